@@ -1,0 +1,54 @@
+#include "arith/random.h"
+
+#include <errno.h>
+#include <pthread.h>
+#include <stdatomic.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+uint32_t lp_entry_keys[LP_ENTRIES_PER_STEP];
+
+static _Atomic uint64_t process_key, process_tickets_taken;
+static atomic_bool seeded_by_user;
+static _Thread_local lp_stream thread_stream;
+
+void lp_seed_process(uint64_t key) {
+    process_key = key;
+    process_tickets_taken = 0;
+    seeded_by_user = true;
+}
+
+int lp_seed_from_entropy(void) {
+    uint64_t key;
+    if (getentropy(&key, sizeof key) < 0)
+        return -1;
+    lp_seed_process(key);
+    seeded_by_user = false;
+    return 0;
+}
+
+static void leave_parents_stream(void) {
+    /* A fork handler cannot report failure, and the process id is enough to part ways. */
+    if (!seeded_by_user && lp_seed_from_entropy() < 0)
+        process_key = lp_step_key(process_key, (uint64_t)getpid());
+}
+
+int lp_random_init(void) {
+    for (uint32_t entry = 0; entry < LP_ENTRIES_PER_STEP; entry++)
+        lp_entry_keys[entry] = lp_entry_key(entry);
+    errno = pthread_atfork(NULL, NULL, leave_parents_stream);
+    return errno ? -1 : lp_seed_from_entropy();
+}
+
+lp_stream lp_swap_thread_stream(lp_stream stream) {
+    const lp_stream previous = thread_stream;
+    thread_stream = stream;
+    return previous;
+}
+
+uint64_t lp_take_ticket(void) {
+    lp_stream *own = &thread_stream;
+    if (own->active)
+        return lp_step_key(own->key, own->tickets_taken++);
+    return lp_step_key(process_key, process_tickets_taken++);
+}
