@@ -1,0 +1,93 @@
+/* Descriptions of work, shared by the drivers and by every build of the vector kernels. */
+#pragma once
+
+#include <stddef.h>
+
+#include "arith/operations.h"
+
+/* Items `stride` bytes apart. A run of NumPy booleans has no format. */
+typedef struct {
+    const lp_format *format;
+    char *data;
+    ptrdiff_t stride;
+} lp_run;
+
+LP_INLINE char *lp_item(lp_run run, size_t index) {
+    return run.data + (ptrdiff_t)index * run.stride;
+}
+
+LP_INLINE lp_run lp_run_from(lp_run run, size_t index) {
+    run.data = lp_item(run, index);
+    return run;
+}
+
+/* out[i] = operation(in[0][i], ...) */
+typedef struct {
+    lp_operation operation;
+    lp_run in[LP_MAX_OPERANDS], out;
+    size_t count;
+    /* Set by the driver. */
+    bool rounds; /* false where every result is known to be a member */
+    bool wide;   /* the operands are too precise for exact products in float64 */
+    uint64_t ticket;
+} lp_map_job;
+
+/* A stack of matrices. */
+typedef struct {
+    const lp_format *format;
+    char *data;
+    ptrdiff_t batch_stride, row_stride, column_stride;
+} lp_matrices;
+
+LP_INLINE char *lp_entry(const lp_matrices *x, size_t batch, size_t row, size_t column) {
+    return x->data + (ptrdiff_t)batch * x->batch_stride + (ptrdiff_t)row * x->row_stride +
+           (ptrdiff_t)column * x->column_stride;
+}
+
+/* out = a @ b, for `batch` matrices of m by k times k by n. */
+typedef struct {
+    size_t batch, m, k, n;
+    lp_matrices a, b, out;
+    /* Set by the driver. */
+    bool wide;
+    uint64_t ticket;
+    /* An entry's number picks its draws. It stays the same if the driver transposes the job. */
+    size_t numbers_per_batch, numbers_per_row, numbers_per_column;
+} lp_product_job;
+
+/* A share of a product's entries. */
+typedef struct {
+    size_t batch, batches, row, rows, column, columns;
+} lp_block;
+
+/* The largest block, and how many terms of it are packed at a time. */
+#define LP_BLOCK_ROWS 256
+#define LP_BLOCK_COLUMNS 512
+#define LP_BLOCK_TERMS 256
+
+/* What one thread needs while it works on a product. */
+typedef struct {
+    void *scratch;
+    unsigned flags;
+} lp_worker;
+
+/* One build of the kernels. Those that return early found float32 lanes too narrow. */
+typedef struct {
+    /* Does the elements from `start`, a multiple of LP_ENTRIES_PER_STEP. Returns where it ended. */
+    size_t (*map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+    /* The same, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
+    void (*fold)(const lp_map_job *job, unsigned *flags);
+    /* A block of one matrix, with the lanes along its rows. */
+    bool (*multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
+    /* Whole small matrices, or vector pairs, with one in each lane. */
+    bool (*multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
+    /* One entry. It needs no scratch. */
+    bool (*multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
+    size_t (*scratch_bytes)(const lp_product_job *job, bool batched);
+} lp_kernels;
+
+LP_INLINE size_t lp_entry_number(const lp_product_job *job, size_t batch, size_t row,
+                                 size_t column) {
+    return batch * job->numbers_per_batch + row * job->numbers_per_row +
+           column * job->numbers_per_column;
+}

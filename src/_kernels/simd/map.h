@@ -1,0 +1,13 @@
+/* Elementwise operations, casts between formats, and running sums, on whichever path is fastest. */
+#pragma once
+
+#include "simd/jobs.h"
+
+/*
+ * Gives what a loop over the elements in order would, even where the output feeds an input, as in
+ * a reduction. Returns the exceptions raised.
+ */
+unsigned lp_map(lp_map_job *job);
+
+/* lp_map for a cast. */
+unsigned lp_convert(lp_run from, lp_run to, size_t count);

@@ -1,0 +1,10 @@
+#include "simd/vector/kernels.h"
+
+const lp_kernels VARIANT(kernels) = {
+    .map = VARIANT(map),
+    .fold = VARIANT(fold),
+    .multiply_block = VARIANT(multiply_block),
+    .multiply_batch = VARIANT(multiply_batch),
+    .multiply_entry = VARIANT(multiply_entry),
+    .scratch_bytes = VARIANT(scratch_bytes),
+};

@@ -1,0 +1,12 @@
+/* The entry points of one build of the vector kernels. lp_kernels describes them. */
+#pragma once
+
+#include "simd/jobs.h"
+#include "simd/vector/lanes.h"
+
+size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
+bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
+bool VARIANT(multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
+bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
+size_t VARIANT(scratch_bytes)(const lp_product_job *job, bool batched);

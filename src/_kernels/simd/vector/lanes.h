@@ -1,0 +1,228 @@
+/*
+ * Vectors, and the few operations whose spelling depends on the instruction set. Each file that
+ * includes this is built once per instruction set and per lane type, float32 or float64.
+ */
+#pragma once
+
+#include <math.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "arith/compiler.h"
+
+#ifdef __x86_64__
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#define JOIN_TOKENS(a, b, c) a##b##c
+#define JOIN(a, b, c) JOIN_TOKENS(a, b, c)
+
+/* The name of an external symbol in this build, such as map_avx2_32. */
+#define VARIANT(name) JOIN(lp_##name, _, LP_VARIANT)
+
+#if defined(__AVX512F__)
+#define VECTOR_BYTES 64
+#define X86_PREFIX _mm512_
+#elif defined(__AVX2__)
+#define VECTOR_BYTES 32
+#define X86_PREFIX _mm256_
+#else
+#define VECTOR_BYTES 16
+#define X86_PREFIX _mm_
+#endif
+
+#if LP_LANE_BITS == 32
+typedef float lane;
+typedef uint32_t lane_bits;
+typedef int32_t signed_lane_bits;
+#define LANE_PRECISION 24
+#define LANE_EMAX 127
+#define X86_REAL _ps
+#define X86_WORD _epi32
+#define NEON_REAL _f32
+#else
+typedef double lane;
+typedef uint64_t lane_bits;
+typedef int64_t signed_lane_bits;
+#define LANE_PRECISION 53
+#define LANE_EMAX 1023
+#define X86_REAL _pd
+#define X86_WORD _epi64
+#define NEON_REAL _f64
+#endif
+
+#define X86(name, suffix) JOIN(X86_PREFIX, name, suffix)
+#define X86_MASK(name, suffix) JOIN(X86(name, suffix), _mask, )
+
+#define LANES (VECTOR_BYTES * 8 / LP_LANE_BITS)
+#define LANE_EMIN (1 - LANE_EMAX)
+#define FRACTION_BITS (LANE_PRECISION - 1)
+#define SIGN_BIT ((lane_bits)1 << (LP_LANE_BITS - 1))
+#define ALIGNED _Alignas(VECTOR_BYTES)
+
+typedef lane reals __attribute__((vector_size(VECTOR_BYTES)));
+typedef lane_bits words __attribute__((vector_size(VECTOR_BYTES)));
+typedef signed_lane_bits signed_words __attribute__((vector_size(VECTOR_BYTES)));
+typedef uint32_t random_words __attribute__((vector_size(4 * LANES)));
+
+/* Subtracting zero broadcasts and, unlike adding it, keeps a negative zero. */
+LP_INLINE reals all(lane value) { return value - (reals){0}; }
+LP_INLINE words all_bits(lane_bits value) { return value | (words){0}; }
+
+/* 2**exponent, for a normal number or one past the largest, which gives infinity. */
+LP_INLINE lane power_of_two(int exponent) {
+    const lane_bits bits = (lane_bits)(exponent + LANE_EMAX) << FRACTION_BITS;
+    lane value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
+LP_INLINE reals load(const lane *from) {
+    reals x;
+    memcpy(&x, from, sizeof x);
+    return x;
+}
+
+LP_INLINE void store(lane *to, reals x) { memcpy(to, &x, sizeof x); }
+
+LP_INLINE reals magnitude_of(reals x) { return (reals)((words)x & ~SIGN_BIT); }
+LP_INLINE words sign_of(reals x) { return (words)x & SIGN_BIT; }
+LP_INLINE reals with_sign(reals magnitude, words sign) { return (reals)((words)magnitude | sign); }
+
+/* A mask holds one truth value per lane, and takes & | ~. Only `differs` is true of NaN. */
+#if VECTOR_BYTES == 64
+#if LANES == 16
+typedef __mmask16 mask;
+#else
+typedef __mmask8 mask;
+#endif
+LP_INLINE mask less(reals a, reals b) { return X86_MASK(cmp, X86_REAL)(a, b, _CMP_LT_OQ); }
+LP_INLINE mask at_most(reals a, reals b) { return X86_MASK(cmp, X86_REAL)(a, b, _CMP_LE_OQ); }
+LP_INLINE mask equal(reals a, reals b) { return X86_MASK(cmp, X86_REAL)(a, b, _CMP_EQ_OQ); }
+LP_INLINE mask differs(reals a, reals b) { return X86_MASK(cmp, X86_REAL)(a, b, _CMP_NEQ_UQ); }
+LP_INLINE mask words_less(words a, words b) {
+    return X86_MASK(cmplt, X86_WORD)((__m512i)a, (__m512i)b);
+}
+LP_INLINE mask no_common_bits(words a, words b) {
+    return X86_MASK(testn, X86_WORD)((__m512i)a, (__m512i)b);
+}
+LP_INLINE words choose_bits(mask condition, words a, words b) {
+    return (words)X86(mask_blend, X86_WORD)(condition, (__m512i)b, (__m512i)a);
+}
+LP_INLINE unsigned lane_set(mask condition) { return condition; }
+#else
+typedef signed_words mask;
+LP_INLINE mask less(reals a, reals b) { return (mask)(a < b); }
+LP_INLINE mask at_most(reals a, reals b) { return (mask)(a <= b); }
+LP_INLINE mask equal(reals a, reals b) { return (mask)(a == b); }
+LP_INLINE mask differs(reals a, reals b) { return (mask)(a != b); }
+/* Both are under 2**(bits - 1). SSE2 cannot compare 64-bit integers, but it can subtract them. */
+LP_INLINE mask words_less(words a, words b) {
+    if (LANES == 2)
+        return (signed_words)(a - b) >> (LP_LANE_BITS - 1);
+    return (mask)((signed_words)a < (signed_words)b);
+}
+LP_INLINE mask no_common_bits(words a, words b) {
+    const words common = a & b;
+    if (LANES == 2)
+        return (signed_words)((common - 1) & ~common) >> (LP_LANE_BITS - 1);
+    return (mask)(common == 0);
+}
+LP_INLINE words choose_bits(mask condition, words a, words b) {
+    return (a & (words)condition) | (b & ~(words)condition);
+}
+LP_INLINE unsigned lane_set(mask condition) {
+#ifdef __x86_64__
+    return (unsigned)X86(movemask, X86_REAL)((reals)condition);
+#else
+    unsigned set = 0;
+    for (int i = 0; i < LANES; i++)
+        set |= (unsigned)condition[i] & 1u << i;
+    return set;
+#endif
+}
+#endif
+
+LP_INLINE bool any(mask condition) { return lane_set(condition) != 0; }
+LP_INLINE mask no_lanes(void) { return (mask){0}; }
+LP_INLINE mask is_nan(reals x) { return differs(x, x); }
+LP_INLINE mask is_zero(reals x) { return equal(x, all(0)); }
+LP_INLINE mask is_infinite(reals x) { return equal(magnitude_of(x), all(INFINITY)); }
+LP_INLINE mask is_finite(reals x) { return less(magnitude_of(x), all(INFINITY)); }
+LP_INLINE mask is_positive(reals x) { return no_common_bits((words)x, all_bits(SIGN_BIT)); }
+
+LP_INLINE reals choose(mask condition, reals a, reals b) {
+    return (reals)choose_bits(condition, (words)a, (words)b);
+}
+
+/* The lanes among the first `count` in which a condition holds, one bit each. */
+LP_INLINE unsigned leading_lane_set(mask condition, size_t count) {
+    return lane_set(condition) & (count < LANES ? (1u << count) - 1 : ~0u);
+}
+
+/* These two give b where either is NaN. */
+LP_INLINE reals larger(reals a, reals b) {
+#ifdef __x86_64__
+    return X86(max, X86_REAL)(a, b);
+#else
+    return choose(less(b, a), a, b);
+#endif
+}
+
+LP_INLINE reals smaller(reals a, reals b) {
+#ifdef __x86_64__
+    return X86(min, X86_REAL)(a, b);
+#else
+    return choose(less(a, b), a, b);
+#endif
+}
+
+/* The larger of |x| and a positive floor. A NaN gives either. */
+LP_INLINE reals larger_magnitude(reals x, reals floor) {
+#if VECTOR_BYTES == 64
+    enum { LARGER_MAGNITUDE = 3, CLEAR_SIGN = 8 };
+    return X86(range, X86_REAL)(x, floor, LARGER_MAGNITUDE | CLEAR_SIGN);
+#else
+    return larger(magnitude_of(x), floor);
+#endif
+}
+
+LP_INLINE reals square_root(reals x) {
+#ifdef __x86_64__
+    return X86(sqrt, X86_REAL)(x);
+#elif defined(__aarch64__)
+    return JOIN(vsqrtq, NEON_REAL, )(x);
+#else
+    for (int i = 0; i < LANES; i++)
+        x[i] = (lane)sqrt(x[i]);
+    return x;
+#endif
+}
+
+/* a * b + c. Callers that do not test HAS_FMA pass only factors whose product is exact. */
+#if defined(__FMA__)
+#define HAS_FMA 1
+LP_INLINE reals multiply_add(reals a, reals b, reals c) { return X86(fmadd, X86_REAL)(a, b, c); }
+#elif defined(__aarch64__)
+#define HAS_FMA 1
+LP_INLINE reals multiply_add(reals a, reals b, reals c) {
+    return JOIN(vfmaq, NEON_REAL, )(c, a, b);
+}
+#else
+#define HAS_FMA 0
+LP_INLINE reals multiply_add(reals a, reals b, reals c) { return a * b + c; }
+#endif
+
+/* Each lane's 32 random bits, moved to the top of its word. */
+LP_INLINE words top_aligned(random_words draws) {
+    return __builtin_convertvector(draws, words) << (LP_LANE_BITS - 32);
+}
+
+LP_INLINE random_words load_random(const uint32_t *from) {
+    random_words x;
+    memcpy(&x, from, sizeof x);
+    return x;
+}

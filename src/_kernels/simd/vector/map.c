@@ -1,0 +1,73 @@
+/* Elementwise work, a span at a time: widen the operands, operate, narrow the result. */
+#include "simd/vector/kernels.h"
+#include "simd/vector/spans.h"
+#include "simd/vector/storage.h"
+
+/* Returns NULL for a job that draws nothing. */
+static const uint32_t *draw_span(const lp_map_job *job, size_t start, size_t count,
+                                 uint32_t *draws) {
+    if (!job->rounds || !lp_is_stochastic(job->out.format))
+        return NULL;
+    const uint64_t key = lp_step_key(job->ticket, start / SPAN);
+    for (size_t i = 0; i < count; i += LANES) {
+        random_words word = load_random(lp_entry_keys + i);
+        LP_SCRAMBLE(word, key);
+        memcpy(draws + i, &word, sizeof word);
+    }
+    return draws;
+}
+
+size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags) {
+    ALIGNED lane operands[LP_MAX_OPERANDS][SPAN], results[SPAN];
+    ALIGNED uint32_t draws[SPAN];
+    const lane *const in[] = {operands[0], operands[1], operands[2]};
+    const bool arithmetic = lp_is_arithmetic(job->operation);
+    lane_rules rules;
+    if (job->rounds)
+        make_rules(&rules, job->out.format, job->wide);
+
+    for (size_t first = start; first < stop; first += SPAN) {
+        const size_t count = LP_MIN(stop - first, SPAN);
+        for (int i = 0; i < lp_definitions[job->operation].operands; i++)
+            if (job->in[i].stride != 0 || first == start)
+                widen(lp_run_from(job->in[i], first), count, operands[i]);
+
+        size_t doubts = 0;
+        if (job->rounds) {
+            ALIGNED lane selected[SPAN];
+            const bool selects = !arithmetic && job->operation != LP_COPY;
+            if (selects)
+                select_span(job->operation, in, count, selected);
+            doubts = round_span(job->operation, &rules, selects ? &(const lane *){selected} : in,
+                                draw_span(job, first, count, draws), count, results, flags);
+        } else {
+            select_span(job->operation, in, count, results);
+        }
+        narrow(results, count, lp_run_from(job->out, first));
+        if (LP_LANE_BITS == 32 && doubts > SPAN / 16)
+            return first + count;
+    }
+    return stop;
+}
+
+void VARIANT(fold)(const lp_map_job *job, unsigned *flags) {
+    ALIGNED lane terms[SPAN];
+    ALIGNED uint32_t draws[SPAN];
+    lane_rules rules;
+    make_rules(&rules, job->out.format, job->wide);
+
+    widen(job->in[0], 1, terms);
+    lane total = terms[0];
+    for (size_t first = 0; first < job->count; first += SPAN) {
+        const size_t count = LP_MIN(job->count - first, SPAN);
+        widen(lp_run_from(job->in[1], first), count, terms);
+        total = fold_span(job->operation, &rules, total, terms, draw_span(job, first, count, draws),
+                          count, flags);
+        if (job->out.stride != 0)
+            narrow(terms, count, lp_run_from(job->out, first));
+    }
+    if (job->out.stride == 0) {
+        store(terms, all(total));
+        narrow(terms, 1, job->out);
+    }
+}

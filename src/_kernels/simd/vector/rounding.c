@@ -1,0 +1,79 @@
+#include "simd/vector/rounding.h"
+
+static void set_deterministic_increments(bit_rule *rule, lp_rounding mode, lane_bits dropped) {
+    const lane_bits half = dropped - dropped / 2, under_half = dropped / 2, last_kept = dropped + 1;
+    const struct {
+        lane_bits selector, if_clear, if_set;
+    } increments[] = {
+        [LP_NEAREST_EVEN] = {last_kept, under_half, half},
+        [LP_NEAREST_AWAY] = {0, half, half},
+        [LP_NEAREST_ZERO] = {0, under_half, under_half},
+        [LP_UP] = {SIGN_BIT, dropped, 0},
+        [LP_DOWN] = {SIGN_BIT, 0, dropped},
+        [LP_TOWARD_ZERO] = {0, 0, 0},
+        [LP_AWAY_FROM_ZERO] = {0, dropped, dropped},
+        [LP_ODD] = {last_kept, dropped, 0},
+        [LP_STOCHASTIC] = {0, 0, 0},
+        [LP_STOCHASTIC_EQUAL] = {0, 0, 0},
+    };
+    rule->selector = all_bits(increments[mode].selector);
+    rule->if_clear = all_bits(increments[mode].if_clear);
+    rule->if_set = all_bits(increments[mode].if_set);
+}
+
+/* Whether the draw is so short that it ends above the sticky bit of a result rounded to odd. */
+static bool has_short_draw(const lp_format *format, int spare_bits) {
+    return format->random_bits && format->random_bits <= LP_MIN(LEADING_DRAW_BITS, spare_bits - 1);
+}
+
+/* `for_members` promises that nothing needs rounding, so nothing is doubtful either. */
+static void make_bit_rule(bit_rule *rule, const lp_format *format, int spare_bits,
+                          bool for_members) {
+    const lane_bits dropped = ((lane_bits)1 << spare_bits) - 1;
+    const bool proportional = format->rounding == LP_STOCHASTIC && !for_members;
+    const uint32_t leading = format->draw_mask & UINT32_MAX << (32 - LEADING_DRAW_BITS);
+
+    /* The unseen part of the draw is under `margin`, and the value is off by under one. */
+    const lane_bits margin = (lane_bits)1 << LP_MAX(spare_bits - LEADING_DRAW_BITS, 0);
+    const lane_bits window = proportional ? margin + 1 : 0;
+
+    rule->dropped = all_bits(dropped);
+    set_deterministic_increments(rule, format->rounding, dropped);
+    rule->draw_mask = all_bits(proportional ? (lane_bits)leading << (LP_LANE_BITS - 32) : 0);
+    rule->coin_mask = all_bits(format->rounding == LP_STOCHASTIC_EQUAL ? dropped : 0);
+    rule->draw_shift = proportional ? LP_LANE_BITS - spare_bits : 0;
+    rule->margin = all_bits(margin);
+    rule->window_of_nearest = all_bits(window);
+    rule->window_of_odd = all_bits(has_short_draw(format, spare_bits) ? 0 : window);
+}
+
+void make_rules(lane_rules *rules, const lp_format *format, bool wide) {
+    /* With fewer spare bits than this, too many stochastic lanes would be doubtful. */
+    const int enough_spare_bits = 12, spare_bits = LANE_PRECISION - format->precision;
+
+    rules->format = format;
+    rules->wide = wide;
+    rules->extended = wide && spare_bits < enough_spare_bits;
+    make_bit_rule(&rules->bits, format, spare_bits, rules->extended);
+#if LP_LANE_BITS == 64
+    if (rules->extended)
+        make_bit_rule(&rules->extended_bits, format, spare_bits + EXTRA_BITS, false);
+#endif
+    rules->needs_odd = format->rounding == LP_STOCHASTIC ? has_short_draw(format, spare_bits)
+                                                         : !lp_is_nearest(format);
+    /* A tiny sum of two members is a member, and needs no care but for a flush or a zero's sign. */
+    rules->has_small_sums = wide || !format->subnormals || format->rounding == LP_DOWN;
+    rules->least_normal = all((lane)format->least_normal);
+    rules->largest = all((lane)format->largest);
+    rules->overflow_above = all((lane)lp_decode_double(format, lp_overflow_code(format, false)));
+    rules->overflow_below = all((lane)lp_decode_double(format, lp_overflow_code(format, true)));
+}
+
+lane evaluate_exactly(lp_operation operation, const lp_format *format, lane a, lane b, lane c,
+                      uint32_t draw, unsigned *flags) {
+    const lp_number x[] = {lp_from_double(a), lp_from_double(b), lp_from_double(c)};
+    lp_context context = {format, 0};
+    const uint64_t code = lp_evaluate(operation, x, draw, &context);
+    *flags |= context.flags;
+    return (lane)lp_decode_double(format, code);
+}

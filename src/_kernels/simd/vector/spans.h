@@ -1,0 +1,25 @@
+/* Operations on spans: short arrays of lanes, padded to whole vectors, that stay in the L1 cache.
+ */
+#pragma once
+
+#include "arith/random.h"
+#include "simd/vector/rounding.h"
+
+#define SPAN LP_ENTRIES_PER_STEP
+
+/*
+ * out = operation(in...), for arithmetic and copies. `draws` is NULL if rounding is deterministic.
+ * Returns how many lanes needed the scalar path. `out` is not one of the operands.
+ */
+#define round_span VARIANT(round_span)
+size_t round_span(lp_operation operation, const lane_rules *rules, const lane *const in[],
+                  const uint32_t *draws, size_t count, lane *out, unsigned *flags);
+
+/* Selections and predicates, unrounded. `out` may be an operand. */
+#define select_span VARIANT(select_span)
+void select_span(lp_operation operation, const lane *const in[], size_t count, lane *out);
+
+/* Applies the operation to `total` and each term in turn, leaving each result in its place. */
+#define fold_span VARIANT(fold_span)
+lane fold_span(lp_operation operation, const lane_rules *rules, lane total, lane *terms,
+               const uint32_t *draws, size_t count, unsigned *flags);

@@ -1,0 +1,222 @@
+#include "simd/vector/storage.h"
+
+#include <stdlib.h>
+
+#include "arith/encoding.h"
+#include "simd/vector/codes.h"
+
+/* Strided items and ragged ends pass through a buffer of this many. */
+#define STAGED_ITEMS 256
+
+typedef enum {
+    GENERAL,
+    LANE_PREFIX,   /* the leading bits of the lane's own float */
+    SINGLE_PREFIX, /* the leading bits of a float32, in float64 lanes */
+    HALF,          /* float16, which the CPU converts */
+} layout;
+
+static layout layout_of(const lp_format *format) {
+    if (format->specials != LP_SPECIALS_IEEE || format->emin != 1 - format->emax)
+        return GENERAL;
+    if (format->emax == LANE_EMAX)
+        return LANE_PREFIX;
+    if (format->emax == 127 && format->bytes <= 4)
+        return SINGLE_PREFIX;
+    return HAS_HALF_CONVERSION && format->emax == 15 && format->precision == 11 ? HALF : GENERAL;
+}
+
+/* A general code is moved twice: its sign to the top, then its fraction under the lane's. */
+typedef struct {
+    int sign_shift, fraction_shift;
+    lane_bits magnitude_mask, nan, unsigned_zero; /* with the sign at the top */
+    lane_bits largest, infinity, rebias;          /* with the fraction in place */
+    lane least_normal;
+} general_layout;
+
+LP_INLINE general_layout describe(const lp_format *format) {
+    const int sign_shift = LP_LANE_BITS - 1 - __builtin_ctzll(format->sign_bit);
+    const int fraction_shift = LP_LANE_BITS - LANE_PRECISION - format->exponent_bits;
+    return (general_layout){
+        .sign_shift = sign_shift,
+        .fraction_shift = fraction_shift,
+        .magnitude_mask = (lane_bits)format->magnitude_mask << sign_shift,
+        .nan = (lane_bits)format->nan_code << sign_shift,
+        .unsigned_zero = format->specials == LP_SPECIALS_FNUZ ? SIGN_BIT : 0,
+        .largest = (lane_bits)format->largest_code << sign_shift >> fraction_shift,
+        .infinity = (lane_bits)format->infinity_code << sign_shift >> fraction_shift,
+        .rebias = (lane_bits)(format->emin - LANE_EMIN) << FRACTION_BITS,
+        .least_normal = (lane)format->least_normal,
+    };
+}
+
+LP_INLINE reals decode(const general_layout *at, words codes) {
+    const words top = codes << at->sign_shift, sign = top & SIGN_BIT;
+    const words fields = (top & at->magnitude_mask) >> at->fraction_shift;
+    const reals least_normal = all(at->least_normal);
+    const reals subnormal = (reals)(fields + (words)least_normal) - least_normal;
+    reals x = choose(words_less(fields, all_bits((lane_bits)1 << FRACTION_BITS)), subnormal,
+                     (reals)(fields + at->rebias));
+    const mask special = words_less(all_bits(at->largest), fields);
+    if (LP_UNLIKELY(any(special))) {
+        const mask infinite = no_common_bits(fields ^ at->infinity, ~all_bits(0));
+        x = choose(special, choose(infinite, all(INFINITY), all(NAN)), x);
+    }
+    x = with_sign(x, sign);
+    return at->unsigned_zero ? choose(is_zero(x) & ~is_positive(x), all(NAN), x) : x;
+}
+
+LP_INLINE words encode(const general_layout *at, reals x) {
+    const reals magnitude = magnitude_of(x), least_normal = all(at->least_normal);
+    const words subnormal = (words)(magnitude + least_normal) - (words)least_normal;
+    words top = choose_bits(less(magnitude, least_normal), subnormal, (words)magnitude - at->rebias)
+                << at->fraction_shift;
+    if (LP_UNLIKELY(any(~is_finite(x)))) {
+        top = choose_bits(is_infinite(x), all_bits(at->infinity << at->fraction_shift), top);
+        top = choose_bits(is_nan(x), all_bits(at->nan), top);
+    }
+    top |= sign_of(x);
+    if (at->unsigned_zero)
+        top = choose_bits(is_zero(x), all_bits(0), top);
+    return top >> at->sign_shift;
+}
+
+LP_INLINE void widen_sized(int bytes, const lp_format *format, const char *from, size_t count,
+                           lane *to) {
+    const lane_bits kept = (lane_bits)(format->sign_bit | format->magnitude_mask);
+    const layout kind = layout_of(format);
+    if (kind == LANE_PREFIX) {
+        for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
+            store(to + i, (reals)((load_codes(bytes, from) & kept) << 8 * (LANE_BYTES - bytes)));
+    } else if (LP_LANE_BITS == 64 && bytes <= 4 && kind == SINGLE_PREFIX) {
+        for (size_t i = 0; i < count; i += LANES, from += bytes * LANES) {
+            const codes32 codes = __builtin_convertvector(load_codes(bytes, from) & kept, codes32);
+            store(to + i, from_single_bits(codes << 8 * (4 - bytes) % 32));
+        }
+#if HAS_HALF_CONVERSION
+    } else if (kind == HALF) {
+        for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
+            store(to + i, load_halves(from));
+#endif
+    } else {
+        const general_layout at = describe(format);
+        for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
+            store(to + i, decode(&at, load_codes(bytes, from)));
+    }
+}
+
+LP_INLINE void narrow_sized(int bytes, const lp_format *format, const lane *from, size_t count,
+                            char *to) {
+    const layout kind = layout_of(format);
+    if (kind == LANE_PREFIX) {
+        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
+            store_codes(bytes, to, (words)load(from + i) >> 8 * (LANE_BYTES - bytes));
+    } else if (LP_LANE_BITS == 64 && bytes <= 4 && kind == SINGLE_PREFIX) {
+        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES) {
+            const codes32 codes = to_single_bits(load(from + i)) >> 8 * (4 - bytes) % 32;
+            store_codes(bytes, to, __builtin_convertvector(codes, words));
+        }
+#if HAS_HALF_CONVERSION
+    } else if (kind == HALF) {
+        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
+            store_halves(to, load(from + i));
+#endif
+    } else {
+        const general_layout at = describe(format);
+        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
+            store_codes(bytes, to, encode(&at, load(from + i)));
+    }
+}
+
+/* These two take contiguous items, a whole number of vectors. */
+static void widen_vectors(const lp_format *format, const char *from, size_t count, lane *to) {
+    if (format->bytes == 2)
+        widen_sized(2, format, from, count, to);
+    else if (format->bytes == 1)
+        widen_sized(1, format, from, count, to);
+    else if (format->bytes == 4)
+        widen_sized(4, format, from, count, to);
+    else
+        widen_sized(LANE_BYTES, format, from, count, to);
+}
+
+static void narrow_vectors(const lp_format *format, const lane *from, size_t count, char *to) {
+    if (!format)
+        for (size_t i = 0; i < count; i += LANES)
+            store_codes(1, to + i, (words)load(from + i));
+    else if (format->bytes == 2)
+        narrow_sized(2, format, from, count, to);
+    else if (format->bytes == 1)
+        narrow_sized(1, format, from, count, to);
+    else if (format->bytes == 4)
+        narrow_sized(4, format, from, count, to);
+    else
+        narrow_sized(LANE_BYTES, format, from, count, to);
+}
+
+void widen(lp_run from, size_t count, lane *to) {
+    const int bytes = from.format->bytes;
+    size_t done = from.stride == bytes ? count / LANES * LANES : 0;
+    if (done)
+        widen_vectors(from.format, from.data, done, to);
+    for (; done < count; done += STAGED_ITEMS) {
+        ALIGNED char staged[STAGED_ITEMS * LANE_BYTES + VECTOR_BYTES];
+        const size_t items = LP_MIN(count - done, STAGED_ITEMS);
+        lp_copy_items(bytes, staged, bytes, lp_item(from, done), from.stride, items);
+        memset(staged + items * (size_t)bytes, 0, VECTOR_BYTES);
+        widen_vectors(from.format, staged, whole_vectors(items), to + done);
+    }
+}
+
+void narrow(const lane *from, size_t count, lp_run to) {
+    const int bytes = to.format ? to.format->bytes : 1;
+    size_t done = to.stride == bytes ? count / LANES * LANES : 0;
+    if (done)
+        narrow_vectors(to.format, from, done, to.data);
+    for (; done < count; done += STAGED_ITEMS) {
+        ALIGNED char staged[STAGED_ITEMS * LANE_BYTES];
+        const size_t items = LP_MIN(count - done, STAGED_ITEMS);
+        narrow_vectors(to.format, from + done, whole_vectors(items), staged);
+        lp_copy_items(bytes, lp_item(to, done), to.stride, staged, bytes, items);
+    }
+}
+
+/* Reads down up to LANES columns, which is along memory, and turns them into rows. */
+static void widen_transposing(lp_run first_column, ptrdiff_t column_stride, size_t rows,
+                              size_t columns, lane *to, size_t to_stride) {
+    ALIGNED lane staged[LANES][STAGED_ITEMS];
+    for (size_t j = 0; j < LANES; j++, first_column.data += column_stride) {
+        if (j < columns)
+            widen(first_column, rows, staged[j]);
+        else
+            memset(staged[j], 0, whole_vectors(rows) * sizeof(lane));
+    }
+    for (size_t i = 0; i < rows; i += LANES) {
+        reals square[LANES];
+#pragma GCC unroll 16
+        for (size_t j = 0; j < LANES; j++)
+            square[j] = load(staged[j] + i);
+        transpose(square);
+#pragma GCC unroll 16
+        for (size_t j = 0; j < LANES; j++)
+            if (i + j < rows)
+                store(to + (i + j) * to_stride, square[j]);
+    }
+}
+
+void widen_rows(lp_run first_row, ptrdiff_t row_stride, size_t rows, size_t columns, lane *to,
+                size_t to_stride) {
+    const bool along_rows = labs(first_row.stride) <= labs(row_stride) && columns > 2;
+    if (along_rows || rows < LANES) {
+        for (size_t i = 0; i < rows; i++, first_row.data += row_stride)
+            widen(first_row, columns, to + i * to_stride);
+        return;
+    }
+    for (size_t j = 0; j < columns; j += LANES) {
+        for (size_t i = 0; i < rows; i += STAGED_ITEMS) {
+            const lp_run column = {first_row.format,
+                                   lp_item(first_row, j) + (ptrdiff_t)i * row_stride, row_stride};
+            widen_transposing(column, first_row.stride, LP_MIN(rows - i, STAGED_ITEMS), columns - j,
+                              to + i * to_stride + j, to_stride);
+        }
+    }
+}
