@@ -1,0 +1,89 @@
+# cython: language_level=3
+"""The compiled core. Its callers in the package have checked every argument."""
+
+cimport c_api as c
+from cpython.exc cimport PyErr_SetFromErrno
+from cpython.object cimport PyObject
+from libc.stdint cimport uint32_t, uint64_t
+
+import numpy as np
+
+include "python_numbers.pxi"
+include "scalar_methods.pxi"
+
+cdef c.lp_python_hooks hooks
+hooks.read_object = read_object
+hooks.write_text = write_text
+c.lp_initialize(
+    hooks,
+    {"as_integer_ratio": as_integer_ratio, "is_integer": is_integer, "__round__": round_decimal},
+)
+
+version = c.LP_VERSION.decode()
+compiler = c.COMPILER_VERSION.decode()
+max_types = c.LP_MAX_TYPES
+fma = <object>c.lp_fma_ufunc
+
+
+cdef const c.lp_format *format_of(dtype) except NULL:
+    cdef const c.lp_format *format = NULL
+    if isinstance(dtype, np.dtype):
+        format = c.lp_format_of(<c.PyArray_Descr *>dtype)
+    if format == NULL:
+        raise TypeError(f"{dtype!r} is not a lowprec dtype, float16, float32 or float64")
+    return format
+
+
+def make_type(tuple options, str class_name, str stored_name, str dtype_name, str expression):
+    cdef c.lp_format format
+    (
+        format.precision, format.emin, format.emax, format.specials, format.rounding,
+        format.subnormals, format.saturate, format.random_bits,
+    ) = options
+    return c.lp_make_type(&format, class_name, stored_name, dtype_name, expression)
+
+
+def layout(dtype):
+    """The exponent bits, the padding bits and the largest finite number."""
+    cdef const c.lp_format *format = format_of(dtype)
+    return format.exponent_bits, format.padding, format.largest
+
+
+def stream_key(seed):
+    """Folds a non-negative integer of any size into 64 bits."""
+    cdef uint64_t key = c.lp_step_key(1, seed & 0xFFFF_FFFF_FFFF_FFFF)
+    while seed >> 64:
+        seed >>= 64
+        key = c.lp_step_key(key, seed & 0xFFFF_FFFF_FFFF_FFFF)
+    return key
+
+
+def seed_process(key):
+    if key is not None:
+        c.lp_seed_process(key)
+    elif c.lp_seed_from_entropy() < 0:
+        PyErr_SetFromErrno(OSError)
+
+
+def swap_thread_stream(bint active, uint64_t key, uint64_t tickets_taken):
+    cdef c.lp_stream stream
+    stream.active, stream.key, stream.tickets_taken = active, key, tickets_taken
+    stream = c.lp_swap_thread_stream(stream)
+    return stream.active, stream.key, stream.tickets_taken
+
+
+def simd_levels():
+    """The levels that this CPU can run, slowest first."""
+    names = []
+    while c.lp_available_level(len(names)) != NULL:
+        names.append(c.lp_available_level(len(names)).name.decode())
+    return names
+
+
+def simd_level():
+    return c.lp_active_level.name.decode()
+
+
+def set_simd_level(name):
+    """No other thread may be computing."""
+    c.lp_active_level = c.lp_available_level(simd_levels().index(name))

@@ -1,0 +1,68 @@
+"""What the Cython module uses of the C layers."""
+
+from cpython.object cimport PyObject
+from libc.stdint cimport uint32_t, uint64_t
+
+
+cdef extern from "numpy/setup.h":
+    const char *LP_VERSION
+    const char *COMPILER_VERSION "__VERSION__"
+    int LP_MAX_TYPES
+
+    enum:
+        LP_OVERFLOW
+    ctypedef enum lp_rounding:
+        LP_STOCHASTIC_EQUAL
+    ctypedef enum lp_specials:
+        pass
+    ctypedef struct lp_format:
+        int precision, emin, emax
+        lp_specials specials
+        lp_rounding rounding
+        bint subnormals, saturate
+        int random_bits
+        int bytes, exponent_bits, padding
+        double largest, least_normal, least_subnormal
+    bint lp_is_stochastic(const lp_format *format)
+
+    ctypedef unsigned long long lp_uint128
+    ctypedef struct lp_number:
+        lp_uint128 significand
+    lp_number lp_from_double(double value)
+    lp_number lp_scaled(bint negative, uint64_t integer, int scale)
+    lp_number lp_scaled_wide(bint negative, lp_uint128 integer, int scale)
+    double lp_decode_double(const lp_format *format, uint64_t code)
+    uint64_t lp_round(const lp_format *format, const lp_number *x, uint32_t draw, unsigned *flags)
+
+    ctypedef struct PyArray_Descr:
+        pass
+    const lp_format *lp_format_of(const PyArray_Descr *descr)
+
+    ctypedef struct lp_python_hooks:
+        int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
+        object (*write_text)(const lp_format *, double)
+    int lp_initialize(lp_python_hooks hooks, dict scalar_methods) except -1
+    object lp_make_type(
+        const lp_format *options, str class_name, str stored_name, str dtype_name, str expression
+    )
+
+
+cdef extern from "numpy/ufuncs.h":
+    PyObject *lp_fma_ufunc
+
+
+cdef extern from "arith/random.h":
+    ctypedef struct lp_stream:
+        bint active
+        uint64_t key, tickets_taken
+    uint64_t lp_step_key(uint64_t ticket, uint64_t step)
+    void lp_seed_process(uint64_t key)
+    int lp_seed_from_entropy()
+    lp_stream lp_swap_thread_stream(lp_stream stream)
+
+
+cdef extern from "simd/dispatch.h":
+    ctypedef struct lp_level:
+        const char *name
+    const lp_level *lp_available_level(int index)
+    const lp_level *lp_active_level

@@ -1,0 +1,98 @@
+kernel_includes = include_directories('.')
+
+instruction_sets = {'baseline': []}
+if host_machine.cpu_family() == 'x86_64'
+  avx2 = ['-mavx2', '-mfma', '-mf16c']
+  instruction_sets += {
+    'avx2': avx2,
+    'avx512': avx2 + ['-mavx512f', '-mavx512dq', '-mavx512bw', '-mavx512vl'],
+  }
+endif
+
+vector_sources = files(
+  'simd/vector/kernels.c',
+  'simd/vector/map.c',
+  'simd/vector/product.c',
+  'simd/vector/rounding.c',
+  'simd/vector/spans.c',
+  'simd/vector/storage.c',
+  'simd/vector/tiles.c',
+)
+
+vector_builds = []
+foreach name, flags : instruction_sets
+  foreach bits : ['32', '64']
+    variant = f'@name@_@bits@'
+    vector_builds += static_library(
+      variant,
+      vector_sources,
+      c_args: flags + [f'-DLP_VARIANT=@variant@', f'-DLP_LANE_BITS=@bits@'],
+      include_directories: kernel_includes,
+      gnu_symbol_visibility: 'hidden',
+    )
+  endforeach
+endforeach
+
+kernels = declare_dependency(
+  sources: files(
+    'arith/algebraic.c',
+    'arith/elementary.c',
+    'arith/encoding.c',
+    'arith/exact.c',
+    'arith/format.c',
+    'arith/operations.c',
+    'arith/random.c',
+    'arith/round.c',
+    'simd/dispatch.c',
+    'simd/map.c',
+    'simd/product.c',
+  ),
+  link_with: vector_builds,
+  include_directories: kernel_includes,
+  dependencies: [cc.find_library('m', required: false), dependency('threads')],
+)
+
+if not get_option('python')
+  subdir_done()
+endif
+
+add_languages('cython', native: false)
+python = import('python').find_installation(pure: false)
+numpy_include = run_command(
+  python,
+  ['-c', 'import numpy; print(numpy.get_include())'],
+  check: true,
+).stdout().strip()
+
+python.extension_module(
+  '_core',
+  files(
+    '_core.pyx',
+    'numpy/array_functions.c',
+    'numpy/builtin_items.c',
+    'numpy/casts.c',
+    'numpy/dtype.c',
+    'numpy/elementwise_loops.c',
+    'numpy/objects.c',
+    'numpy/product_loops.c',
+    'numpy/promotion.c',
+    'numpy/scalar.c',
+    'numpy/scalar_math.c',
+    'numpy/setup.c',
+    'numpy/text.c',
+    'numpy/type_number.c',
+    'numpy/ufunc_table.c',
+    'numpy/ufuncs.c',
+    'numpy/weak.c',
+  ),
+  c_args: [
+    f'-isystem@numpy_include@',
+    '-DNPY_NO_DEPRECATED_API=NPY_2_4_API_VERSION',
+    '-DNPY_TARGET_VERSION=NPY_2_4_API_VERSION',
+    '-DLP_VERSION="@0@"'.format(meson.project_version()),
+  ],
+  cython_args: ['--module-name', 'lowprec._core'] + (get_option('werror') ? ['-Werror'] : []),
+  dependencies: kernels,
+  install: true,
+  subdir: 'lowprec',
+)

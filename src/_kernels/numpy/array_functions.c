@@ -1,0 +1,157 @@
+#include "arith/exact.h"
+#include "arith/random.h"
+#include "numpy/dtype.h"
+#include "numpy/exceptions.h"
+#include "numpy/repeat.h"
+#include "numpy/text.h"
+#include "simd/product.h"
+
+static const lp_format *format_of_array(void *array) {
+    return lp_format_of(PyArray_DESCR((PyArrayObject *)array));
+}
+
+static PyObject *get_item(void *item, void *array) {
+    return lp_get_item(PyArray_DESCR((PyArrayObject *)array), item);
+}
+
+static int set_item(PyObject *object, void *item, void *array) {
+    return lp_set_item(PyArray_DESCR((PyArrayObject *)array), object, item);
+}
+
+/* These may get no array, so there is a pair for each size. A null source means swap in place. */
+#define DEFINE_COPY_SWAP(bytes)                                                                    \
+    static void copy_swap_many_##bytes(void *to, npy_intp to_stride, void *from,                   \
+                                       npy_intp from_stride, npy_intp count, int swap,             \
+                                       void *array LP_UNUSED) {                                    \
+        if (from)                                                                                  \
+            lp_copy_items(bytes, to, to_stride, from, from_stride, (size_t)count);                 \
+        if (swap)                                                                                  \
+            lp_swap_items(bytes, to, to_stride, (size_t)count);                                    \
+    }                                                                                              \
+    static void copy_swap_##bytes(void *to, void *from, int swap, void *array LP_UNUSED) {         \
+        if (from)                                                                                  \
+            memmove(to, from, bytes);                                                              \
+        if (swap)                                                                                  \
+            lp_swap_items(bytes, to, 0, 1);                                                        \
+    }
+DEFINE_COPY_SWAP(1)
+DEFINE_COPY_SWAP(2)
+DEFINE_COPY_SWAP(4)
+DEFINE_COPY_SWAP(8)
+
+static npy_bool is_nonzero(void *item, void *array) {
+    const lp_format *format = format_of_array(array);
+    uint64_t code = lp_load(format->bytes, item);
+    if (PyArray_ISBYTESWAPPED((PyArrayObject *)array))
+        lp_swap_items(format->bytes, (char *)&code, 0, 1);
+    return lp_decode(format, code).kind != LP_ZERO;
+}
+
+/* An integer that sorts as the number does, with every NaN last. */
+LP_INLINE int64_t sort_key(const lp_format *format, const void *item) {
+    const uint64_t code = lp_load(format->bytes, item), magnitude = code & format->magnitude_mask;
+    if (LP_UNLIKELY(magnitude - 1 >= format->largest_code) &&
+        lp_decode(format, code).kind == LP_NAN)
+        return INT64_MAX;
+    return code & format->sign_bit ? -(int64_t)magnitude : (int64_t)magnitude;
+}
+
+static int compare(const void *a, const void *b, void *array) {
+    const lp_format *format = format_of_array(array);
+    const int64_t first = sort_key(format, a), second = sort_key(format, b);
+    return (first > second) - (first < second);
+}
+
+/* The index of the first NaN, or else of the first key that is largest once multiplied. */
+static npy_intp find_extreme(const lp_format *format, const char *items, npy_intp count,
+                             int direction) {
+    npy_intp found = 0;
+    int64_t best = INT64_MIN;
+    for (npy_intp i = 0; i < count; i++) {
+        const int64_t key = sort_key(format, items + i * format->bytes);
+        if (key == INT64_MAX)
+            return i;
+        if (key * direction > best) {
+            best = key * direction;
+            found = i;
+        }
+    }
+    return found;
+}
+
+static int arg_max(void *items, npy_intp count, npy_intp *index, void *array) {
+    *index = find_extreme(format_of_array(array), items, count, 1);
+    return 0;
+}
+
+static int arg_min(void *items, npy_intp count, npy_intp *index, void *array) {
+    *index = find_extreme(format_of_array(array), items, count, -1);
+    return 0;
+}
+
+/* np.arange: continues the first two items, rounding each start + i * step once. */
+static int fill(void *data, npy_intp count, void *array) {
+    const lp_format *format = format_of_array(array);
+    char *items = data;
+    lp_context context = {format, 0};
+    const lp_number start = lp_read(format, items);
+    const lp_number step =
+        lp_exact_sum(lp_read(format, items + format->bytes), lp_negated(start), &context);
+    const uint64_t ticket = lp_ticket_for(format);
+    for (npy_intp i = 2; i < count; i++) {
+        const lp_number x[] = {lp_from_integer(i), step, start};
+        lp_store(format->bytes, items + i * format->bytes,
+                 lp_evaluate(LP_FMA, x, lp_element_draw(ticket, (size_t)i), &context));
+    }
+    return 0;
+}
+
+__attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, npy_intp b_stride,
+                                          char *out, npy_intp count, int type_index) {
+    const lp_format *format = &lp_types[type_index]->format;
+    lp_product_job job = {
+        .batch = 1,
+        .m = 1,
+        .k = (size_t)count,
+        .n = 1,
+        .a = {format, a, .column_stride = a_stride},
+        .b = {format, b, .row_stride = b_stride},
+        .out = {format, out},
+    };
+    unsigned flags = 0;
+    lp_multiply_matrices(&job, &flags);
+    lp_raise_flags(flags);
+}
+
+/* np.dot passes no array, so the function itself has to know its type. */
+#define DEFINE_DOT(index)                                                                          \
+    static void dot_##index(void *a, npy_intp a_stride, void *b, npy_intp b_stride, void *out,     \
+                            npy_intp count, void *array LP_UNUSED) {                               \
+        dot(a, a_stride, b, b_stride, out, count, index);                                          \
+    }
+#define NAME_DOT(index) dot_##index,
+LP_REPEAT_1024(DEFINE_DOT)
+static PyArray_DotFunc *const dots[LP_MAX_TYPES] = {LP_REPEAT_1024(NAME_DOT)};
+
+void lp_fill_array_functions(PyArray_ArrFuncs *functions, const lp_type *type, int index) {
+    static PyArray_CopySwapFunc *const copy_swap[] = {
+        [1] = copy_swap_1, [2] = copy_swap_2, [4] = copy_swap_4, [8] = copy_swap_8};
+    static PyArray_CopySwapNFunc *const copy_swap_many[] = {[1] = copy_swap_many_1,
+                                                            [2] = copy_swap_many_2,
+                                                            [4] = copy_swap_many_4,
+                                                            [8] = copy_swap_many_8};
+    *functions = (PyArray_ArrFuncs){
+        .getitem = get_item,
+        .setitem = set_item,
+        .copyswap = copy_swap[type->format.bytes],
+        .copyswapn = copy_swap_many[type->format.bytes],
+        .nonzero = is_nonzero,
+        .compare = compare,
+        .argmax = arg_max,
+        .argmin = arg_min,
+        .fill = fill,
+        .dotfunc = dots[index],
+        .fromstr = lp_parse_prefix,
+        .scanfunc = lp_scan_file,
+    };
+}

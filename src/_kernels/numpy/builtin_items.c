@@ -1,0 +1,168 @@
+#include "numpy/builtin_items.h"
+
+#include <math.h>
+
+#include "arith/random.h"
+#include "simd/map.h"
+
+/* Casts pass through this many float64 values at a time. */
+#define CHUNK 1024
+
+static int integer_bytes(int number) {
+    static const int bytes[] = {
+        [NPY_BOOL] = 1,
+        [NPY_BYTE] = 1,
+        [NPY_UBYTE] = 1,
+        [NPY_SHORT] = 2,
+        [NPY_USHORT] = 2,
+        [NPY_INT] = sizeof(int),
+        [NPY_UINT] = sizeof(int),
+        [NPY_LONG] = sizeof(long),
+        [NPY_ULONG] = sizeof(long),
+    };
+    return number <= NPY_ULONG ? bytes[number] : 8;
+}
+
+LP_INLINE int64_t load_integer(int bytes, bool is_unsigned, const char *item) {
+    const int unused = 64 - 8 * bytes;
+    const uint64_t bits = lp_load(bytes, item);
+    return is_unsigned ? (int64_t)bits : (int64_t)(bits << unused) >> unused;
+}
+
+static lp_number read_long_double(const char *item) {
+    long double value;
+    memcpy(&value, item, sizeof value);
+    if (!isfinite(value) || value == 0)
+        return lp_special(isnan(value) ? LP_NAN : value ? LP_INFINITE : LP_ZERO, signbit(value));
+    int exponent;
+    const long double scaled = ldexpl(frexpl(fabsl(value), &exponent), 64);
+    const uint64_t high = (uint64_t)scaled, low = (uint64_t)ldexpl(scaled - high, 64);
+    return lp_scaled_wide(value < 0, (lp_uint128)high << 64 | low, exponent - 128);
+}
+
+static const lp_format *complex_part_format(int number) {
+    return number == NPY_CFLOAT ? &lp_float32 : number == NPY_CDOUBLE ? &lp_float64 : NULL;
+}
+
+static bool is_long_double(int number) {
+    return number == NPY_LONGDOUBLE || number == NPY_CLONGDOUBLE;
+}
+
+static lp_number read_builtin(int number, const char *item) {
+    if (is_long_double(number))
+        return read_long_double(item);
+    if (complex_part_format(number))
+        return lp_read(complex_part_format(number), item);
+    if (number == NPY_BOOL)
+        return lp_from_integer(*item != 0);
+    const int64_t value = load_integer(integer_bytes(number), PyTypeNum_ISUNSIGNED(number), item);
+    return PyTypeNum_ISUNSIGNED(number) ? lp_scaled(false, (uint64_t)value, 0)
+                                        : lp_from_integer(value);
+}
+
+lp_number lp_read_item(const PyArray_Descr *descr, const char *item) {
+    const lp_format *format = lp_format_of(descr);
+    return format ? lp_read(format, item) : read_builtin(descr->type_num, item);
+}
+
+bool lp_has_imaginary_part(const PyArray_Descr *descr, const char *item) {
+    return PyTypeNum_ISCOMPLEX(descr->type_num) &&
+           read_builtin(descr->type_num, item + PyDataType_ELSIZE(descr) / 2).kind != LP_ZERO;
+}
+
+/* Returns false unless float64 holds every value. */
+static bool widen_integers(int number, lp_run from, size_t count, double *to) {
+    const int bytes = integer_bytes(number);
+    const bool is_unsigned = PyTypeNum_ISUNSIGNED(number);
+    const uint64_t offset = is_unsigned ? 0 : UINT64_C(1) << 52;
+    uint64_t spread = 0;
+    for (size_t i = 0; i < count; i++) {
+        const int64_t value = load_integer(bytes, is_unsigned, lp_item(from, i));
+        spread |= (uint64_t)value + offset;
+        to[i] = (double)(number == NPY_BOOL ? value != 0 : value);
+    }
+    return spread >> 53 == 0;
+}
+
+static unsigned round_each(int number, lp_run from, lp_run to, size_t count) {
+    const uint64_t ticket = lp_ticket_for(to.format);
+    unsigned flags = 0;
+    for (size_t i = 0; i < count; i++) {
+        const lp_number x = read_builtin(number, lp_item(from, i));
+        lp_store(to.format->bytes, lp_item(to, i),
+                 lp_round(to.format, &x, lp_element_draw(ticket, i), &flags));
+    }
+    return flags;
+}
+
+unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count) {
+    if ((from.format = complex_part_format(number)))
+        return lp_convert(from, to, count);
+
+    double values[CHUNK];
+    const lp_run staged = {&lp_float64, (char *)values, sizeof *values};
+    unsigned flags = 0;
+    for (size_t done = 0; done < count; done += CHUNK) {
+        const size_t items = LP_MIN(count - done, CHUNK);
+        const lp_run source = lp_run_from(from, done), target = lp_run_from(to, done);
+        flags |= !is_long_double(number) && widen_integers(number, source, items, values)
+                     ? lp_convert(staged, target, items)
+                     : round_each(number, source, target, items);
+    }
+    return flags;
+}
+
+/* Cuts toward zero. Narrow types wrap, as they do from NumPy's floats. */
+static unsigned store_integers(int number, const double *values, lp_run to, size_t count) {
+    const int bytes = integer_bytes(number);
+    const bool is_narrow = bytes < 4 || number == NPY_INT;
+    const double lowest = is_narrow ? -0x1p31 : -0x1p63;
+    const double limit = bytes == 8 && PyTypeNum_ISUNSIGNED(number) ? 0x1p64 : -lowest;
+    unsigned flags = 0;
+    for (size_t i = 0; i < count; i++) {
+        const double value = values[i];
+        uint64_t bits = (uint64_t)(int64_t)lowest;
+        if (isgreaterequal(value, lowest) && isless(value, limit))
+            bits = value < 0x1p63 ? (uint64_t)(int64_t)value : (uint64_t)value;
+        else if (!(PyTypeNum_ISDATETIME(number) && isnan(value)))
+            flags = LP_INVALID;
+        lp_store(bytes, lp_item(to, i), bits);
+    }
+    return flags;
+}
+
+static void store_long_doubles(int number, const double *values, lp_run to, size_t count) {
+    for (size_t i = 0; i < count; i++) {
+        long double parts[2];
+        memset(parts, 0, sizeof parts);
+        parts[0] = values[i];
+        memcpy(lp_item(to, i), parts, sizeof *parts * (number == NPY_CLONGDOUBLE ? 2 : 1));
+    }
+}
+
+unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count) {
+    char zero[8] = {0};
+    if (number == NPY_BOOL)
+        return lp_map(&(lp_map_job){.operation = LP_NOT_EQUAL,
+                                    .in = {from, {from.format, zero, 0}},
+                                    .out = to,
+                                    .count = count});
+    if ((to.format = complex_part_format(number))) {
+        const unsigned flags = lp_convert(from, to, count);
+        lp_copy_items(to.format->bytes, to.data + to.format->bytes, to.stride, zero, 0, count);
+        return flags;
+    }
+
+    double values[CHUNK];
+    unsigned flags = 0;
+    for (size_t done = 0; done < count; done += CHUNK) {
+        const size_t items = LP_MIN(count - done, CHUNK);
+        lp_convert(lp_run_from(from, done), (lp_run){&lp_float64, (char *)values, sizeof *values},
+                   items);
+        if (is_long_double(number))
+            store_long_doubles(number, values, lp_run_from(to, done), items);
+        else
+            flags |= store_integers(number, values, lp_run_from(to, done), items);
+    }
+    return flags;
+}

@@ -1,0 +1,205 @@
+#include "numpy/casts.h"
+
+#include "numpy/builtin_items.h"
+#include "numpy/exceptions.h"
+#include "numpy/text.h"
+#include "simd/map.h"
+
+/* Tells NumPy that a cast can check casting="same_value". */
+#define LP_SAME_VALUE_FLAG (NPY_SAME_VALUE_CASTING & ~NPY_UNSAFE_CASTING)
+
+static NPY_CASTING resolve_copy(struct PyArrayMethodObject_tag *method LP_UNUSED,
+                                PyArray_DTypeMeta *const dtypes[], PyArray_Descr *const given[],
+                                PyArray_Descr *loop[], npy_intp *view_offset) {
+    loop[0] = (PyArray_Descr *)Py_NewRef(given[0]);
+    loop[1] = (PyArray_Descr *)Py_NewRef(given[1] ? given[1] : dtypes[1]->singleton);
+    if (PyDataType_ISNOTSWAPPED(loop[0]) != PyDataType_ISNOTSWAPPED(loop[1]))
+        return NPY_EQUIV_CASTING | LP_SAME_VALUE_FLAG;
+    *view_offset = 0;
+    return NPY_NO_CASTING | LP_SAME_VALUE_FLAG;
+}
+
+static int copy_bits(PyArrayMethod_Context *context, char *const data[],
+                     const npy_intp dimensions[], const npy_intp strides[],
+                     NpyAuxData *aux LP_UNUSED) {
+    PyArray_Descr *from = context->descriptors[0], *to = context->descriptors[1];
+    const int bytes = (int)PyDataType_ELSIZE(from);
+    lp_copy_items(bytes, data[1], strides[1], data[0], strides[0], (size_t)dimensions[0]);
+    if (PyDataType_ISNOTSWAPPED(from) != PyDataType_ISNOTSWAPPED(to))
+        lp_swap_items(bytes, data[1], strides[1], (size_t)dimensions[0]);
+    return 0;
+}
+
+/* For casting="same_value". */
+static int check_unchanged(PyArray_Descr *const descrs[], char *const data[], npy_intp count,
+                           const npy_intp strides[]) {
+    for (npy_intp i = 0; i < count; i++) {
+        const char *item = data[0] + i * strides[0];
+        const lp_number before = lp_read_item(descrs[0], item);
+        const lp_number after = lp_read_item(descrs[1], data[1] + i * strides[1]);
+        const bool same =
+            before.kind == LP_NAN ? after.kind == LP_NAN : lp_compare(before, after) == LP_SAME;
+        if (!same || lp_has_imaginary_part(descrs[0], item)) {
+            const PyGILState_STATE gil = PyGILState_Ensure();
+            PyErr_Format(PyExc_ValueError,
+                         "could not cast 'same_value' %S to %S: a value would change. Leave out "
+                         "casting='same_value' to round it.",
+                         descrs[0], descrs[1]);
+            PyGILState_Release(gil);
+            return -1;
+        }
+    }
+    return 0;
+}
+
+static int convert(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
+                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
+    PyArray_Descr *const *descrs = context->descriptors;
+    const lp_run from = {lp_format_of(descrs[0]), data[0], strides[0]};
+    const lp_run to = {lp_format_of(descrs[1]), data[1], strides[1]};
+    const size_t count = (size_t)dimensions[0];
+    const unsigned flags =
+        !from.format ? lp_convert_from_builtin(descrs[0]->type_num, from, to, count)
+        : !to.format ? lp_convert_to_builtin(descrs[1]->type_num, from, to, count)
+                     : lp_convert(from, to, count);
+    if (context->flags & NPY_SAME_VALUE_CONTEXT_FLAG)
+        return check_unchanged(descrs, data, dimensions[0], strides);
+    lp_raise_flags(flags);
+    return 0;
+}
+
+static int get_loop_from_complex(PyArrayMethod_Context *context LP_UNUSED, int aligned LP_UNUSED,
+                                 int moves LP_UNUSED, const npy_intp *strides LP_UNUSED,
+                                 PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
+                                 NPY_ARRAYMETHOD_FLAGS *flags) {
+    *loop = convert;
+    *aux = NULL;
+    *flags = 0;
+    PyObject *module = PyImport_ImportModule("numpy.exceptions");
+    PyObject *category = module ? PyObject_GetAttrString(module, "ComplexWarning") : NULL;
+    const int status =
+        category ? PyErr_WarnEx(category,
+                                "Casting complex values to real discards the imaginary part", 1)
+                 : -1;
+    Py_XDECREF(module);
+    Py_XDECREF(category);
+    return status;
+}
+
+static NPY_CASTING resolve_time(struct PyArrayMethodObject_tag *method LP_UNUSED,
+                                PyArray_DTypeMeta *const dtypes[], PyArray_Descr *const given[],
+                                PyArray_Descr *loop[], npy_intp *view_offset LP_UNUSED) {
+    for (int i = 0; i < 2; i++) {
+        loop[i] = given[i] ? PyArray_DescrNewByteorder(given[i], NPY_NATIVE)
+                           : PyArray_GetDefaultDescr(dtypes[i]);
+        if (!loop[i]) {
+            Py_CLEAR(loop[0]);
+            return (NPY_CASTING)-1;
+        }
+    }
+    return NPY_UNSAFE_CASTING;
+}
+
+static PyType_Slot copy_slots[] = {{NPY_METH_resolve_descriptors, resolve_copy},
+                                   {NPY_METH_unaligned_strided_loop, copy_bits},
+                                   {0}};
+static PyType_Slot convert_slots[] = {{NPY_METH_unaligned_strided_loop, convert}, {0}};
+static PyType_Slot from_complex_slots[] = {{NPY_METH_get_loop, get_loop_from_complex}, {0}};
+static PyType_Slot time_slots[] = {
+    {NPY_METH_resolve_descriptors, resolve_time}, {NPY_METH_unaligned_strided_loop, convert}, {0}};
+static PyType_Slot to_text_slots[] = {{NPY_METH_resolve_descriptors, lp_resolve_to_text},
+                                      {NPY_METH_strided_loop, lp_cast_to_text},
+                                      {0}};
+static PyType_Slot from_text_slots[] = {{NPY_METH_resolve_descriptors, lp_resolve_from_text},
+                                        {NPY_METH_strided_loop, lp_cast_from_text},
+                                        {0}};
+
+static NPY_CASTING safe_if(bool exact) { return exact ? NPY_SAFE_CASTING : NPY_SAME_KIND_CASTING; }
+
+static NPY_CASTING safety_from(const PyArray_DTypeMeta *from, const lp_format *to) {
+    const int number = from->type_num;
+    if (lp_format_of_class(from))
+        return safe_if(lp_format_holds(to, lp_format_of_class(from)));
+    if (PyTypeNum_ISCOMPLEX(number))
+        return NPY_UNSAFE_CASTING;
+    if (number == NPY_LONGDOUBLE)
+        return NPY_SAME_KIND_CASTING;
+    const int bits = number == NPY_BOOL ? 1 : 8 * (int)PyDataType_ELSIZE(from->singleton);
+    const int magnitude_bits = bits - PyTypeNum_ISSIGNED(number);
+    return safe_if(to->precision >= magnitude_bits && lp_is_member(to, lp_from_integer(1)) &&
+                   lp_is_member(to, lp_scaled(false, 1, bits - 1)) &&
+                   lp_is_member(to, lp_scaled(false, UINT64_MAX >> (64 - magnitude_bits), 0)));
+}
+
+static NPY_CASTING safety_to(const lp_format *from, const PyArray_DTypeMeta *to) {
+    const int number = to->type_num;
+    if (PyTypeNum_ISINTEGER(number) || number == NPY_BOOL)
+        return NPY_UNSAFE_CASTING;
+    const lp_format *format = number == NPY_CFLOAT ? &lp_float32 : lp_format_of_class(to);
+    return safe_if(!format || lp_format_holds(format, from));
+}
+
+typedef struct {
+    PyArrayMethod_Spec spec;
+    PyArray_DTypeMeta *dtypes[2];
+} cast;
+
+/* NULL stands for the new type, as NumPy asks. */
+static void describe(cast *result, const lp_type *type, PyArray_DTypeMeta *from,
+                     PyArray_DTypeMeta *to) {
+    const PyArray_DTypeMeta *other = from ? from : to;
+    PyArrayMethod_Spec spec = {
+        .name = "lowprec_cast",
+        .nin = 1,
+        .nout = 1,
+        .flags = NPY_METH_SUPPORTS_UNALIGNED,
+        .dtypes = result->dtypes,
+    };
+    if (!other) {
+        spec.casting = NPY_EQUIV_CASTING | LP_SAME_VALUE_FLAG;
+        spec.flags |= NPY_METH_NO_FLOATINGPOINT_ERRORS;
+        spec.slots = copy_slots;
+    } else if (PyTypeNum_ISSTRING(other->type_num) || other->type_num == NPY_VSTRING) {
+        spec.casting = from ? NPY_UNSAFE_CASTING : NPY_SAME_KIND_CASTING;
+        spec.flags = NPY_METH_REQUIRES_PYAPI | NPY_METH_NO_FLOATINGPOINT_ERRORS;
+        spec.slots = from ? from_text_slots : to_text_slots;
+    } else if (PyTypeNum_ISDATETIME(other->type_num)) {
+        spec.casting = NPY_UNSAFE_CASTING;
+        spec.slots = time_slots;
+    } else {
+        spec.casting = (from ? safety_from(from, &type->format) : safety_to(&type->format, to)) |
+                       LP_SAME_VALUE_FLAG;
+        spec.slots =
+            from && PyTypeNum_ISCOMPLEX(from->type_num) ? from_complex_slots : convert_slots;
+    }
+    *result = (cast){spec, {from, to}};
+}
+
+PyArrayMethod_Spec **lp_make_cast_specs(const lp_type *type) {
+    PyArray_DTypeMeta *const builtins[] = {
+        &PyArray_BoolDType,      &PyArray_ByteDType,      &PyArray_UByteDType,
+        &PyArray_ShortDType,     &PyArray_UShortDType,    &PyArray_IntDType,
+        &PyArray_UIntDType,      &PyArray_LongDType,      &PyArray_ULongDType,
+        &PyArray_LongLongDType,  &PyArray_ULongLongDType, &PyArray_HalfDType,
+        &PyArray_FloatDType,     &PyArray_DoubleDType,    &PyArray_LongDoubleDType,
+        &PyArray_CFloatDType,    &PyArray_CDoubleDType,   &PyArray_CLongDoubleDType,
+        &PyArray_BytesDType,     &PyArray_UnicodeDType,   &PyArray_StringDType,
+        &PyArray_TimedeltaDType, &PyArray_DatetimeDType,
+    };
+    const size_t others = LP_LENGTH(builtins) + (size_t)lp_type_count, count = 2 * others + 1;
+    PyArrayMethod_Spec **list = PyMem_Calloc(count + 1, sizeof *list + sizeof(cast));
+    if (!list)
+        return (PyArrayMethod_Spec **)PyErr_NoMemory();
+
+    cast *casts = (cast *)(list + count + 1);
+    for (size_t i = 0; i < others; i++) {
+        PyArray_DTypeMeta *other =
+            i < LP_LENGTH(builtins) ? builtins[i] : &lp_types[i - LP_LENGTH(builtins)]->dtype_class;
+        describe(&casts[2 * i], type, other, NULL);
+        describe(&casts[2 * i + 1], type, NULL, other);
+    }
+    describe(&casts[count - 1], type, NULL, NULL);
+    for (size_t i = 0; i < count; i++)
+        list[i] = &casts[i].spec;
+    return list;
+}

@@ -1,0 +1,40 @@
+#include "numpy/objects.h"
+
+#include "arith/random.h"
+#include "numpy/exceptions.h"
+#include "numpy/scalar.h"
+#include "numpy/setup.h"
+
+int lp_number_from_object(PyObject *object, const lp_format *format, lp_number *x) {
+    if (PyFloat_Check(object)) {
+        *x = lp_from_double(PyFloat_AS_DOUBLE(object));
+        return 0;
+    }
+    if (lp_type_of_scalar_class(Py_TYPE(object))) {
+        *x = lp_scalar_number(object);
+        return 0;
+    }
+    if (PyLong_Check(object)) {
+        int too_large;
+        *x = lp_from_integer(PyLong_AsLongLongAndOverflow(object, &too_large));
+        if (!too_large)
+            return 0;
+    }
+    return lp_hooks.read_object(object, format, x);
+}
+
+int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *code) {
+    const lp_type *type = lp_type_of_scalar_class(Py_TYPE(object));
+    if (type && &type->format == format) {
+        *code = lp_scalar_code(object);
+        return 0;
+    }
+    lp_number x;
+    if (lp_number_from_object(object, format, &x) < 0)
+        return -1;
+    /* Members take no draw, so that writing a constant does not move a seeded stream. */
+    const bool draws = lp_is_stochastic(format) && !lp_is_member(format, x);
+    unsigned flags = 0;
+    *code = lp_round(format, &x, draws ? lp_single_draw(format) : 0, &flags);
+    return lp_report_flags("cast", flags & ~(unsigned)LP_UNDERFLOW);
+}

@@ -1,0 +1,172 @@
+#include "numpy/promotion.h"
+
+#include "numpy/ufuncs.h"
+#include "numpy/weak.h"
+
+static bool is_python_real(const PyArray_DTypeMeta *dtype) {
+    return dtype == &PyArray_PyFloatDType || dtype == &PyArray_PyLongDType;
+}
+
+static bool is_python_number(const PyArray_DTypeMeta *dtype) {
+    return is_python_real(dtype) || dtype == &PyArray_PyComplexDType;
+}
+
+/* The narrower of float32 and float64 that holds the format. */
+static PyArray_DTypeMeta *holder_of(const lp_format *format) {
+    return lp_format_holds(&lp_float32, format) ? &PyArray_FloatDType : &PyArray_DoubleDType;
+}
+
+static PyArray_DTypeMeta *refuse(const lp_type *a, const lp_type *b, const char *reason) {
+    PyObject *module = PyImport_ImportModule("numpy.exceptions");
+    PyObject *error = module ? PyObject_GetAttrString(module, "DTypePromotionError") : NULL;
+    if (error)
+        PyErr_Format(error,
+                     "%U and %U have no common type: %s. Cast one operand with astype, or pass "
+                     "dtype= to say how the result should round.",
+                     a->expression, b->expression, reason);
+    Py_XDECREF(module);
+    Py_XDECREF(error);
+    return NULL;
+}
+
+static PyArray_DTypeMeta *common_of_ours(lp_type *a, lp_type *b) {
+    if (!lp_same_options(&a->format, &b->format))
+        return refuse(a, b, "their rounding options differ");
+    if (lp_format_holds(&a->format, &b->format))
+        return NPY_DT_NewRef(&a->dtype_class);
+    if (lp_format_holds(&b->format, &a->format))
+        return NPY_DT_NewRef(&b->dtype_class);
+    if (a->format.rounding != LP_NEAREST_EVEN)
+        return refuse(a, b, "neither holds the other");
+    return PyArray_CommonDType(holder_of(&a->format), holder_of(&b->format));
+}
+
+/* Whether the type takes the place of the NumPy float of its width, or of float16 for one byte. */
+static bool wins_over(const lp_format *format, const PyArray_DTypeMeta *other) {
+    const int number = other->type_num, width = LP_MAX(format->bytes, 2);
+    if (number == NPY_HALF || number == NPY_BOOL)
+        return true;
+    if (!PyTypeNum_ISINTEGER(number) && number != NPY_FLOAT && number != NPY_DOUBLE)
+        return false;
+    /* If it won over a count that it cannot hold, a mean would divide by a rounded count. */
+    return PyDataType_ELSIZE(other->singleton) < width ||
+           lp_format_holds(format, number == NPY_FLOAT ? &lp_float32 : &lp_float64);
+}
+
+/* Numbers of NumPy's, and of packages such as ml_dtypes. */
+static bool is_foreign_number(const PyArray_DTypeMeta *dtype) {
+    return PyTypeNum_ISNUMBER(dtype->type_num) ? dtype->type_num >= 0
+                                               : PyTypeNum_ISUSERDEF(dtype->type_num);
+}
+
+PyArray_DTypeMeta *lp_common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMeta *other) {
+    lp_type *type = lp_type_of_class(self);
+    if (lp_type_of_class(other))
+        return common_of_ours(type, lp_type_of_class(other));
+    if (is_python_real(other) || wins_over(&type->format, other))
+        return NPY_DT_NewRef(self);
+    if (PyTypeNum_ISSTRING(other->type_num))
+        return NPY_DT_NewRef(other);
+    if (!is_foreign_number(other) && other != &PyArray_PyComplexDType)
+        return (PyArray_DTypeMeta *)Py_NewRef(Py_NotImplemented);
+    return PyArray_CommonDType(
+        type->format.bytes == 8 ? &PyArray_DoubleDType : holder_of(&type->format), other);
+}
+
+/* NumPy would bury a DTypePromotionError, and its advice, under "no loop". */
+static void surface_error(void) {
+    if (!PyErr_ExceptionMatches(PyExc_TypeError))
+        return;
+    PyObject *class, *error, *traceback;
+    PyErr_Fetch(&class, &error, &traceback);
+    PyErr_NormalizeException(&class, &error, &traceback);
+    PyErr_Format(PyExc_TypeError, "%S", error);
+    Py_XDECREF(class);
+    Py_XDECREF(error);
+    Py_XDECREF(traceback);
+}
+
+/* The common type of the real operands. Python numbers come last, since they are weak. */
+static PyArray_DTypeMeta *common_operand(const lp_ufunc *row, PyArray_DTypeMeta *const operands[]) {
+    PyArray_DTypeMeta *strong = NULL, *common = NULL;
+    bool mixed = false;
+    for (int i = 0; row->inputs[i]; i++) {
+        if (row->inputs[i] == 'r' && !is_python_real(operands[i])) {
+            mixed |= strong && strong != operands[i];
+            strong = operands[i];
+        }
+    }
+    for (int weak = 0; weak < 2; weak++) {
+        for (int i = 0; row->inputs[i]; i++) {
+            PyArray_DTypeMeta *next = operands[i];
+            if (row->inputs[i] != 'r' || is_python_number(next) != weak)
+                continue;
+            /* A mixed comparison rounds neither side. */
+            if (mixed && lp_compares(row) && lp_type_of_class(next))
+                next = holder_of(lp_format_of_class(next));
+            Py_XSETREF(common, common ? PyArray_CommonDType(common, next) : NPY_DT_NewRef(next));
+            if (!common) {
+                surface_error();
+                return NULL;
+            }
+        }
+    }
+    return common;
+}
+
+static bool is_number(const PyArray_DTypeMeta *dtype) {
+    return is_foreign_number(dtype) || is_python_number(dtype) || dtype->type_num == NPY_OBJECT;
+}
+
+static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *const signature[],
+                           PyArray_DTypeMeta *promoted[]) {
+    PyArray_DTypeMeta *common = row->outputs[0] == 'r' && signature[inputs]
+                                    ? NPY_DT_NewRef(signature[inputs])
+                                    : common_operand(row, promoted);
+    if (!common)
+        return -1;
+    const lp_type *type = lp_type_of_class(common);
+    bool keeps_numbers =
+        type && !row->loop && lp_sees_exact_numbers(&type->format, lp_compares(row));
+    bool all_weak = true;
+    for (int i = 0; i < inputs; i++)
+        all_weak &= row->inputs[i] != 'r' || is_python_real(promoted[i]);
+
+    for (int i = 0; i < inputs; i++) {
+        if (signature[i])
+            continue;
+        if (row->inputs[i] == 'i')
+            promoted[i] = promoted[i] == &PyArray_IntDType ? promoted[i] : &PyArray_LongDType;
+        else if (keeps_numbers && !all_weak && is_python_real(promoted[i]))
+            promoted[i] = &lp_weak_dtype;
+        else
+            promoted[i] = common;
+    }
+    /* DType classes that have loops live for ever. */
+    Py_DECREF(common);
+    return 0;
+}
+
+int lp_promote(PyObject *ufunc, PyArray_DTypeMeta *const operands[],
+               PyArray_DTypeMeta *const signature[], PyArray_DTypeMeta *promoted[]) {
+    const int inputs = ((PyUFuncObject *)ufunc)->nin, count = ((PyUFuncObject *)ufunc)->nargs;
+    bool ours = false, numbers = true, times = false;
+    for (int i = 0; i < count; i++) {
+        /* A reduction leaves its first operand open. */
+        promoted[i] = i == 0 && !operands[0] ? operands[1] : operands[i];
+        ours |= lp_type_of_class(promoted[i]) != NULL;
+        if (i < inputs) {
+            numbers &= is_number(promoted[i]);
+            times |= promoted[i]->type_num == NPY_TIMEDELTA;
+        }
+    }
+    /* Operands that come back unchanged are left to NumPy. */
+    if (ours && numbers && promote_numbers(lp_row_of_ufunc(ufunc), inputs, signature, promoted) < 0)
+        return -1;
+    for (int i = 0; i < count; i++) {
+        if (times && i < inputs && lp_type_of_class(promoted[i]))
+            promoted[i] = &PyArray_DoubleDType;
+        Py_XINCREF(promoted[i]);
+    }
+    return 0;
+}

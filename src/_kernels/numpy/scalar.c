@@ -1,0 +1,92 @@
+#include "numpy/scalar.h"
+
+#include "numpy/objects.h"
+#include "numpy/setup.h"
+
+static PyObject *scalar_new(PyTypeObject *class, PyObject *args, PyObject *keywords) {
+    lp_type *type = lp_type_of_scalar_class(class);
+    PyObject *value = NULL;
+    if (!PyArg_ParseTupleAndKeywords(args, keywords, "|O", (char *[]){"", NULL}, &value))
+        return NULL;
+
+    uint64_t code = 0;
+    if (!value || PyFloat_Check(value) || PyLong_Check(value) || PyUnicode_Check(value) ||
+        lp_type_of_scalar_class(Py_TYPE(value))) {
+        if (value && lp_code_from_object(value, &type->format, &code) < 0)
+            return NULL;
+        return lp_new_scalar(type, code);
+    }
+    /* As with np.float16, a sequence gives an array. */
+    PyArray_Descr *descr = (PyArray_Descr *)Py_NewRef(type->dtype_class.singleton);
+    return PyArray_Return(
+        (PyArrayObject *)PyArray_FromAny(value, descr, 0, 0, NPY_ARRAY_FORCECAST, NULL));
+}
+
+static PyObject *scalar_str(PyObject *self) {
+    return lp_hooks.write_text(lp_scalar_format(self), lp_to_double(lp_scalar_number(self)));
+}
+
+static PyObject *scalar_repr(PyObject *self) {
+    const lp_type *type = lp_type_of_scalar_class(Py_TYPE(self));
+    PyObject *text = scalar_str(self);
+    if (!text)
+        return NULL;
+    /* Python reads a bare literal as a float64 first. Where that would change the bits, quote it.
+     */
+    PyObject *literal = PyFloat_FromString(text), *result = NULL;
+    if (literal) {
+        const lp_number x = lp_scalar_number(self),
+                        read = lp_from_double(PyFloat_AS_DOUBLE(literal));
+        bool same = true;
+        for (int extreme = 0; extreme < 2 && x.kind == LP_FINITE; extreme++) {
+            const uint64_t code =
+                lp_round(&type->format, &read, -(uint32_t)extreme, &(unsigned){0});
+            same &= lp_compare(lp_decode(&type->format, code), x) == LP_SAME;
+        }
+        result = PyUnicode_FromFormat(same ? "%U(%U)" : "%U(%R)", type->expression, text);
+        Py_DECREF(literal);
+    }
+    Py_DECREF(text);
+    return result;
+}
+
+static Py_hash_t scalar_hash(PyObject *self) {
+    const lp_number x = lp_scalar_number(self);
+    if (x.kind == LP_NAN)
+        return PyBaseObject_Type.tp_hash(self);
+    PyObject *number = PyFloat_FromDouble(lp_to_double(x));
+    if (!number)
+        return -1;
+    const Py_hash_t hash = PyObject_Hash(number);
+    Py_DECREF(number);
+    return hash;
+}
+
+PyTypeObject lp_abstract_scalar = {
+    PyVarObject_HEAD_INIT(NULL, 0).tp_name = "lowprec._core.Scalar",
+    .tp_doc = "The base of lowprec's scalar types.",
+    .tp_basicsize = sizeof(lp_scalar),
+    .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
+    .tp_as_number = &lp_scalar_arithmetic,
+    .tp_richcompare = lp_scalar_compare,
+    .tp_hash = scalar_hash,
+    .tp_str = scalar_str,
+    .tp_repr = scalar_repr,
+};
+
+int lp_init_abstract_scalar(PyObject *methods) {
+    lp_abstract_scalar.tp_base = &PyFloatingArrType_Type;
+    lp_abstract_scalar.tp_dict = PyDict_Copy(methods);
+    return lp_abstract_scalar.tp_dict ? PyType_Ready(&lp_abstract_scalar) : -1;
+}
+
+int lp_make_scalar_class(lp_type *type, const char *name) {
+    type->scalar_class = (PyTypeObject) {
+        PyVarObject_HEAD_INIT(NULL, 0)
+        .tp_name = name,
+        .tp_doc = "A floating-point type that rounds every operation. lowprec.info describes it.",
+        .tp_basicsize = sizeof(lp_scalar), .tp_flags = Py_TPFLAGS_DEFAULT,
+        .tp_base = &lp_abstract_scalar, .tp_new = scalar_new,
+    };
+    return PyType_Ready(&type->scalar_class);
+}

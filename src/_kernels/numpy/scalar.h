@@ -1,0 +1,36 @@
+/* The scalar classes. */
+#pragma once
+
+#include "numpy/type.h"
+
+/* NumPy expects the item straight after the header. */
+typedef struct {
+    PyObject_HEAD
+    char item[8];
+} lp_scalar;
+
+int lp_init_abstract_scalar(PyObject *methods);
+int lp_make_scalar_class(lp_type *type, const char *name);
+
+/* From scalar_math.c. */
+extern PyNumberMethods lp_scalar_arithmetic;
+PyObject *lp_scalar_compare(PyObject *self, PyObject *other, int comparison);
+
+static inline const lp_format *lp_scalar_format(PyObject *scalar) {
+    return &lp_type_of_scalar_class(Py_TYPE(scalar))->format;
+}
+
+static inline uint64_t lp_scalar_code(PyObject *scalar) {
+    return lp_load(lp_scalar_format(scalar)->bytes, ((lp_scalar *)scalar)->item);
+}
+
+LP_INLINE lp_number lp_scalar_number(PyObject *scalar) {
+    return lp_decode(lp_scalar_format(scalar), lp_scalar_code(scalar));
+}
+
+static inline PyObject *lp_new_scalar(lp_type *type, uint64_t code) {
+    lp_scalar *scalar = PyObject_New(lp_scalar, &type->scalar_class);
+    if (scalar)
+        lp_store(8, scalar->item, code); /* little-endian, so the low bytes come first */
+    return (PyObject *)scalar;
+}

@@ -1,0 +1,60 @@
+#define LP_DEFINE_API_TABLES
+#include "numpy/setup.h"
+
+#include "arith/random.h"
+#include "numpy/dtype.h"
+#include "numpy/scalar.h"
+#include "numpy/ufuncs.h"
+#include "numpy/weak.h"
+
+lp_python_hooks lp_hooks;
+lp_type *lp_types[LP_MAX_TYPES];
+int lp_type_count;
+
+int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods) {
+    if (PyArray_ImportNumPyAPI() < 0 || PyUFunc_ImportUFuncAPI() < 0)
+        return -1;
+    lp_hooks = hooks;
+    lp_formats_init();
+    if (lp_random_init() < 0) {
+        PyErr_SetFromErrno(PyExc_OSError);
+        return -1;
+    }
+    if (lp_init_abstract_scalar(scalar_methods) < 0 || lp_init_abstract_dtype() < 0 ||
+        lp_init_weak_dtype() < 0)
+        return -1;
+    return lp_init_ufuncs();
+}
+
+/* The string is never freed, since a class keeps pointing at it. */
+static const char *lasting_name(const char *pattern, PyObject *name) {
+    PyObject *text = PyUnicode_FromFormat(pattern, name);
+    return text ? PyUnicode_AsUTF8(text) : NULL;
+}
+
+PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,
+                       PyObject *dtype_name, PyObject *expression) {
+    if (lp_type_count == LP_MAX_TYPES)
+        return PyErr_Format(PyExc_RuntimeError,
+                            "cannot make %U: a process holds at most %d lowprec types, and NumPy "
+                            "never frees one. Spread the work over several processes.",
+                            expression, LP_MAX_TYPES);
+
+    /* NumPy may keep pointers into a half-made type, so a failure does not free it. */
+    lp_type *type = PyMem_RawCalloc(1, sizeof *type);
+    if (!type)
+        return PyErr_NoMemory();
+    type->format = *options;
+    lp_format_complete(&type->format);
+    type->stored_name = Py_NewRef(stored_name);
+    type->dtype_name = Py_NewRef(dtype_name);
+    type->expression = Py_NewRef(expression);
+
+    const char *scalar_name = lasting_name("lowprec.%U", class_name);
+    const char *descr_name = scalar_name ? lasting_name("lowprec.dtype[%U]", class_name) : NULL;
+    if (!descr_name || lp_make_scalar_class(type, scalar_name) < 0 ||
+        lp_make_dtype_class(type, descr_name) < 0)
+        return NULL;
+    lp_types[lp_type_count++] = type;
+    return lp_add_loops(type) < 0 ? NULL : Py_NewRef((PyObject *)&type->scalar_class);
+}

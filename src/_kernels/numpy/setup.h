@@ -1,0 +1,22 @@
+/* What the Cython module calls to bring types into being. All hold the GIL; -1 or NULL is failure.
+ */
+#pragma once
+
+#include "numpy/type.h"
+
+/* Work on Python objects, which the Cython module does. */
+typedef struct {
+    /* The exact value of anything that float() accepts, to as many bits as the format needs. */
+    int (*read_object)(PyObject *object, const lp_format *format, lp_number *x);
+    /* The shortest decimal that reads back as the member x. */
+    PyObject *(*write_text)(const lp_format *format, double x);
+} lp_python_hooks;
+
+extern lp_python_hooks lp_hooks;
+
+/* `scalar_methods` is a dict for the base class of scalars. */
+int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods);
+
+/* Returns the scalar class. The caller serialises calls, and asks for each format once. */
+PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,
+                       PyObject *dtype_name, PyObject *expression);

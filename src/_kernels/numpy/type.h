@@ -1,0 +1,56 @@
+/* A lowprec type as NumPy knows it: a DType class, a scalar class and a format. Never freed. */
+#pragma once
+
+#include <stddef.h>
+
+#include "arith/round.h"
+#include "numpy/api.h"
+
+/* np.dot needs a function of its own for each type, and NumPy has some 1,800 type numbers. */
+#define LP_MAX_TYPES 1024
+
+typedef struct {
+    PyArray_DTypeMeta dtype_class;
+    void *room_to_grow[16]; /* NumPy reserves the right to extend its struct */
+    PyTypeObject scalar_class;
+    lp_format format;
+    PyObject *stored_name; /* in files: spells out every option */
+    PyObject *dtype_name;  /* what np.dtype accepts and prints */
+    PyObject *expression;  /* Python code that gives the type */
+} lp_type;
+
+extern lp_type *lp_types[LP_MAX_TYPES];
+extern int lp_type_count;
+
+/* The bases of every type's two classes. */
+extern PyArray_DTypeMeta lp_abstract_dtype;
+extern PyTypeObject lp_abstract_scalar;
+
+static inline lp_type *lp_type_of_class(const PyArray_DTypeMeta *dtype) {
+    const bool ours = dtype && dtype->super.ht_type.tp_base == &lp_abstract_dtype.super.ht_type;
+    return ours ? (lp_type *)dtype : NULL;
+}
+
+static inline lp_type *lp_type_of_descr(const PyArray_Descr *descr) {
+    return lp_type_of_class(NPY_DTYPE(descr));
+}
+
+static inline lp_type *lp_type_of_scalar_class(const PyTypeObject *class) {
+    return class->tp_base == &lp_abstract_scalar
+               ? (lp_type *)((char *)class - offsetof(lp_type, scalar_class))
+               : NULL;
+}
+
+/* The format of one of our types or of NumPy's float16, float32 and float64; else NULL. */
+static inline const lp_format *lp_format_of_class(const PyArray_DTypeMeta *dtype) {
+    if (lp_type_of_class(dtype))
+        return &((const lp_type *)dtype)->format;
+    return dtype->type_num == NPY_DOUBLE  ? &lp_float64
+           : dtype->type_num == NPY_FLOAT ? &lp_float32
+           : dtype->type_num == NPY_HALF  ? &lp_float16
+                                          : NULL;
+}
+
+static inline const lp_format *lp_format_of(const PyArray_Descr *descr) {
+    return lp_format_of_class(NPY_DTYPE(descr));
+}

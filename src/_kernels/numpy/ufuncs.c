@@ -1,0 +1,121 @@
+#include "numpy/ufuncs.h"
+
+#include "numpy/promotion.h"
+#include "numpy/weak.h"
+
+#define MOST_ARGUMENTS 4
+
+static PyObject *ufuncs[LP_MAX_UFUNCS];
+PyObject *lp_fma_ufunc;
+
+const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc) {
+    int row = 0;
+    while (row < lp_ufunc_count - 1 && ufuncs[row] != ufunc)
+        row++;
+    return &lp_ufunc_table[row];
+}
+
+static int get_identity(PyArrayMethod_Context *context, npy_bool empty, void *item) {
+    const lp_format *format = lp_format_of(context->descriptors[0]);
+    lp_number identity = lp_special(LP_INFINITE, true);
+    switch (lp_row_of_ufunc(context->caller)->reduction) {
+    case LP_FROM_ZERO:
+        /* The zero that leaves both zeros unchanged when added. */
+        identity = lp_special(LP_ZERO, !empty && format->rounding != LP_DOWN);
+        break;
+    case LP_FROM_ONE:
+        identity = lp_from_integer(1);
+        break;
+    default:
+        break;
+    }
+    if (!lp_is_member(format, identity))
+        return 0;
+    lp_store(format->bytes, item, lp_nearest_code(format, identity));
+    return 1;
+}
+
+/* `weak` has a bit for each input that is an unrounded Python number. */
+static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *integer) {
+    const lp_ufunc *row = &lp_ufunc_table[index];
+    const int inputs = (int)strlen(row->inputs), outputs = (int)strlen(row->outputs);
+    PyArray_DTypeMeta *dtypes[MOST_ARGUMENTS];
+    for (int i = 0; i < inputs + outputs; i++) {
+        const char role = i < inputs ? row->inputs[i] : row->outputs[i - inputs];
+        dtypes[i] = role == 'b'     ? &PyArray_BoolDType
+                    : role == 'i'   ? integer
+                    : weak >> i & 1 ? &lp_weak_dtype
+                                    : &type->dtype_class;
+    }
+    PyType_Slot slots[3] = {
+        {NPY_METH_strided_loop, row->loop ? row->loop : lp_elementwise_loop(index)}};
+    if (row->reduction >= LP_FROM_ZERO && !weak)
+        slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
+    PyArrayMethod_Spec spec = {
+        .name = row->name,
+        .nin = inputs,
+        .nout = outputs,
+        .casting = NPY_NO_CASTING,
+        .flags = row->reduction == LP_IN_ORDER ? 0 : NPY_METH_IS_REORDERABLE,
+        .dtypes = dtypes,
+        .slots = slots,
+    };
+    return PyUFunc_AddLoopFromSpec(ufuncs[index], &spec);
+}
+
+int lp_add_loops(lp_type *type) {
+    for (int index = 0; index < lp_ufunc_count; index++) {
+        const lp_ufunc *row = &lp_ufunc_table[index];
+        const bool takes_integer = strchr(row->inputs, 'i');
+        if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
+            return -1;
+        const bool takes_weak =
+            !row->loop && !takes_integer && lp_sees_exact_numbers(&type->format, lp_compares(row));
+        const unsigned mixtures = takes_weak ? (1u << strlen(row->inputs)) - 1 : 1;
+        for (unsigned weak = 0; weak < mixtures; weak++)
+            if (add_loop(index, type, weak, &PyArray_IntDType) < 0)
+                return -1;
+    }
+    return 0;
+}
+
+/* Matches calls in which each argument that has a bit in `ours` is of a lowprec type. */
+static int add_promoter(PyObject *ufunc, PyObject *promoter, unsigned ours) {
+    const int count = ((PyUFuncObject *)ufunc)->nargs;
+    PyObject *pattern = PyTuple_New(count);
+    if (!pattern)
+        return -1;
+    for (int i = 0; i < count; i++)
+        PyTuple_SET_ITEM(pattern, i,
+                         Py_NewRef(ours >> i & 1 ? (PyObject *)&lp_abstract_dtype : Py_None));
+    const int status = PyUFunc_AddPromoter(ufunc, pattern, promoter);
+    Py_DECREF(pattern);
+    return status;
+}
+
+/* NumPy fails on a tie unless it has seen a better match first, so supersets come first. */
+static int add_promoters(PyObject *ufunc, const lp_ufunc *row, PyObject *promoter) {
+    const size_t inputs = strlen(row->inputs);
+    for (unsigned ours = (1u << inputs) - 1; ours; ours--)
+        if (add_promoter(ufunc, promoter, ours) < 0)
+            return -1;
+    /* This one serves dtype= on NumPy's own operands. */
+    return row->outputs[0] == 'r' ? add_promoter(ufunc, promoter, 1u << inputs) : 0;
+}
+
+int lp_init_ufuncs(void) {
+    if (!(lp_fma_ufunc = lp_make_fma()))
+        return -1;
+    PyObject *module = PyImport_ImportModule("numpy._core._multiarray_umath");
+    PyObject *promoter = module ? PyCapsule_New(lp_promote, "numpy._ufunc_promoter", NULL) : NULL;
+    int status = promoter ? 0 : -1;
+    for (int index = 0; status == 0 && index < lp_ufunc_count; index++) {
+        const lp_ufunc *row = &lp_ufunc_table[index];
+        ufuncs[index] =
+            row->operation == LP_FMA ? lp_fma_ufunc : PyObject_GetAttrString(module, row->name);
+        status = ufuncs[index] ? add_promoters(ufuncs[index], row, promoter) : -1;
+    }
+    Py_XDECREF(module);
+    Py_XDECREF(promoter);
+    return status;
+}

@@ -1,0 +1,72 @@
+"""NumPy dtypes that round after every operation, in any low precision format and mode."""
+
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from lowprec import _config, _core, _formats, _registry
+from lowprec._config import show_config
+from lowprec._core import fma
+from lowprec._random import seed, seeded
+from lowprec._types import TypeInfo, float_type, info
+
+__version__ = _core.version
+__all__ = [
+    "TypeInfo",
+    "bfloat16",
+    "bfloat16_sr",
+    "float4_e2m1fn",
+    "float6_e2m3fn",
+    "float6_e3m2fn",
+    "float8_e3m4",
+    "float8_e4m3",
+    "float8_e4m3fn",
+    "float8_e4m3fn_sr",
+    "float8_e4m3fnuz",
+    "float8_e5m2",
+    "float8_e5m2_sr",
+    "float8_e5m2fnuz",
+    "float_type",
+    "fma",
+    "fp16",
+    "fp16_sr",
+    "fp32",
+    "fp32_sr",
+    "fp64",
+    "info",
+    "seed",
+    "seeded",
+    "show_config",
+    "tf32",
+    "tf32_sr",
+]
+
+_config.choose_simd_level()
+
+bfloat16 = float_type("bfloat16")
+bfloat16_sr = float_type("bfloat16_sr")
+fp16 = float_type("fp16")
+fp16_sr = float_type("fp16_sr")
+tf32 = float_type("tf32")
+tf32_sr = float_type("tf32_sr")
+fp32 = float_type("fp32")
+fp32_sr = float_type("fp32_sr")
+fp64 = float_type("fp64")
+float8_e4m3fn = float_type("float8_e4m3fn")
+float8_e4m3fn_sr = float_type("float8_e4m3fn_sr")
+float8_e5m2 = float_type("float8_e5m2")
+float8_e5m2_sr = float_type("float8_e5m2_sr")
+float8_e4m3 = float_type("float8_e4m3")
+float8_e3m4 = float_type("float8_e3m4")
+float8_e4m3fnuz = float_type("float8_e4m3fnuz")
+float8_e5m2fnuz = float_type("float8_e5m2fnuz")
+float6_e2m3fn = float_type("float6_e2m3fn")
+float6_e3m2fn = float_type("float6_e3m2fn")
+float4_e2m1fn = float_type("float4_e2m1fn")
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # A pickle names a custom type as an attribute of this module.
+        spec = _formats.parse_stored_name(name)
+        if spec is None:
+            raise AttributeError(f"module 'lowprec' has no attribute {name!r}")
+        return _registry.type_for(spec)

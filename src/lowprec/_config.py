@@ -1,0 +1,36 @@
+"""Choosing the vector kernels, and reporting what runs."""
+
+import os
+import platform
+
+import numpy as np
+
+from lowprec import _core
+
+
+def choose_simd_level() -> None:
+    levels = _core.simd_levels()
+    wanted = os.environ.get("LOWPREC_SIMD", "").strip().lower() or levels[-1]
+    if wanted not in levels:
+        raise ImportError(
+            f"LOWPREC_SIMD is {wanted!r}, but this CPU can run only {', '.join(levels)}. "
+            "Set it to one of those, or unset it."
+        )
+    _core.set_simd_level(wanted)
+
+
+def cpu_name() -> str:
+    try:
+        with open("/proc/cpuinfo", encoding="utf-8") as lines:
+            names = [line.partition(":")[2].strip() for line in lines if "model name" in line]
+    except OSError:
+        names = []
+    return names[0] if names else platform.processor() or platform.machine()
+
+
+def show_config() -> None:
+    """Print the versions, the CPU and the instruction set in use."""
+    print(f"lowprec   {_core.version}, compiled by {_core.compiler}")
+    print(f"NumPy     {np.__version__}, on Python {platform.python_version()}")
+    print(f"CPU       {cpu_name()}")
+    print(f"SIMD      {_core.simd_level()} (available: {', '.join(_core.simd_levels())})")

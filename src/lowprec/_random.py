@@ -1,0 +1,27 @@
+"""Seeding the random bits behind stochastic rounding."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lowprec import _checks, _core
+
+
+def seed(n: int | None = None) -> None:
+    """Restart the process's stream from a non-negative integer, or from fresh entropy.
+
+    The same seed and the same calls give the same bits on any CPU and with any thread count.
+    """
+    _core.seed_process(None if n is None else _core.stream_key(_checks.integer("n", n, 0)))
+
+
+@contextmanager
+def seeded(n: int) -> Iterator[None]:
+    """Give the current thread a stream of its own, seeded with `n`, for a `with` block.
+
+    Other threads and the process's stream are untouched. Blocks may nest.
+    """
+    previous = _core.swap_thread_stream(True, _core.stream_key(_checks.integer("n", n, 0)), 0)
+    try:
+        yield
+    finally:
+        _core.swap_thread_stream(*previous)

@@ -1,0 +1,88 @@
+"""The types that this process has made: one for each format, for ever."""
+
+import os
+import threading
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lowprec import _core
+from lowprec._formats import PRESET_NAMES, PRESETS, Format, expression, parse_stored_name
+
+FloatType: TypeAlias = type[np.floating[Any]]
+
+NUMPY_FORMATS: dict[type, Format] = {
+    np.float16: PRESETS["fp16"],
+    np.float32: PRESETS["fp32"],
+    np.float64: PRESETS["fp64"],
+}
+
+_types: dict[Format, FloatType] = {}
+_formats: dict[type, Format] = {}
+_observers: list[Callable[[FloatType], None]] = []
+_lock = threading.RLock()
+os.register_at_fork(
+    before=_lock.acquire,
+    after_in_parent=_lock.release,
+    after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+)
+
+
+def type_for(spec: Format) -> FloatType:
+    """Return the type of a checked format, making it if need be."""
+    with _lock:
+        if spec not in _types:
+            _types[spec] = new = _make(spec)
+            _formats[new] = spec
+            for observer in _observers:
+                observer(new)
+        return _types[spec]
+
+
+def for_every_type(observer: Callable[[FloatType], None]) -> None:
+    """Call `observer` with each type, those made later included."""
+    with _lock:
+        _observers.append(observer)
+        for existing in list(_formats):
+            observer(existing)
+
+
+def is_ours(dtype: np.dtype[Any]) -> bool:
+    return dtype.type in _formats
+
+
+def format_of(name: str, value: Any) -> Format:
+    """Return the format of a type, dtype, array, scalar or name. NumPy's floats have one too."""
+    if isinstance(value, str):
+        spec = PRESETS.get(value.removeprefix("lowprec_")) or parse_stored_name(value)
+    else:
+        holder = value.dtype if isinstance(value, np.ndarray | np.generic) else value
+        scalar_type = holder.type if isinstance(holder, np.dtype) else holder
+        known = _formats if isinstance(scalar_type, type) and scalar_type in _formats else None
+        spec = known[scalar_type] if known else _numpy_format(scalar_type)
+    if spec is None:
+        raise (ValueError if isinstance(value, str) else TypeError)(
+            f"{name} must be a lowprec type, np.float16, np.float32, np.float64 or one of the "
+            f"names {', '.join(PRESETS)}; not {value!r}"
+        )
+    return spec
+
+
+def _numpy_format(scalar_type: object) -> Format | None:
+    return next((spec for known, spec in NUMPY_FORMATS.items() if known is scalar_type), None)
+
+
+def _make(spec: Format) -> FloatType:
+    stored_name, preset = spec.stored_name, PRESET_NAMES.get(spec)
+    dtype_name = f"lowprec_{preset}" if preset else stored_name
+    new = _core.make_type(
+        spec.c_options, preset or stored_name, stored_name, dtype_name, expression(spec)
+    )
+    # np.dtype looks names up here, and so does np.load. The values must be classes, and a class
+    # with a `dtype` attribute stands for that dtype.
+    swapped = type(f"Swapped_{dtype_name}", (), {"dtype": np.dtype(new).newbyteorder()})
+    for name in (stored_name, dtype_name):
+        np.sctypeDict[name] = new
+        np.sctypeDict[f">{name}"] = swapped
+    return new

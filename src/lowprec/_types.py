@@ -1,0 +1,118 @@
+"""Making types, and asking about them."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lowprec import _checks, _core
+from lowprec._formats import Format
+from lowprec._registry import FloatType, format_of, type_for
+
+
+def float_type(
+    base: Any = None,
+    *,
+    precision: int | None = None,
+    emax: int | None = None,
+    emin: int | None = None,
+    rounding: str | None = None,
+    subnormals: bool | None = None,
+    saturate: bool | None = None,
+    random_bits: int | None = None,
+) -> FloatType:
+    """Return the scalar type of a format and its rounding options.
+
+    Equal arguments give the same object. Whatever is not given comes from `base`.
+
+    Parameters
+    ----------
+    base : type or str, optional
+        A lowprec type, a preset's name, np.float16, np.float32 or np.float64.
+        Without it, `precision` and `emax` are required.
+    precision : int
+        Significand bits, the hidden one included: 2 to 53.
+    emax, emin : int
+        The exponents of the largest and the least normal numbers, within float64's range.
+        A new `emax` makes `emin` default to ``1 - emax``.
+    rounding : str
+        "nearest_even" (the default), "nearest_away", "nearest_zero", "up", "down",
+        "toward_zero", "away_from_zero", "odd", "stochastic" or "stochastic_equal".
+    subnormals : bool
+        If False, an exact result under the least normal number becomes a signed zero.
+    saturate : bool
+        If True, overflow and infinities give the largest finite number.
+    random_bits : int
+        Round stochastically with only this many random bits, 1 to 32.
+    """
+    if base is not None:
+        start = format_of("base", base)
+    elif precision is None or emax is None:
+        raise TypeError("float_type needs a base, such as 'fp16', or both precision and emax")
+    else:
+        start = Format(precision, 0, 0)
+    if emax is not None and emin is None and (base is None or emax != start.emax):
+        emin = 1 - _checks.integer("emax", emax)
+    if rounding is not None and rounding != "stochastic":
+        start = replace(start, random_bits=None)
+    given: dict[str, Any] = {
+        "precision": precision,
+        "emax": emax,
+        "emin": emin,
+        "rounding": rounding,
+        "subnormals": subnormals,
+        "saturate": saturate,
+        "random_bits": random_bits,
+    }
+    changes = {name: value for name, value in given.items() if value is not None}
+    return type_for(replace(start, **changes).checked())
+
+
+@dataclass(frozen=True)
+class TypeInfo:
+    """What `info` returns. The real numbers are Python floats."""
+
+    name: str  #: the name that files store
+    precision: int
+    emin: int
+    emax: int
+    itemsize: int
+    eps: float  #: the spacing above 1: ``2**(1 - precision)``
+    unit_roundoff: float  #: ``2**-precision``, in every rounding mode
+    max: float
+    smallest_normal: float
+    smallest_subnormal: float  #: the least positive number: `smallest_normal` if flushing
+    rounding: str
+    subnormals: bool
+    saturate: bool
+    random_bits: int | None
+    has_infinity: bool
+    has_nan: bool
+    has_negative_zero: bool
+
+
+def info(dtype: Any) -> TypeInfo:
+    """Describe the format and options of a type, dtype, array, scalar or preset name."""
+    spec = format_of("dtype", dtype)
+    descr = np.dtype(type_for(spec))
+    least_exponent = spec.emin - (spec.precision - 1 if spec.subnormals else 0)
+    return TypeInfo(
+        name=spec.stored_name,
+        precision=spec.precision,
+        emin=spec.emin,
+        emax=spec.emax,
+        itemsize=descr.itemsize,
+        eps=math.ldexp(1, 1 - spec.precision),
+        unit_roundoff=math.ldexp(1, -spec.precision),
+        max=_core.layout(descr)[2],
+        smallest_normal=math.ldexp(1, spec.emin),
+        smallest_subnormal=math.ldexp(1, least_exponent),
+        rounding=spec.rounding,
+        subnormals=spec.subnormals,
+        saturate=spec.saturate,
+        random_bits=spec.random_bits,
+        has_infinity=spec.specials == "ieee" and not spec.saturate,
+        has_nan=spec.specials != "finite",
+        has_negative_zero=spec.specials != "fnuz",
+    )

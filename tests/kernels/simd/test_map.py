@@ -1,0 +1,110 @@
+"""Every instruction set gives the scalar path's bits and flags in elementwise work."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import lowprec as lp
+
+from support.checks import assert_levels_agree, assert_same
+from support.oracle import MODES, OPERATIONS
+from support.samples import PRESETS, every_value, hard_operands, hard_values, seeds, types
+
+UFUNCS = [
+    *OPERATIONS.values(),
+    *(np.negative, np.absolute, np.positive, np.maximum, np.minimum),
+    *(np.less, np.less_equal, np.equal, np.not_equal, np.greater, np.greater_equal),
+    *(np.isnan, np.isinf, np.isfinite),
+]
+
+
+def check_all_ufuncs(dtype, rng, count):
+    for ufunc in UFUNCS:
+        x = hard_operands(rng, dtype, ufunc.nin, count)
+        assert_levels_agree(partial(ufunc, *x))
+        # A long array raises every flag, so a wrong one shows only in short ones.
+        for start in range(0, 40, 5):
+            assert_levels_agree(partial(ufunc, *(v[start : start + 5] for v in x)))
+
+
+@pytest.mark.parametrize("dtype", PRESETS)
+def test_presets(dtype, rng):
+    check_all_ufuncs(dtype, rng, 200_003)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("base", ["bfloat16", "fp16", "fp32", "fp64", "float8_e4m3fnuz"])
+def test_modes(base, mode, rng):
+    check_all_ufuncs(lp.float_type(base, rounding=mode), rng, 20_001)
+
+
+@pytest.mark.parametrize("bits", [1, 3, 12, 13, 16, 17, 32])
+@pytest.mark.parametrize("base", ["bfloat16", "fp16", "fp64"])
+def test_few_random_bits(base, bits, rng):
+    check_all_ufuncs(lp.float_type(base, rounding="stochastic", random_bits=bits), rng, 50_001)
+
+
+@settings(max_examples=100)
+@given(types(), seeds)
+def test_any_format(dtype, seed):
+    check_all_ufuncs(dtype, np.random.default_rng(seed), 2001)
+
+
+@settings(max_examples=60)
+@given(types(), types(), seeds)
+def test_casts_between_any_formats(source, target, seed):
+    rng = np.random.default_rng(seed)
+    x = hard_values(rng, source, 2001)
+    assert_levels_agree(partial(x.astype, target))
+    with np.errstate(all="ignore"):
+        nearby = hard_values(rng, target, 2001).astype(np.float64) * rng.uniform(0.5, 2, 2001)
+        singles = nearby.astype(np.float32)
+    assert_levels_agree(partial(nearby.astype, target))
+    assert_levels_agree(partial(singles.astype, target))
+
+
+@pytest.mark.parametrize("dtype", [x for x in PRESETS if lp.info(x).precision <= 11])
+def test_every_code_converts_alike(dtype):
+    x = every_value(dtype)
+    for target in (np.float16, np.float32, np.float64, lp.float8_e4m3fn, lp.bfloat16_sr):
+        assert_levels_agree(partial(x.astype, target))
+
+
+@pytest.mark.parametrize("number", [0.999, 1 / 3, 3, 1e-30, 2**60 + 1, np.inf])
+@pytest.mark.parametrize("dtype", [lp.bfloat16_sr, lp.fp16_sr, lp.fp32_sr, lp.float8_e4m3fn_sr])
+def test_python_numbers_with_stochastic_types(dtype, number, rng):
+    x = hard_values(rng, dtype, 20_001)
+    for ufunc in (np.add, np.subtract, np.multiply, np.divide, np.maximum, np.less):
+        assert_levels_agree(partial(ufunc, x, number))
+        assert_levels_agree(partial(ufunc, number, x))
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("base", ["bfloat16", "fp16", "fp32", "fp64", "float8_e4m3fn"])
+def test_running_sums_and_products(base, mode, rng):
+    dtype = lp.float_type(base, rounding=mode)
+    with np.errstate(under="ignore"):
+        samples = [rng.normal(0, 1, 3000), rng.random(3000), rng.normal(1, 0.05, 3000)]
+        samples = [x.astype(dtype) for x in samples] + list(
+            hard_values(rng, dtype, 400).reshape(-1, 20)
+        )
+    for x in samples:
+        for function in (np.cumsum, np.cumprod, np.sum, np.prod, np.max, np.min):
+            assert_levels_agree(partial(function, x))
+
+
+@pytest.mark.parametrize("dtype", [lp.float8_e5m2, lp.bfloat16, lp.tf32, lp.fp64])
+def test_any_length_and_stride_touches_only_its_own_items(dtype, rng):
+    a, b = rng.integers(-2, 3, (2, 2000)).astype(np.float64)
+    for count in [*range(40), 255, 256, 257, 600]:
+        for step in (1, 3, -1, -2):
+            part = np.arange(2000)[5:-5][::step][:count]
+            out, expected = np.full(2000, 7, dtype), np.full(2000, 7.0)
+            x, y, target = (
+                v[5:-5][::step][:count] for v in (a.astype(dtype), b.astype(dtype), out)
+            )
+            np.add(x, y, out=target)
+            expected[part] = a[part] + b[part]
+            assert_same(out, expected)

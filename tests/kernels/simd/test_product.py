@@ -1,0 +1,130 @@
+"""Products equal the written-out loop, on every instruction set."""
+
+from functools import partial
+
+import gmpy2
+import ml_dtypes
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import lowprec as lp
+
+from support import oracle
+from support.checks import assert_levels_agree, assert_same, with_flags
+from support.samples import NEAREST, PRESETS, hard_values, seeds, types
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+# They cover each kernel, ragged tiles, and more than one block in each direction.
+SHAPES = [
+    ((19, 33), (33, 37)),
+    ((9, 300), (300, 17)),
+    ((260, 3), (3, 530)),
+    ((70, 40), (40, 1)),
+    ((1, 40), (40, 70)),
+    ((1, 600), (600, 1)),
+    ((70, 3, 5), (70, 5, 2)),
+    ((37, 1, 300), (37, 300, 1)),
+    ((2, 18, 4), (4, 18)),
+]
+
+
+def written_out(a, b):
+    total = np.zeros(np.matmul(np.zeros(a.shape), np.zeros(b.shape)).shape, a.dtype)
+    for k in range(a.shape[-1]):
+        total = total + a[..., :, k, None] * b[..., None, k, :]
+    return total
+
+
+def operands(rng, dtype, shapes, kind):
+    info = lp.info(dtype)
+
+    def one(shape):
+        x = rng.standard_normal(shape)
+        if kind == "hard":
+            return hard_values(rng, dtype, x.size).reshape(shape)
+        if kind == "tiny":
+            x *= 2.0 ** (info.emin / 2 + rng.integers(-info.precision, 4, shape))
+        elif kind == "huge":
+            x *= 2.0 ** (info.emax / 2 - 2)
+        elif kind == "spread":
+            x *= 2.0 ** rng.integers(-min(info.emax // 3, 20), min(info.emax // 3, 20) + 1, shape)
+        elif kind == "sparse":
+            x = np.round(x) * (rng.random(shape) < 0.2)
+        elif kind == "special":
+            x.flat[rng.integers(x.size, size=3)] = [np.inf, -np.inf, np.nan]
+        return x.astype(dtype)
+
+    return [one(shape) for shape in shapes]
+
+
+KINDS = ["normal", "tiny", "huge", "spread", "sparse", "special", "hard"]
+
+
+def check(dtype, rng, shapes):
+    deterministic = not lp.info(dtype).rounding.startswith("stochastic")
+    for kind in KINDS:
+        for pair in shapes:
+            a, b = operands(rng, dtype, pair, kind)
+            assert_levels_agree(partial(np.matmul, a, b))
+            if deterministic:
+                expected, expected_flags = with_flags(partial(written_out, a, b))
+                actual, flags = with_flags(partial(np.matmul, a, b))
+                assert_same(actual, expected)
+                assert flags == expected_flags
+
+
+@pytest.mark.parametrize("dtype", PRESETS)
+def test_presets(dtype, rng):
+    check(dtype, rng, SHAPES)
+
+
+@pytest.mark.parametrize("options", [{}, {"subnormals": False}, {"saturate": True}], ids=str)
+@pytest.mark.parametrize("mode", oracle.MODES)
+@pytest.mark.parametrize("base", ["bfloat16", "fp16", "float8_e4m3fn"])
+def test_modes_and_options(base, mode, options, rng):
+    dtype = lp.float_type(base, rounding=mode, **options)
+    check(dtype, rng, [pair for pair in SHAPES if pair[0] != (260, 3)])
+
+
+@settings(max_examples=80)
+@given(types(), seeds)
+def test_any_format(dtype, seed):
+    check(dtype, np.random.default_rng(seed), [SHAPES[0], SHAPES[4], SHAPES[5], SHAPES[6]])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("dtype", "peer"), [(lp.bfloat16, ml_dtypes.bfloat16), (lp.fp16, np.float16)]
+)
+def test_against_the_loop_in_a_peer_type(dtype, peer, kind, rng):
+    a, b = operands(rng, dtype, [(90, 300), (300, 70)], kind)
+    assert_same(a @ b, written_out(a.view(peer), b.view(peer)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("dtype", NEAREST)
+def test_against_the_loop_in_mpfr(dtype, kind, rng):
+    a, b = operands(rng, dtype, [(10, 40), (40, 20)], kind)
+    context = oracle.mpfr_context(dtype)
+    expected = np.empty((10, 20))
+    for i, j in np.ndindex(expected.shape):
+        total = gmpy2.mpfr(0)
+        for x, y in zip(oracle.to_mpfr(a[i]), oracle.to_mpfr(b[:, j]), strict=True):
+            total = context.add(total, context.mul(x, y))
+        expected[i, j] = total
+    assert_same(a @ b, expected)
+
+
+@pytest.mark.parametrize("dtype", [*NEAREST, lp.float8_e4m3fn])
+def test_every_pair_of_significands_multiplies_and_adds_correctly(dtype):
+    t = lp.info(dtype).precision
+    x = (np.arange(2 ** (t - 1), 2**t) / 2**t).astype(dtype)
+    for scale in (1, 2.0 ** (lp.info(dtype).emin - 1)):
+        assert_same(x[:, None] @ (x * scale)[None], x[:, None] * (x * scale))
+    for gap in range(min(26, t - lp.info(dtype).emin)):
+        for sign in (1, -1):
+            y = x * (sign * 2.0**-gap)
+            a, b = np.stack([x, np.ones_like(x)], 1), np.stack([np.ones_like(x), y])
+            assert_same(a @ b, x[:, None] + y)

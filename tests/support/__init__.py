@@ -1,0 +1,1 @@
+"""Shared by the tests: independent oracles, sample data and assertions."""
