@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -10,6 +12,23 @@ settings.register_profile(
     "lowprec", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("lowprec")
+
+
+# Between them these reach all of the C code, at every instruction set.
+SANITIZED = re.compile(
+    r"kernels/numpy/test_(ufuncs|product_loops|scalar|dtype)\.py"
+    r"|kernels/numpy/test_(casts|text)\.py::(?!test_(every|any_type|presets|text_is))"
+    r"|kernels/simd/.*(test_any_length|test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
+    r"|api/test_(faults|einsum)\.py|api/test_chop\.py::test_(every|layouts|no_result)"
+    r"|test_threads_compute"
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SANITIZED.search(item.nodeid):
+            item.add_marker(pytest.mark.sanitize)
 
 
 @pytest.fixture(autouse=True)

@@ -1,4 +1,4 @@
-"""Figures from the literature on low precision arithmetic (Higham 2020; Higham and Pranesh 2019)."""
+"""Published figures (Higham 2020; Higham and Pranesh 2019)."""
 
 import math
 

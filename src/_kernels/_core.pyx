@@ -2,12 +2,14 @@
 """The compiled core. Its callers in the package have checked every argument."""
 
 cimport c_api as c
+cimport cython
 from cpython.exc cimport PyErr_SetFromErrno
 from cpython.object cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
 import numpy as np
 
+include "chop.pxi"
 include "python_numbers.pxi"
 include "scalar_methods.pxi"
 
@@ -34,13 +36,24 @@ cdef const c.lp_format *format_of(dtype) except NULL:
     return format
 
 
-def make_type(tuple options, str class_name, str stored_name, str dtype_name, str expression):
+cdef c.lp_format unpack(tuple options) except *:
     cdef c.lp_format format
     (
         format.precision, format.emin, format.emax, format.specials, format.rounding,
         format.subnormals, format.saturate, format.random_bits,
     ) = options
+    return format
+
+
+def make_type(tuple options, str class_name, str stored_name, str dtype_name, str expression):
+    cdef c.lp_format format = unpack(options)
     return c.lp_make_type(&format, class_name, stored_name, dtype_name, expression)
+
+
+def add_foreign_casts(ours, foreign, tuple options):
+    """Declares casts with another package's dtype, whose layout `options` describes."""
+    cdef c.lp_format format = unpack(options)
+    c.lp_add_foreign_casts(<c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, &format)
 
 
 def layout(dtype):

@@ -12,7 +12,7 @@ cdef extern from "numpy/setup.h":
     enum:
         LP_OVERFLOW
     ctypedef enum lp_rounding:
-        LP_STOCHASTIC_EQUAL
+        pass
     ctypedef enum lp_specials:
         pass
     ctypedef struct lp_format:
@@ -47,15 +47,22 @@ cdef extern from "numpy/setup.h":
     )
 
 
+cdef extern from "numpy/casts.h":
+    int lp_add_foreign_casts(
+        PyArray_Descr *ours, PyArray_Descr *foreign, const lp_format *format
+    ) except -1
+
+
 cdef extern from "numpy/ufuncs.h":
     PyObject *lp_fma_ufunc
 
 
-cdef extern from "arith/random.h":
+cdef extern from "arith/random.h" nogil:
     ctypedef struct lp_stream:
         bint active
         uint64_t key, tickets_taken
     uint64_t lp_step_key(uint64_t ticket, uint64_t step)
+    uint64_t lp_take_ticket()
     void lp_seed_process(uint64_t key)
     int lp_seed_from_entropy()
     lp_stream lp_swap_thread_stream(lp_stream stream)
@@ -66,3 +73,22 @@ cdef extern from "simd/dispatch.h":
         const char *name
     const lp_level *lp_available_level(int index)
     const lp_level *lp_active_level
+
+
+cdef extern from "simd/chop.h" nogil:
+    ctypedef enum lp_chop_mode:
+        pass
+    ctypedef struct lp_chop_options:
+        int precision, emax
+        lp_chop_mode mode
+        bint subnormals, limits_exponent
+        double flip_probability
+    ctypedef struct lp_chop_job:
+        lp_chop_options options
+        bint singles
+        const void *source "in"
+        void *out
+        const uint32_t *draws
+        size_t count
+    void lp_chop(lp_chop_job *job)
+    int lp_bit_to_flip(uint64_t fault, double probability, int bits)

@@ -10,6 +10,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 vector_sources = files(
+  'simd/vector/chop.c',
   'simd/vector/kernels.c',
   'simd/vector/map.c',
   'simd/vector/product.c',
@@ -36,6 +37,7 @@ endforeach
 kernels = declare_dependency(
   sources: files(
     'arith/algebraic.c',
+    'arith/chop.c',
     'arith/elementary.c',
     'arith/encoding.c',
     'arith/exact.c',
@@ -43,6 +45,7 @@ kernels = declare_dependency(
     'arith/operations.c',
     'arith/random.c',
     'arith/round.c',
+    'simd/chop.c',
     'simd/dispatch.c',
     'simd/map.c',
     'simd/product.c',
@@ -73,6 +76,7 @@ python.extension_module(
     'numpy/casts.c',
     'numpy/dtype.c',
     'numpy/elementwise_loops.c',
+    'numpy/foreign_casts.c',
     'numpy/objects.c',
     'numpy/product_loops.c',
     'numpy/promotion.c',

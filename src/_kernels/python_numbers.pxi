@@ -94,18 +94,18 @@ cdef tuple nearest_decimal(double x, int length):
 
 
 cdef tuple shortest_decimal(const c.lp_format *format, double x):
-    """The digits, as an integer, and their power of ten."""
-    # Any error at all moves an equal-chance type half of the time.
-    cdef bint needs_every_digit = format.rounding == c.LP_STOCHASTIC_EQUAL
-    for length in range(1, 1 if needs_every_digit else 30):
-        digits, exponent = nearest_decimal(x, length)
+    """The digits of |x|, as an integer, and their power of ten."""
+    sign = -1 if x < 0 else 1
+    # Rounding to odd or with equal chance may move any inexact decimal, so the search can fail.
+    for length in range(1, 30):
+        digits, exponent = nearest_decimal(fabs(x), length)
         below = (digits - 1, exponent)
         if digits == 10 ** <object>(length - 1):
             below = (10 * digits - 1, exponent - 1)
         for candidate in (digits, exponent), (digits + 1, exponent), below:
-            if reads_back(format, x, candidate[0], candidate[1]):
+            if reads_back(format, x, sign * candidate[0], candidate[1]):
                 return candidate
-    return nearest_decimal(x, MOST_DIGITS)
+    return nearest_decimal(fabs(x), MOST_DIGITS)
 
 
 cdef object write_text(const c.lp_format *format, double x):
@@ -116,7 +116,7 @@ cdef object write_text(const c.lp_format *format, double x):
     if x == floor(x) and fabs(x) < 10.0 ** positional_digits:
         return repr(x)
 
-    integer, exponent = shortest_decimal(format, fabs(x))
+    integer, exponent = shortest_decimal(format, x)
     sign, digits = "-" if x < 0 else "", str(integer).rstrip("0")
     point = len(str(integer)) + exponent
     if not -4 < point <= positional_digits:

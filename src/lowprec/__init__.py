@@ -2,17 +2,25 @@
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from lowprec import _config, _core, _formats, _registry
+from lowprec import _config, _core, _formats, _neighbours, _registry
+from lowprec._chop import Chop, chop
 from lowprec._config import show_config
 from lowprec._core import fma
+from lowprec._einsum import einsum
+from lowprec._faults import flip_bits
 from lowprec._random import seed, seeded
+from lowprec._storage import load
 from lowprec._types import TypeInfo, float_type, info
 
 __version__ = _core.version
 __all__ = [
+    "Chop",
     "TypeInfo",
     "bfloat16",
     "bfloat16_sr",
+    "chop",
+    "einsum",
+    "flip_bits",
     "float4_e2m1fn",
     "float6_e2m3fn",
     "float6_e3m2fn",
@@ -32,6 +40,7 @@ __all__ = [
     "fp32_sr",
     "fp64",
     "info",
+    "load",
     "seed",
     "seeded",
     "show_config",
@@ -61,6 +70,8 @@ float8_e5m2fnuz = float_type("float8_e5m2fnuz")
 float6_e2m3fn = float_type("float6_e2m3fn")
 float6_e3m2fn = float_type("float6_e3m2fn")
 float4_e2m1fn = float_type("float4_e2m1fn")
+
+_neighbours.introduce_types()
 
 if not _TYPE_CHECKING:
 

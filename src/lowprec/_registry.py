@@ -54,23 +54,19 @@ def is_ours(dtype: np.dtype[Any]) -> bool:
 
 def format_of(name: str, value: Any) -> Format:
     """Return the format of a type, dtype, array, scalar or name. NumPy's floats have one too."""
+    spec = None
     if isinstance(value, str):
         spec = PRESETS.get(value.removeprefix("lowprec_")) or parse_stored_name(value)
-    else:
-        holder = value.dtype if isinstance(value, np.ndarray | np.generic) else value
-        scalar_type = holder.type if isinstance(holder, np.dtype) else holder
-        known = _formats if isinstance(scalar_type, type) and scalar_type in _formats else None
-        spec = known[scalar_type] if known else _numpy_format(scalar_type)
+    elif isinstance(value, np.ndarray | np.generic):
+        return format_of(name, value.dtype)
+    elif isinstance(scalar_type := value.type if isinstance(value, np.dtype) else value, type):
+        spec = _formats.get(scalar_type) or NUMPY_FORMATS.get(scalar_type)
     if spec is None:
         raise (ValueError if isinstance(value, str) else TypeError)(
             f"{name} must be a lowprec type, np.float16, np.float32, np.float64 or one of the "
             f"names {', '.join(PRESETS)}; not {value!r}"
         )
     return spec
-
-
-def _numpy_format(scalar_type: object) -> Format | None:
-    return next((spec for known, spec in NUMPY_FORMATS.items() if known is scalar_type), None)
 
 
 def _make(spec: Format) -> FloatType:
@@ -85,4 +81,5 @@ def _make(spec: Format) -> FloatType:
     for name in (stored_name, dtype_name):
         np.sctypeDict[name] = new
         np.sctypeDict[f">{name}"] = swapped
+    np.sctypeDict[np.dtype(new).char] = new
     return new

@@ -67,8 +67,8 @@ static uint64_t round_special(const lp_format *format, const lp_number *x, unsig
         *flags |= lp_has_nan(format) ? 0 : LP_INVALID;
         return nan_code(format, x->negative);
     }
-    if (format->specials != LP_SPECIALS_IEEE && !format->saturate)
-        *flags |= lp_has_nan(format) ? LP_INVALID : LP_OVERFLOW;
+    if (format->specials != LP_SPECIALS_IEEE && lp_has_nan(format) && !format->saturate)
+        *flags |= LP_INVALID;
     return infinity_code(format, x->negative);
 }
 

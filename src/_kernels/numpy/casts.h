@@ -5,3 +5,6 @@
 
 /* A list that ends in NULL. One PyMem_Free releases it all. */
 PyArrayMethod_Spec **lp_make_cast_specs(const lp_type *type);
+
+/* From foreign_casts.c: casts with an old-style dtype of another package, laid out as `format`. */
+int lp_add_foreign_casts(PyArray_Descr *ours, PyArray_Descr *foreign, const lp_format *format);

@@ -109,6 +109,11 @@ static PyObject *get_kind(PyObject *self LP_UNUSED, void *closure LP_UNUSED) {
     return PyUnicode_FromString("f");
 }
 
+/* np.vectorize passes a type on as one character. These are Unicode's private ones. */
+static PyObject *get_char(PyObject *self, void *closure LP_UNUSED) {
+    return PyUnicode_FromOrdinal(0xe000 + ((PyArray_Descr *)self)->type_num);
+}
+
 static PyObject *get_name(PyObject *self, void *closure LP_UNUSED) {
     return Py_NewRef(type_of(self)->dtype_name);
 }
@@ -132,11 +137,9 @@ static PyObject *dtype_new(PyTypeObject *class, PyObject *args, PyObject *keywor
  * take them for float16. Python code sees a float, and np.save stores the name from `str`.
  */
 static PyGetSetDef attributes[] = {
-    {.name = "kind", .get = get_kind},
-    {.name = "name", .get = get_name},
-    {.name = "str", .get = get_str},
-    {.name = "descr", .get = get_descr},
-    {0},
+    {.name = "kind", .get = get_kind},   {.name = "char", .get = get_char},
+    {.name = "name", .get = get_name},   {.name = "str", .get = get_str},
+    {.name = "descr", .get = get_descr}, {0},
 };
 
 PyArray_DTypeMeta lp_abstract_dtype = {
@@ -180,6 +183,7 @@ int lp_make_dtype_class(lp_type *type, const char *name) {
         .byteorder = type->format.bytes == 1 ? '|' : '=',
         .elsize = type->format.bytes,
         .alignment = type->format.bytes,
+        .fields = Py_None, /* if NULL, unpickling would change the shared descriptor in place */
         .f = &functions,
     };
     PyArrayDTypeMeta_Spec spec = {

@@ -16,16 +16,22 @@ static PyArray_DTypeMeta *holder_of(const lp_format *format) {
     return lp_format_holds(&lp_float32, format) ? &PyArray_FloatDType : &PyArray_DoubleDType;
 }
 
-static PyArray_DTypeMeta *refuse(const lp_type *a, const lp_type *b, const char *reason) {
-    PyObject *module = PyImport_ImportModule("numpy.exceptions");
+/* Takes over the message, which may be NULL. */
+static void raise_promotion_error(PyObject *message) {
+    PyObject *module = message ? PyImport_ImportModule("numpy.exceptions") : NULL;
     PyObject *error = module ? PyObject_GetAttrString(module, "DTypePromotionError") : NULL;
     if (error)
-        PyErr_Format(error,
-                     "%U and %U have no common type: %s. Cast one operand with astype, or pass "
-                     "dtype= to say how the result should round.",
-                     a->expression, b->expression, reason);
+        PyErr_SetObject(error, message);
+    Py_XDECREF(message);
     Py_XDECREF(module);
     Py_XDECREF(error);
+}
+
+static PyArray_DTypeMeta *refuse(const lp_type *a, const lp_type *b, const char *reason) {
+    raise_promotion_error(
+        PyUnicode_FromFormat("%U and %U have no common type: %s. Cast one operand with astype, or "
+                             "pass dtype= to say how the result should round.",
+                             a->expression, b->expression, reason));
     return NULL;
 }
 
@@ -55,8 +61,8 @@ static bool wins_over(const lp_format *format, const PyArray_DTypeMeta *other) {
 
 /* Numbers of NumPy's, and of packages such as ml_dtypes. */
 static bool is_foreign_number(const PyArray_DTypeMeta *dtype) {
-    return PyTypeNum_ISNUMBER(dtype->type_num) ? dtype->type_num >= 0
-                                               : PyTypeNum_ISUSERDEF(dtype->type_num);
+    const int number = dtype->type_num;
+    return number >= 0 && (PyTypeNum_ISNUMBER(number) || PyTypeNum_ISUSERDEF(number));
 }
 
 PyArray_DTypeMeta *lp_common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMeta *other) {
@@ -115,7 +121,8 @@ static PyArray_DTypeMeta *common_operand(const lp_ufunc *row, PyArray_DTypeMeta 
 }
 
 static bool is_number(const PyArray_DTypeMeta *dtype) {
-    return is_foreign_number(dtype) || is_python_number(dtype) || dtype->type_num == NPY_OBJECT;
+    return lp_type_of_class(dtype) || is_foreign_number(dtype) || is_python_number(dtype) ||
+           dtype->type_num == NPY_OBJECT;
 }
 
 static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *const signature[],
@@ -150,23 +157,22 @@ static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *c
 int lp_promote(PyObject *ufunc, PyArray_DTypeMeta *const operands[],
                PyArray_DTypeMeta *const signature[], PyArray_DTypeMeta *promoted[]) {
     const int inputs = ((PyUFuncObject *)ufunc)->nin, count = ((PyUFuncObject *)ufunc)->nargs;
-    bool ours = false, numbers = true, times = false;
+    bool ours = false, numbers = true;
     for (int i = 0; i < count; i++) {
         /* A reduction leaves its first operand open. */
         promoted[i] = i == 0 && !operands[0] ? operands[1] : operands[i];
         ours |= lp_type_of_class(promoted[i]) != NULL;
-        if (i < inputs) {
-            numbers &= is_number(promoted[i]);
-            times |= promoted[i]->type_num == NPY_TIMEDELTA;
-        }
+        numbers &= i >= inputs || is_number(promoted[i]);
+    }
+    if (ours && !numbers) {
+        raise_promotion_error(PyUnicode_FromString(
+            "lowprec types combine only with numbers. Cast with astype(float) first."));
+        return -1;
     }
     /* Operands that come back unchanged are left to NumPy. */
-    if (ours && numbers && promote_numbers(lp_row_of_ufunc(ufunc), inputs, signature, promoted) < 0)
+    if (ours && promote_numbers(lp_row_of_ufunc(ufunc), inputs, signature, promoted) < 0)
         return -1;
-    for (int i = 0; i < count; i++) {
-        if (times && i < inputs && lp_type_of_class(promoted[i]))
-            promoted[i] = &PyArray_DoubleDType;
+    for (int i = 0; i < count; i++)
         Py_XINCREF(promoted[i]);
-    }
     return 0;
 }

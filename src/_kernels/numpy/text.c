@@ -3,9 +3,9 @@
 #include "numpy/dtype.h"
 #include "numpy/setup.h"
 
-/* As for NumPy's floats, but a stochastic type needs up to ten more digits to read back. */
+/* As for NumPy's floats, but to read back some modes need ten more digits, or every one. */
 static npy_intp text_length(const lp_format *format) {
-    if (format->rounding == LP_STOCHASTIC_EQUAL)
+    if (format->rounding == LP_STOCHASTIC_EQUAL || format->rounding == LP_ODD)
         return 8 + format->precision + LP_MAX(format->precision - format->emin, format->emax);
     return lp_is_stochastic(format) && format->precision > 40 ? 40 : 32;
 }

@@ -3,6 +3,7 @@
 
 #include <stddef.h>
 
+#include "arith/chop.h"
 #include "arith/operations.h"
 
 /* Items `stride` bytes apart. A run of NumPy booleans has no format. */
@@ -11,6 +12,8 @@ typedef struct {
     char *data;
     ptrdiff_t stride;
 } lp_run;
+
+LP_INLINE int lp_item_bytes(lp_run run) { return run.format ? run.format->bytes : 1; }
 
 LP_INLINE char *lp_item(lp_run run, size_t index) {
     return run.data + (ptrdiff_t)index * run.stride;
@@ -31,6 +34,19 @@ typedef struct {
     bool wide;   /* the operands are too precise for exact products in float64 */
     uint64_t ticket;
 } lp_map_job;
+
+/* chop on contiguous, aligned float32 or float64 numbers. */
+typedef struct {
+    lp_chop_options options;
+    bool singles;
+    const void *in;
+    void *out;
+    const uint32_t *draws; /* the caller's own, or NULL */
+    size_t count;
+    /* Set by the driver. */
+    lp_chop_limits limits[2];
+    uint64_t ticket, fault_ticket;
+} lp_chop_job;
 
 /* A stack of matrices. */
 typedef struct {
@@ -77,6 +93,8 @@ typedef struct {
     size_t (*map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
     /* The same, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
     void (*fold)(const lp_map_job *job, unsigned *flags);
+    /* As map, but leaves a ragged end undone. */
+    size_t (*chop)(const lp_chop_job *job, size_t start, size_t stop);
     /* A block of one matrix, with the lanes along its rows. */
     bool (*multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
     /* Whole small matrices, or vector pairs, with one in each lane. */

@@ -6,6 +6,7 @@
 #include "arith/random.h"
 #include "arith/round.h"
 #include "simd/dispatch.h"
+#include "simd/overlap.h"
 
 /* Fewer elements than this do not repay setting up the vector kernels. */
 #define FEW_ELEMENTS 4
@@ -49,22 +50,10 @@ static bool needs_rounding(const lp_map_job *job) {
     return false;
 }
 
-typedef struct {
-    uintptr_t low, high;
-} extent;
-
-static ptrdiff_t item_bytes(lp_run run) { return run.format ? run.format->bytes : 1; }
-
-static extent extent_of(lp_run run, size_t count) {
-    const uintptr_t first = (uintptr_t)run.data, last = (uintptr_t)lp_item(run, count - 1);
-    return (extent){LP_MIN(first, last), LP_MAX(first, last) + (uintptr_t)item_bytes(run)};
-}
-
 /* Whether reading ahead in an operand could miss a result stored before. */
 static bool is_fed_by_output(const lp_map_job *job, int operand) {
     const lp_run in = job->in[operand], out = job->out;
-    const extent read = extent_of(in, job->count), written = extent_of(out, job->count);
-    if (read.low >= written.high || written.low >= read.high)
+    if (!lp_overlap(lp_extent_of(in, job->count), lp_extent_of(out, job->count)))
         return false;
     if (in.stride != out.stride || in.stride == 0)
         return true;
@@ -72,7 +61,7 @@ static bool is_fed_by_output(const lp_map_job *job, int operand) {
     const ptrdiff_t phase = (offset % period + period) % period;
     if (phase == 0)
         return offset / in.stride < 0;
-    return phase < item_bytes(out) || period - phase < item_bytes(in);
+    return phase < lp_item_bytes(out) || period - phase < lp_item_bytes(in);
 }
 
 static bool is_fold(const lp_map_job *job) {

@@ -6,6 +6,7 @@
 #include "arith/random.h"
 #include "arith/round.h"
 #include "simd/dispatch.h"
+#include "simd/overlap.h"
 
 /* The widest vector, in bytes and in float32 lanes. */
 #define ALIGNMENT 64
@@ -116,9 +117,7 @@ static size_t scratch_bytes(const plan *how) {
                   lp_active_level->dual->scratch_bytes(how->job, batched));
 }
 
-lp_outcome lp_multiply_matrices(lp_product_job *job, unsigned *flags) {
-    if (job->batch == 0 || job->m == 0 || job->n == 0)
-        return LP_DONE;
+static lp_outcome multiply(lp_product_job *job, unsigned *flags) {
     job->wide = job->out.format->precision > LP_NARROW_PRECISION;
     job->ticket = lp_ticket_for(job->out.format);
     job->numbers_per_column = 1;
@@ -143,4 +142,41 @@ lp_outcome lp_multiply_matrices(lp_product_job *job, unsigned *flags) {
     free(worker.scratch);
     *flags |= worker.flags;
     return LP_DONE;
+}
+
+static lp_extent extent_of(const lp_matrices *x, size_t batch, size_t rows, size_t columns) {
+    lp_extent extent = lp_extent_of((lp_run){x->format, x->data, x->batch_stride}, batch);
+    return lp_repeated(lp_repeated(extent, x->row_stride, rows), x->column_stride, columns);
+}
+
+/* NumPy passes on an output that is an operand, as in np.matvec(a, x, out=x). */
+static bool overwrites_operand(const lp_product_job *job) {
+    const lp_extent out = extent_of(&job->out, job->batch, job->m, job->n);
+    return job->k > 0 && job->batch * job->m * job->n > 1 &&
+           (lp_overlap(out, extent_of(&job->a, job->batch, job->m, job->k)) ||
+            lp_overlap(out, extent_of(&job->b, job->batch, job->k, job->n)));
+}
+
+static lp_outcome multiply_through_copy(const lp_product_job *job, unsigned *flags) {
+    const lp_matrices *out = &job->out;
+    const ptrdiff_t bytes = out->format->bytes, row_bytes = (ptrdiff_t)job->n * bytes;
+    const lp_matrices copy = {out->format, malloc(job->batch * job->m * (size_t)row_bytes),
+                              (ptrdiff_t)job->m * row_bytes, row_bytes, bytes};
+    if (!copy.data)
+        return LP_OUT_OF_MEMORY;
+    lp_product_job redirected = *job;
+    redirected.out = copy;
+    const lp_outcome outcome = multiply(&redirected, flags);
+    for (size_t batch = 0; outcome == LP_DONE && batch < job->batch; batch++)
+        for (size_t row = 0; row < job->m; row++)
+            lp_copy_items((int)bytes, lp_entry(out, batch, row, 0), out->column_stride,
+                          lp_entry(&copy, batch, row, 0), bytes, job->n);
+    free(copy.data);
+    return outcome;
+}
+
+lp_outcome lp_multiply_matrices(lp_product_job *job, unsigned *flags) {
+    if (job->batch == 0 || job->m == 0 || job->n == 0)
+        return LP_DONE;
+    return overwrites_operand(job) ? multiply_through_copy(job, flags) : multiply(job, flags);
 }

@@ -197,8 +197,8 @@ def test_steps_of_a_sum_are_uncorrelated():
 
 
 @pytest.mark.parametrize("level", ["scalar", "baseline"])
-def test_a_seed_gives_the_same_bits_in_every_release_and_on_every_machine(level):
-    """The expected bits are worked out here from the generator's definition in docs/randomness.md."""
+def test_a_seed_gives_the_documented_bits(level):
+    """The expected bits come from the definition in docs/randomness.md."""
 
     def mix(x):
         x = (x ^ x >> 30) * 0xBF58476D1CE4E5B9 % 2**64

@@ -87,6 +87,14 @@ def test_out(draw):
     assert_same(a, expected)
 
 
+def test_the_output_may_be_an_operand(draw):
+    a, x = draw(600, 600), draw(600)
+    expected = a @ x
+    assert_same(np.matvec(a, x, out=x), expected)
+    expected = x @ a
+    assert_same(np.vecmat(x, a, out=x), expected)
+
+
 def test_mismatched_shapes_are_an_error(draw):
     with pytest.raises(ValueError, match="mismatch"):
         draw(2, 3) @ draw(2, 3)

@@ -117,10 +117,10 @@ def test_dtype_argument(dtype):
     assert np.ones(5000, dtype).sum(dtype=np.float32) == 5000
 
 
-def test_times_scale_as_with_float16():
-    seconds = np.array([10], "m8[s]")
-    assert seconds * lp.fp16(1.5) == lp.fp16(1.5) * seconds == np.timedelta64(15, "s")
-    assert seconds / lp.fp16(2) == np.timedelta64(5, "s")
+def test_only_numbers_combine():
+    for other in (np.array([10], "m8[s]"), np.array(["1"]), np.array(["1"], "T")):
+        with pytest.raises(TypeError, match="multiply"):
+            other * np.ones(1, lp.fp16)
 
 
 def test_importing_lowprec_changes_no_promotion_of_numpys_own():
@@ -135,8 +135,9 @@ def test_importing_lowprec_changes_no_promotion_of_numpys_own():
                 cases = [(c, False) for c in itertools.product(kinds, repeat=ufunc.nin)]
                 cases += [((None, kind), True) for kind in kinds[:-2] if ufunc.nin == 2]
                 for case, reduction in cases:
+                    case += (None,) * ufunc.nout
                     try:
-                        print(ufunc.resolve_dtypes(case + (None,) * ufunc.nout, reduction=reduction))
+                        print(ufunc.resolve_dtypes(case, reduction=reduction))
                     except Exception as error:
                         print(name, case, type(error))
     """

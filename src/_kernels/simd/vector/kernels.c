@@ -3,6 +3,7 @@
 const lp_kernels VARIANT(kernels) = {
     .map = VARIANT(map),
     .fold = VARIANT(fold),
+    .chop = VARIANT(chop),
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),
     .multiply_entry = VARIANT(multiply_entry),

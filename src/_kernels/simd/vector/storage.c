@@ -168,7 +168,7 @@ void widen(lp_run from, size_t count, lane *to) {
 }
 
 void narrow(const lane *from, size_t count, lp_run to) {
-    const int bytes = to.format ? to.format->bytes : 1;
+    const int bytes = lp_item_bytes(to);
     size_t done = to.stride == bytes ? count / LANES * LANES : 0;
     if (done)
         narrow_vectors(to.format, from, done, to.data);

@@ -1,0 +1,40 @@
+#include "simd/chop.h"
+
+#include <math.h>
+
+#include "arith/environment.h"
+#include "arith/random.h"
+#include "simd/dispatch.h"
+
+void lp_chop_element(const lp_chop_job *job, size_t index) {
+    const double x =
+        job->singles ? ((const float *)job->in)[index] : ((const double *)job->in)[index];
+    const uint32_t draw = job->draws ? job->draws[index] : lp_element_draw(job->ticket, index);
+    const double c =
+        lp_chop_one(&job->options, job->limits, x, draw, lp_step_key(job->fault_ticket, index));
+    if (job->singles)
+        ((float *)job->out)[index] = (float)c;
+    else
+        ((double *)job->out)[index] = c;
+}
+
+void lp_chop(lp_chop_job *job) {
+    const bool flips = job->options.flip_probability > 0;
+    job->options.draws_decide = job->draws || job->options.mode == LP_CHOP_EQUAL_CHANCE;
+    job->ticket = job->options.mode >= LP_CHOP_PROPORTIONAL && !job->draws ? lp_take_ticket() : 0;
+    job->fault_ticket = flips ? lp_take_ticket() : 0;
+
+    const lp_environment saved = lp_enter_environment();
+    for (int negative = 0; negative < 2; negative++) {
+        lp_chop_limits *limits = &job->limits[negative];
+        *limits = lp_chop_limits_for(&job->options, negative);
+        /* With more than 24 bits, the largest number would round up as it is stored. */
+        if (job->singles && job->options.limits_exponent && job->options.precision > 24)
+            limits->largest = ldexp(2 - 0x1p-23, job->options.emax);
+    }
+    const lp_kernels *kernels = job->singles ? lp_active_level->single : lp_active_level->dual;
+    size_t done = kernels && !flips ? kernels->chop(job, 0, job->count) : 0;
+    for (; done < job->count; done++)
+        lp_chop_element(job, done);
+    lp_leave_environment(saved);
+}

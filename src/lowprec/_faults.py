@@ -1,0 +1,36 @@
+"""Soft errors."""
+
+from typing import Any
+
+import numpy as np
+
+from lowprec import _checks, _core
+from lowprec._registry import format_of
+
+
+def flip_bits(a: Any, p: float, *, bits: str = "significand") -> Any:
+    """Return a copy of `a` in which each element, with probability `p`, has one bit flipped.
+
+    The bit is chosen uniformly, from the stream that `seed` sets.
+
+    Parameters
+    ----------
+    a : array or scalar
+        Of any lowprec type, float16, float32 or float64.
+    bits : "significand" or "any"
+        Choose among the stored significand bits, or among those, the exponent and the sign.
+    """
+    dtype = np.asanyarray(a).dtype
+    precision = format_of("a's dtype", dtype).precision
+    probability = _checks.probability("p", p)
+    anywhere = _checks.one_of("bits", bits, ("significand", "any")) == "any"
+    exponent_bits, padding, _ = _core.layout(dtype)
+    result = np.array(a, dtype.type, order="C", subok=True)
+    _core.flip_bits(
+        np.asarray(result).reshape(-1).view(np.uint8),
+        dtype.itemsize,
+        probability,
+        padding,
+        precision + exponent_bits if anywhere else precision - 1,
+    )
+    return result if isinstance(a, np.ndarray) else result[()]

@@ -1,0 +1,57 @@
+"""Running code when another module is imported, without importing it."""
+
+import sys
+from collections.abc import Callable, Sequence
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+Callback = Callable[[ModuleType], None]
+
+
+class _Loader:
+    """Stands in for a module's loader until the module runs."""
+
+    def __init__(self, loader: Any, callback: Callback) -> None:
+        self._loader, self._callback = loader, callback
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._loader, name)
+
+    def exec_module(self, module: Any) -> None:
+        module.__loader__ = module.__spec__.loader = self._loader
+        self._loader.exec_module(module)
+        self._callback(module)
+
+
+class _Watcher:
+    def __init__(self, name: str, callback: Callback) -> None:
+        self._name: str | None = name
+        self._callback = callback
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name != self._name:
+            return None
+        for finder in sys.meta_path:
+            if isinstance(finder, _Watcher) or not hasattr(finder, "find_spec"):
+                continue
+            spec = finder.find_spec(name, path, target)
+            if spec and spec.loader:
+                spec.loader = _Loader(spec.loader, self._finish)  # type: ignore[assignment]
+                return spec
+        return None
+
+    def _finish(self, module: ModuleType) -> None:
+        # It stays in sys.meta_path, which another thread may be walking.
+        self._name = None
+        self._callback(module)
+
+
+def when_imported(name: str, callback: Callback) -> None:
+    """Call `callback` with the module once: now, or as soon as it has been imported."""
+    if module := sys.modules.get(name):
+        callback(module)
+    else:
+        sys.meta_path.insert(0, _Watcher(name, callback))

@@ -1,0 +1,53 @@
+import ml_dtypes
+import numpy as np
+import pytest
+
+import lowprec as lp
+
+from support.checks import assert_same, run_python
+from support.samples import SMALL, codes, every_value
+
+pytestmark = pytest.mark.usefixtures("quiet")
+
+
+@pytest.mark.parametrize("dtype", [lp.bfloat16, *SMALL])
+def test_casts_with_ml_dtypes(dtype):
+    peer = getattr(ml_dtypes, dtype.__name__)
+    x = every_value(dtype)
+    x = x[~np.isnan(x)]
+    assert np.array_equal(codes(x.astype(peer)), codes(x))
+    assert np.array_equal(codes(x.view(peer).astype(dtype)), codes(x))
+    halves = every_value(lp.fp16)[::-1]
+    assert_same(halves.astype(peer), halves.astype(np.float32).astype(peer))
+    assert_same(x.view(peer).astype(lp.fp16), x.astype(np.float16))
+
+
+def test_a_cast_to_ml_dtypes_rounds_once_and_arithmetic_widens():
+    x = np.array([1 + 2**-8 + 2**-40], lp.fp64)
+    assert x.astype(ml_dtypes.bfloat16).astype(float)[0] == 1.0078125
+    ours, theirs = np.ones(2, lp.bfloat16_sr), np.ones(2, ml_dtypes.bfloat16)
+    assert (ours + theirs).dtype == (theirs + ours).dtype == np.float32
+    biased = np.arange(256, dtype=np.uint8).view(ml_dtypes.float8_e4m3b11fnuz)
+    assert_same(biased.astype(lp.fp16), biased.astype(np.float32))
+
+
+@pytest.mark.parametrize(
+    "imports", ["lowprec, ml_dtypes, numpy.ma", "ml_dtypes, numpy.ma, lowprec"]
+)
+def test_either_import_order(imports):
+    run_python(f"""
+        import {imports}
+        import numpy as np
+        for dtype in (lowprec.fp16, lowprec.float_type(precision=7, emax=9), lowprec.float8_e4m3fn):
+            assert np.array([1.5], dtype).astype(ml_dtypes.bfloat16).astype(dtype)[0] == 1.5
+            x = np.ma.array([1, 9, 3, -2], dtype, mask=[0, 1, 0, 0])
+            assert (x.max(), x.min(), x.sum(), x.argmax()) == (3, -2, 2, 2)
+            assert type(x.max()) is dtype and np.ma.sort(x)[2] == 3
+        assert np.ma.array([-np.inf, 1], lowprec.fp16, mask=[0, 1]).max() == -np.inf
+        assert type(ml_dtypes.__loader__).__name__ == "SourceFileLoader"
+    """)
+
+
+def test_importing_lowprec_imports_little_else():
+    code = "import sys, lowprec; print(*sys.modules)"
+    assert not {"ml_dtypes", "numpy.ma", "decimal", "scipy"} & set(run_python(code).split())

@@ -1,0 +1,135 @@
+import io
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lowprec as lp
+
+from support.checks import assert_same, run_python
+from support.samples import PRESETS
+
+FIXTURES = Path(__file__).parents[1] / "fixtures" / "0.1"
+CUSTOM = "lp.float_type(precision=9, emax=20, rounding='stochastic', random_bits=5, saturate=True)"
+
+
+def random_bits(rng, dtype):
+    return np.frombuffer(rng.bytes(24 * np.dtype(dtype).itemsize), dtype).reshape(4, 6)
+
+
+def assert_identical(actual, expected):
+    assert (actual.dtype, actual.shape) == (expected.dtype, expected.shape)
+    assert actual.tobytes() == expected.tobytes()
+
+
+@pytest.mark.parametrize("load", [np.load, lp.load])
+@pytest.mark.parametrize("dtype", PRESETS)
+def test_files_keep_type_and_bits(dtype, load, rng, tmp_path):
+    x = random_bits(rng, dtype)
+    record = random_bits(rng, [("a", dtype), ("b", np.dtype(dtype).newbyteorder(), 2)])
+    for i, array in enumerate([x, x.T, x[::2], x[:0], x.view(x.dtype.newbyteorder()), record]):
+        path = tmp_path / f"{i}.npy"
+        np.save(path, array)
+        assert_identical(load(path), array)
+        assert_identical(load(path, mmap_mode="r"), array)
+        np.savez_compressed(tmp_path / "all.npz", array=array)
+        with load(tmp_path / "all.npz") as archive:
+            assert_identical(archive["array"], array)
+
+
+@pytest.mark.parametrize("dtype", PRESETS)
+def test_pickles_keep_type_and_bits(dtype, rng):
+    x = random_bits(rng, dtype)
+    for protocol in range(6):
+        assert_identical(pickle.loads(pickle.dumps(x, protocol)), x)
+    swapped = x.view(x.dtype.newbyteorder())
+    assert_same(pickle.loads(pickle.dumps(swapped)), swapped)
+    assert pickle.loads(pickle.dumps(swapped.dtype)) == swapped.dtype
+    assert np.dtype(dtype).isnative
+    buffers = []
+    stream = pickle.dumps(x, 5, buffer_callback=buffers.append)
+    assert_identical(pickle.loads(stream, buffers=buffers), x)
+
+
+def test_writable_memory_maps(tmp_path):
+    mapped = np.lib.format.open_memmap(tmp_path / "x.npy", "w+", lp.bfloat16, (300,))
+    mapped += 1 / 3
+    mapped.flush()
+    assert np.load(tmp_path / "x.npy").tolist() == [0.333984375] * 300
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "lp.load(folder + '/x.npy')",
+        "lp.load(io.BytesIO(Path(folder, 'x.npy').read_bytes()))",
+        "lp.load(folder + '/x.npy', mmap_mode='r')",
+        "lp.load(folder + '/record.npy')['lowprec_t1']",
+        "lp.load(folder + '/nested.npy')['a']['b'][:, 0]",
+        "(z := lp.load(folder + '/x.npz'))['x']; z.close()",
+        "pickle.loads(Path(folder, 'x.pickle').read_bytes())",
+    ],
+)
+def test_a_fresh_process_opens_a_custom_type(opening, tmp_path):
+    x = np.array([1.5, -3], eval(CUSTOM))
+    np.save(tmp_path / "x.npy", x)
+    np.save(tmp_path / "record.npy", x.astype([("lowprec_t1", x.dtype.newbyteorder())]))
+    np.save(tmp_path / "nested.npy", x.view([("a", [("b", x.dtype, 1)])]))
+    np.savez_compressed(tmp_path / "x.npz", other=np.ones(2), x=x)
+    (tmp_path / "x.pickle").write_bytes(pickle.dumps(x))
+    code = f"""
+        import io, pickle, sys, lowprec as lp
+        from pathlib import Path
+        folder = sys.argv[1]
+        x = {opening}
+        assert x.tolist() == [1.5, -3] and x.dtype.type is {CUSTOM}
+    """
+    run_python(code, tmp_path)
+
+
+def test_a_file_is_never_read_as_another_type(tmp_path):
+    np.save(tmp_path / "x.npy", np.ones(2, lp.bfloat16))
+    done = run_python("import numpy, sys; numpy.load(sys.argv[1])", tmp_path / "x.npy", check=False)
+    assert "not a valid dtype descriptor: 'lowprec_t8_emin-126_emax127_nearest_even'" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("lowprec_t8_emin-126_emax127_nearest_even_block32", "upgrade lowprec"),
+        ("lowprec_t99_emin-126_emax127_up", "precision must be"),
+        ("__import__(chr(111)+chr(115)).abort()", "not a valid dtype"),
+    ],
+)
+def test_names_in_files_are_parsed_as_data(name, message):
+    stream = io.BytesIO()
+    header = {"descr": name, "fortran_order": False, "shape": (0,)}
+    np.lib.format.write_array_header_1_0(stream, header)
+    stream.seek(0)
+    with pytest.raises(ValueError, match=message):
+        lp.load(stream)
+
+
+def test_files_from_release_0_1_open_in_a_fresh_process():
+    """Never regenerate these files: they stand for what users have stored."""
+    code = f"""
+        import pickle, sys, numpy as np, lowprec as lp
+        from pathlib import Path
+        folder, values = Path(sys.argv[1]), [0, 0.5, 1, -1.5, 6]
+        with np.load(folder / "presets.npz") as archive:
+            assert len(archive) == 20
+            for name, x in archive.items():
+                assert (x.dtype, x.tolist()) == (getattr(lp, name), values), name
+        x = lp.load(folder / "custom.npy")
+        assert (x.dtype, x.tolist()) == ({CUSTOM}, values)
+        x = lp.load(folder / "record.npy")
+        assert x["big"].dtype == np.dtype(lp.tf32).newbyteorder()
+        assert x["flushed"].dtype == lp.float_type("float8_e4m3fnuz", subnormals=False)
+        assert x["big"].tolist() == x["flushed"].tolist() == values
+        array, scalar, descr, custom = pickle.loads((folder / "objects.pickle").read_bytes())
+        assert (array.dtype, array.tolist()) == (lp.bfloat16, values)
+        assert (type(scalar), scalar, descr) == (lp.fp16_sr, 1.5, lp.tf32)
+        assert custom is lp.float_type(precision=30, emax=100, rounding="odd")
+    """
+    run_python(code, FIXTURES)

@@ -1,0 +1,65 @@
+"""Keeps docs/numpy-differences.md true."""
+
+import re
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+import scipy.special
+
+import lowprec as lp
+
+from support.checks import ROOT
+from support.sweep import sweep
+
+
+def listed(heading):
+    """The np.NAME patterns in the first column of the table under a heading."""
+    page = (ROOT / "docs" / "numpy-differences.md").read_text()
+    section = page.split(f"## {heading}\n")[1].split("\n## ")[0]
+    cells = [row.split("|")[1] for row in section.splitlines() if row.startswith("|")]
+    return set(re.findall(r"`np\.([\w.*]+)`", " ".join(cells)))
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        lp.bfloat16_sr,
+        pytest.param(lp.fp16, marks=pytest.mark.exhaustive),
+        pytest.param(lp.tf32, marks=pytest.mark.exhaustive),
+    ],
+)
+def test_the_page_lists_every_difference_and_no_other(dtype):
+    findings = sweep(dtype)
+    assert len(findings) > 550
+    assert {name: found for name, found in findings.items() if "differs" in found} == {}
+    for finding, heading in [("raises", "Raises"), ("wider", "Returns a wider type")]:
+        names = {name for name, found in findings.items() if finding in found}
+        patterns = listed(heading)
+        assert {x: findings[x] for x in names if not any(fnmatchcase(x, p) for p in patterns)} == {}
+        assert {p for p in patterns if not any(fnmatchcase(x, p) for x in names)} == set()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "np.linalg.solve(m, m)",
+        "np.polynomial.Polynomial(m[0])",
+        "np.testing.assert_array_max_ulp(m, m)",
+        "np.timedelta64(1, 's') * m",
+        "memoryview(m)",
+        "scipy.sparse.csr_array(m)",
+    ],
+)
+def test_what_else_raises(code):
+    with pytest.raises((TypeError, ValueError)):
+        eval(code, {"np": np, "scipy": scipy, "m": np.eye(2, dtype=lp.bfloat16)})
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_what_else_is_wider():
+    m = np.eye(2, dtype=lp.bfloat16)
+    for result in (scipy.linalg.inv(m), scipy.special.erf(m), np.result_type(np.int8, m, 1.0)):
+        assert np.result_type(result) in (np.float32, np.float64)
