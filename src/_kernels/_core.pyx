@@ -7,18 +7,24 @@ from cpython.exc cimport PyErr_SetFromErrno
 from cpython.object cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
+import threading
+from contextvars import ContextVar
+
 import numpy as np
 
 include "chop.pxi"
+include "products.pxi"
 include "python_numbers.pxi"
 include "scalar_methods.pxi"
 
 cdef c.lp_python_hooks hooks
 hooks.read_object = read_object
 hooks.write_text = write_text
+hooks.read_matmul_mode = read_matmul_mode
 c.lp_initialize(
     hooks,
     {"as_integer_ratio": as_integer_ratio, "is_integer": is_integer, "__round__": round_decimal},
+    threading.main_thread().ident,
 )
 
 version = c.LP_VERSION.decode()
@@ -83,6 +89,14 @@ def swap_thread_stream(bint active, uint64_t key, uint64_t tickets_taken):
     stream.active, stream.key, stream.tickets_taken = active, key, tickets_taken
     stream = c.lp_swap_thread_stream(stream)
     return stream.active, stream.key, stream.tickets_taken
+
+
+def set_thread_limit(int threads):
+    c.lp_set_thread_limit(threads)
+
+
+def thread_limit():
+    return c.lp_thread_limit()
 
 
 def simd_levels():

@@ -34,6 +34,20 @@ cdef extern from "numpy/setup.h":
     double lp_decode_double(const lp_format *format, uint64_t code)
     uint64_t lp_round(const lp_format *format, const lp_number *x, uint32_t draw, unsigned *flags)
 
+    void lp_format_complete(lp_format *format)
+
+    ctypedef enum lp_unit:
+        pass
+    ctypedef struct lp_model:
+        lp_unit unit
+        size_t block
+        lp_format result
+        int input_emin, fraction_bits, least_exponent
+    ctypedef struct lp_accumulation:
+        const lp_format *format
+        const lp_model *model
+        size_t run_length
+
     ctypedef struct PyArray_Descr:
         pass
     const lp_format *lp_format_of(const PyArray_Descr *descr)
@@ -41,10 +55,36 @@ cdef extern from "numpy/setup.h":
     ctypedef struct lp_python_hooks:
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
         object (*write_text)(const lp_format *, double)
-    int lp_initialize(lp_python_hooks hooks, dict scalar_methods) except -1
+        int (*read_matmul_mode)(PyObject *, lp_accumulation *, lp_model *) except -1
+    int lp_initialize(lp_python_hooks hooks, dict methods, unsigned long main_thread) except -1
     object lp_make_type(
         const lp_format *options, str class_name, str stored_name, str dtype_name, str expression
     )
+
+
+cdef extern from "simd/product.h" nogil:
+    ctypedef enum lp_outcome:
+        pass
+    ctypedef struct lp_matrices:
+        const lp_format *format
+        char *data
+        Py_ssize_t batch_stride, row_stride, column_stride
+    ctypedef struct lp_product_job:
+        size_t batch, m, k, n
+        lp_matrices a, b, c, out
+        bint interruptible
+    lp_outcome lp_multiply_matrices(
+        const lp_product_job *job, const lp_accumulation *accumulation, unsigned *flags
+    )
+    void lp_set_thread_limit(int threads)
+    int lp_thread_limit()
+
+
+cdef extern from "numpy/exceptions.h":
+    ctypedef struct PyArrayObject:
+        pass
+    char *PyArray_BYTES(PyArrayObject *array)
+    int lp_report_flags(const char *operation, unsigned flags) except -1
 
 
 cdef extern from "numpy/casts.h":
@@ -55,6 +95,7 @@ cdef extern from "numpy/casts.h":
 
 cdef extern from "numpy/ufuncs.h":
     PyObject *lp_fma_ufunc
+    int lp_finish_product(lp_outcome outcome) except -1
 
 
 cdef extern from "arith/random.h" nogil:

@@ -18,15 +18,22 @@ vector_sources = files(
   'simd/vector/spans.c',
   'simd/vector/storage.c',
   'simd/vector/tiles.c',
+  'simd/vector/tiles_bounded.c',
+  'simd/vector/tiles_nearest.c',
 )
+
+sources_by_lane = {
+  '32': files('simd/vector/table.c'),
+  '64': files('simd/vector/tiles_hardware.c'),
+}
 
 vector_builds = []
 foreach name, flags : instruction_sets
-  foreach bits : ['32', '64']
+  foreach bits, own_sources : sources_by_lane
     variant = f'@name@_@bits@'
     vector_builds += static_library(
       variant,
-      vector_sources,
+      vector_sources + own_sources,
       c_args: flags + [f'-DLP_VARIANT=@variant@', f'-DLP_LANE_BITS=@bits@'],
       include_directories: kernel_includes,
       gnu_symbol_visibility: 'hidden',
@@ -42,6 +49,7 @@ kernels = declare_dependency(
     'arith/encoding.c',
     'arith/exact.c',
     'arith/format.c',
+    'arith/hardware.c',
     'arith/operations.c',
     'arith/random.c',
     'arith/round.c',
@@ -49,6 +57,9 @@ kernels = declare_dependency(
     'simd/dispatch.c',
     'simd/map.c',
     'simd/product.c',
+    'simd/product_plan.c',
+    'simd/table.c',
+    'simd/team.c',
   ),
   link_with: vector_builds,
   include_directories: kernel_includes,

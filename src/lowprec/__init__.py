@@ -8,12 +8,17 @@ from lowprec._config import show_config
 from lowprec._core import fma
 from lowprec._einsum import einsum
 from lowprec._faults import flip_bits
+from lowprec._hardware import BlockFMA
+from lowprec._matmul import matmul, matmul_mode
 from lowprec._random import seed, seeded
 from lowprec._storage import load
+from lowprec._sum import sum
+from lowprec._threads import get_num_threads, set_num_threads
 from lowprec._types import TypeInfo, float_type, info
 
 __version__ = _core.version
 __all__ = [
+    "BlockFMA",
     "Chop",
     "TypeInfo",
     "bfloat16",
@@ -39,16 +44,22 @@ __all__ = [
     "fp32",
     "fp32_sr",
     "fp64",
+    "get_num_threads",
     "info",
     "load",
+    "matmul",
+    "matmul_mode",
     "seed",
     "seeded",
+    "set_num_threads",
     "show_config",
+    "sum",
     "tf32",
     "tf32_sr",
 ]
 
 _config.choose_simd_level()
+set_num_threads(None)
 
 bfloat16 = float_type("bfloat16")
 bfloat16_sr = float_type("bfloat16_sr")

@@ -33,4 +33,5 @@ def show_config() -> None:
     print(f"lowprec   {_core.version}, compiled by {_core.compiler}")
     print(f"NumPy     {np.__version__}, on Python {platform.python_version()}")
     print(f"CPU       {cpu_name()}")
+    print(f"Threads   {_core.thread_limit()}")
     print(f"SIMD      {_core.simd_level()} (available: {', '.join(_core.simd_levels())})")

@@ -1,8 +1,13 @@
+from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lowprec._matmul import Accumulation
+
+matmul_mode: ContextVar[Callable[[np.dtype[Any]], Accumulation] | None]
 version: str
 compiler: str
 max_types: int
@@ -31,3 +36,13 @@ def chop(
 def flip_bits(
     items: NDArray[np.uint8], itemsize: int, probability: float, lowest: int, bits: int
 ) -> None: ...
+def multiply(
+    a: NDArray[Any],
+    b: NDArray[Any],
+    start: NDArray[Any] | None,
+    out: NDArray[Any],
+    how: Accumulation,
+) -> int: ...
+def report_flags(operation: str, flags: int) -> None: ...
+def set_thread_limit(threads: int) -> None: ...
+def thread_limit() -> int: ...

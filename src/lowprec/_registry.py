@@ -69,6 +69,14 @@ def format_of(name: str, value: Any) -> Format:
     return spec
 
 
+def dtype_of(name: str, value: Any) -> np.dtype[Any]:
+    """Return the native dtype for what `format_of` takes. NumPy's floats stay NumPy's."""
+    spec = format_of(name, value)
+    if isinstance(value, str):
+        return np.dtype(type_for(spec))
+    return np.dtype(np.result_type(value).type)
+
+
 def _make(spec: Format) -> FloatType:
     stored_name, preset = spec.stored_name, PRESET_NAMES.get(spec)
     dtype_name = f"lowprec_{preset}" if preset else stored_name

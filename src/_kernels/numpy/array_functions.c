@@ -106,10 +106,27 @@ static int fill(void *data, npy_intp count, void *array) {
     return 0;
 }
 
+static bool exception_is_set(void) {
+    const PyGILState_STATE gil = PyGILState_Ensure();
+    const bool set = PyErr_Occurred() != NULL;
+    PyGILState_Release(gil);
+    return set;
+}
+
+/*
+ * One entry of np.dot. The hook cannot return an error, so after an interruption it skips the
+ * entries that remain. np.vdot never looks for an exception, but it has no second entry either.
+ */
 __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, npy_intp b_stride,
                                           char *out, npy_intp count, int type_index) {
+    static _Thread_local struct {
+        char *next_out;
+        bool interrupted;
+    } last;
+    if (last.interrupted && exception_is_set())
+        return;
     const lp_format *format = &lp_types[type_index]->format;
-    lp_product_job job = {
+    const lp_product_job job = {
         .batch = 1,
         .m = 1,
         .k = (size_t)count,
@@ -117,9 +134,11 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
         .a = {format, a, .column_stride = a_stride},
         .b = {format, b, .row_stride = b_stride},
         .out = {format, out},
+        .interruptible = out == last.next_out,
     };
     unsigned flags = 0;
-    lp_multiply_matrices(&job, &flags);
+    last.next_out = out + format->bytes;
+    last.interrupted = lp_multiply_matrices(&job, NULL, &flags) != LP_DONE;
     lp_raise_flags(flags);
 }
 

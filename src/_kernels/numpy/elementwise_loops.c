@@ -1,4 +1,4 @@
-#include "arith/environment.h"
+
 #include "arith/random.h"
 #include "numpy/builtin_items.h"
 #include "numpy/exceptions.h"
@@ -6,6 +6,8 @@
 #include "numpy/ufuncs.h"
 #include "numpy/weak.h"
 #include "simd/map.h"
+#include "simd/overlap.h"
+#include "simd/table.h"
 
 typedef struct {
     const lp_ufunc *row;
@@ -15,6 +17,7 @@ typedef struct {
     const npy_intp *strides;
     size_t count;
     const lp_format *format;
+    uint64_t tickets[2]; /* one for each output */
 } call;
 
 static bool is_weak(const call *at, int operand) {
@@ -62,38 +65,64 @@ static void write_result(char role, char *item, lp_number x, uint32_t draw, lp_c
         memcpy(item, &(int){(int)lp_to_double(x)}, sizeof(int));
 }
 
-static unsigned apply_functions(const call *at) {
+static bool draws(const call *at) { return lp_is_stochastic(at->format) && !lp_compares(at->row); }
+
+static void apply_to_range(const void *shared, size_t start, size_t stop, unsigned *flags) {
+    const call *at = shared;
     const lp_ufunc *row = at->row;
     lp_function *const functions[] = {row->operation ? lp_definitions[row->operation].exact
                                                      : row->functions[0],
                                       row->functions[1]};
-    const bool stochastic = lp_is_stochastic(at->format) && !lp_compares(row);
-    uint64_t tickets[2] = {0};
-    for (int j = 0; stochastic && row->outputs[j]; j++)
-        tickets[j] = lp_take_ticket();
-
+    const bool stochastic = draws(at);
     lp_context context = {at->format, 0};
-    const lp_environment saved = lp_enter_environment();
-    for (size_t i = 0; i < at->count; i++) {
+    for (size_t i = start; i < stop; i++) {
         lp_number x[LP_MAX_OPERANDS];
         for (int j = 0; j < at->inputs; j++)
             x[j] = read_operand(at, j, i);
         for (int j = 0; row->outputs[j]; j++)
             write_result(row->outputs[j], lp_item(run_of(at, at->inputs + j), i),
-                         functions[j](x, &context), stochastic ? lp_element_draw(tickets[j], i) : 0,
-                         &context);
+                         functions[j](x, &context),
+                         stochastic ? lp_element_draw(at->tickets[j], i) : 0, &context);
     }
-    lp_leave_environment(saved);
-    return context.flags;
+    *flags |= context.flags;
+}
+
+static bool is_independent(const call *at) {
+    bool independent = true;
+    for (int i = 0; i < at->inputs; i++)
+        for (int j = 0; at->row->outputs[j]; j++)
+            independent &= lp_dependence_of(run_of(at, i), run_of(at, at->inputs + j), at->count) ==
+                           LP_INDEPENDENT;
+    return independent;
+}
+
+static unsigned apply_functions(call *at) {
+    const lp_ufunc *row = at->row;
+    const bool independent = at->count > 1 && is_independent(at);
+    unsigned flags = 0;
+    if (independent && at->inputs == 1 && strcmp(row->outputs, "r") == 0 &&
+        lp_apply_by_table(row->functions[0],
+                          &lp_type_of_descr(at->descrs[0])->tables[row - lp_ufunc_table],
+                          run_of(at, 0), run_of(at, 1), at->count, &flags))
+        return flags;
+
+    for (int j = 0; draws(at) && row->outputs[j]; j++)
+        at->tickets[j] = lp_take_ticket();
+    return lp_run_range(apply_to_range, at, at->count, independent ? 25 : 0);
 }
 
 __attribute__((noinline)) static int run(PyArrayMethod_Context *context, char *const data[],
                                          const npy_intp dimensions[], const npy_intp strides[],
                                          int index) {
     const lp_ufunc *row = &lp_ufunc_table[index];
-    call at = {
-        row, (int)strlen(row->inputs), context->descriptors, data, strides, (size_t)dimensions[0],
-        NULL};
+    call at = {row,
+               (int)strlen(row->inputs),
+               context->descriptors,
+               data,
+               strides,
+               (size_t)dimensions[0],
+               NULL,
+               {0}};
     if (at.count == 0)
         return 0;
     for (int i = 0; !at.format; i++)

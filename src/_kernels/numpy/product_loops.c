@@ -1,13 +1,33 @@
 /* The four product ufuncs. Each gets its batch size and strides first, then its core ones. */
 #include "numpy/exceptions.h"
+#include "numpy/setup.h"
 #include "numpy/ufuncs.h"
 #include "simd/product.h"
 
+/* The accumulation of a lowprec.matmul_mode block, for one call of a ufunc. */
+typedef struct {
+    NpyAuxData base;
+    lp_accumulation accumulation;
+    lp_model model;
+} mode;
+
+static void free_mode(NpyAuxData *aux) { PyMem_RawFree(aux); }
+
+int lp_finish_product(lp_outcome outcome) {
+    if (outcome == LP_OUT_OF_MEMORY) {
+        const PyGILState_STATE gil = PyGILState_Ensure();
+        PyErr_NoMemory();
+        PyGILState_Release(gil);
+    }
+    return outcome == LP_DONE ? 0 : -1;
+}
+
 /* `core` is the row and column strides of a, b and the result. */
-static int multiply(PyArrayMethod_Context *context, char *const data[], const npy_intp strides[],
-                    npy_intp batch, npy_intp m, npy_intp k, npy_intp n, const npy_intp core[6]) {
+static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const data[],
+                    const npy_intp strides[], npy_intp batch, npy_intp m, npy_intp k, npy_intp n,
+                    const npy_intp core[6]) {
     const lp_format *format = lp_format_of(context->descriptors[0]);
-    lp_product_job job = {
+    const lp_product_job job = {
         .batch = (size_t)batch,
         .m = (size_t)m,
         .k = (size_t)k,
@@ -15,37 +35,58 @@ static int multiply(PyArrayMethod_Context *context, char *const data[], const np
         .a = {format, data[0], strides[0], core[0], core[1]},
         .b = {format, data[1], strides[1], core[2], core[3]},
         .out = {format, data[2], strides[2], core[4], core[5]},
+        .interruptible = true,
     };
     unsigned flags = 0;
-    if (lp_multiply_matrices(&job, &flags) == LP_OUT_OF_MEMORY) {
-        const PyGILState_STATE gil = PyGILState_Ensure();
-        PyErr_NoMemory();
-        PyGILState_Release(gil);
-        return -1;
-    }
+    const lp_outcome outcome =
+        lp_multiply_matrices(&job, aux ? &((mode *)aux)->accumulation : NULL, &flags);
     lp_raise_flags(flags);
-    return 0;
+    return lp_finish_product(outcome);
 }
 
 int lp_matmul_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    return multiply(context, data, strides, sizes[0], sizes[1], sizes[2], sizes[3], strides + 3);
+                   const npy_intp strides[], NpyAuxData *aux) {
+    return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], sizes[3],
+                    strides + 3);
 }
 
 int lp_matvec_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    return multiply(context, data, strides, sizes[0], sizes[1], sizes[2], 1,
+                   const npy_intp strides[], NpyAuxData *aux) {
+    return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], 1,
                     (npy_intp[]){strides[3], strides[4], strides[5], 0, strides[6], 0});
 }
 
 int lp_vecmat_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    return multiply(context, data, strides, sizes[0], 1, sizes[1], sizes[2],
+                   const npy_intp strides[], NpyAuxData *aux) {
+    return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], sizes[2],
                     (npy_intp[]){0, strides[3], strides[4], strides[5], 0, strides[6]});
 }
 
 int lp_vecdot_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    return multiply(context, data, strides, sizes[0], 1, sizes[1], 1,
+                   const npy_intp strides[], NpyAuxData *aux) {
+    return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], 1,
                     (npy_intp[]){0, strides[3], strides[4], 0, 0, 0});
+}
+
+/* NumPy calls this with the GIL, so it is the place to read a context variable. */
+int lp_get_product_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
+                        const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
+                        NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
+    *loop = lp_row_of_ufunc(context->caller)->loop;
+    *aux = NULL;
+    *flags = 0;
+    mode found = {.base.free = free_mode};
+    const int status = lp_hooks.read_matmul_mode((PyObject *)context->descriptors[0],
+                                                 &found.accumulation, &found.model);
+    if (status <= 0)
+        return status;
+    mode *kept = PyMem_RawMalloc(sizeof *kept);
+    if (!kept) {
+        PyErr_NoMemory();
+        return -1;
+    }
+    *kept = found;
+    kept->accumulation.model = &kept->model;
+    *aux = &kept->base;
+    return 0;
 }

@@ -1,6 +1,8 @@
 #define LP_DEFINE_API_TABLES
 #include "numpy/setup.h"
 
+#include <pthread.h>
+
 #include "arith/random.h"
 #include "numpy/dtype.h"
 #include "numpy/scalar.h"
@@ -11,12 +13,28 @@ lp_python_hooks lp_hooks;
 lp_type *lp_types[LP_MAX_TYPES];
 int lp_type_count;
 
-int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods) {
+static unsigned long signal_thread;
+
+static void adopt_forking_thread(void) { signal_thread = PyThread_get_thread_ident(); }
+
+/* Python runs signal handlers in its main thread only. If one raises, the exception stays set. */
+static bool is_interrupted(void) {
+    if (PyThread_get_thread_ident() != signal_thread)
+        return false;
+    const PyGILState_STATE gil = PyGILState_Ensure();
+    const int status = PyErr_CheckSignals();
+    PyGILState_Release(gil);
+    return status < 0;
+}
+
+int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long main_thread) {
     if (PyArray_ImportNumPyAPI() < 0 || PyUFunc_ImportUFuncAPI() < 0)
         return -1;
     lp_hooks = hooks;
     lp_formats_init();
-    if (lp_random_init() < 0) {
+    signal_thread = main_thread;
+    lp_is_interrupted = is_interrupted;
+    if (lp_random_init() < 0 || (errno = pthread_atfork(NULL, NULL, adopt_forking_thread))) {
         PyErr_SetFromErrno(PyExc_OSError);
         return -1;
     }

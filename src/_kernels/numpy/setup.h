@@ -3,6 +3,7 @@
 #pragma once
 
 #include "numpy/type.h"
+#include "simd/product.h"
 
 /* Work on Python objects, which the Cython module does. */
 typedef struct {
@@ -10,12 +11,14 @@ typedef struct {
     int (*read_object)(PyObject *object, const lp_format *format, lp_number *x);
     /* The shortest decimal that reads back as the member x. */
     PyObject *(*write_text)(const lp_format *format, double x);
+    /* Returns 1, having filled in both, if lowprec.matmul_mode applies to the dtype; else 0. */
+    int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
 } lp_python_hooks;
 
 extern lp_python_hooks lp_hooks;
 
 /* `scalar_methods` is a dict for the base class of scalars. */
-int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods);
+int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long main_thread);
 
 /* Returns the scalar class. The caller serialises calls, and asks for each format once. */
 PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,

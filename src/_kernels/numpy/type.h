@@ -9,14 +9,17 @@
 /* np.dot needs a function of its own for each type, and NumPy has some 1,800 type numbers. */
 #define LP_MAX_TYPES 1024
 
+#define LP_MAX_UFUNCS 128
+
 typedef struct {
     PyArray_DTypeMeta dtype_class;
     void *room_to_grow[16]; /* NumPy reserves the right to extend its struct */
     PyTypeObject scalar_class;
     lp_format format;
-    PyObject *stored_name; /* in files: spells out every option */
-    PyObject *dtype_name;  /* what np.dtype accepts and prints */
-    PyObject *expression;  /* Python code that gives the type */
+    _Atomic(uint32_t *) tables[LP_MAX_UFUNCS]; /* for simd/table.h, by row of the ufunc table */
+    PyObject *stored_name;                     /* in files: spells out every option */
+    PyObject *dtype_name;                      /* what np.dtype accepts and prints */
+    PyObject *expression;                      /* Python code that gives the type */
 } lp_type;
 
 extern lp_type *lp_types[LP_MAX_TYPES];

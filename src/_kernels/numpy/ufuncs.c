@@ -47,8 +47,9 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
                     : weak >> i & 1 ? &lp_weak_dtype
                                     : &type->dtype_class;
     }
-    PyType_Slot slots[3] = {
-        {NPY_METH_strided_loop, row->loop ? row->loop : lp_elementwise_loop(index)}};
+    PyType_Slot slots[3] = {{NPY_METH_strided_loop, lp_elementwise_loop(index)}};
+    if (row->loop)
+        slots[0] = (PyType_Slot){NPY_METH_get_loop, lp_get_product_loop};
     if (row->reduction >= LP_FROM_ZERO && !weak)
         slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
     PyArrayMethod_Spec spec = {

@@ -3,6 +3,7 @@
 
 #include "arith/operations.h"
 #include "numpy/type.h"
+#include "simd/team.h"
 
 typedef enum {
     LP_IN_ORDER,  /* reduces along one axis at a time, from the first item */
@@ -23,8 +24,6 @@ typedef struct {
     lp_reduction reduction;
 } lp_ufunc;
 
-#define LP_MAX_UFUNCS 128
-
 extern const lp_ufunc lp_ufunc_table[];
 extern const int lp_ufunc_count;
 
@@ -43,3 +42,7 @@ PyObject *lp_make_fma(void);
 /* From elementwise_loops.c and product_loops.c. */
 PyArrayMethod_StridedLoop *lp_elementwise_loop(int row);
 PyArrayMethod_StridedLoop lp_matmul_loop, lp_matvec_loop, lp_vecmat_loop, lp_vecdot_loop;
+PyArrayMethod_GetLoop lp_get_product_loop;
+
+/* Returns -1, with a Python exception set, unless the product was done. */
+int lp_finish_product(lp_outcome outcome);

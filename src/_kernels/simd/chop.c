@@ -18,6 +18,15 @@ void lp_chop_element(const lp_chop_job *job, size_t index) {
         ((double *)job->out)[index] = c;
 }
 
+static void chop_range(const void *shared, size_t start, size_t stop, unsigned *flags LP_UNUSED) {
+    const lp_chop_job *job = shared;
+    const lp_kernels *kernels = job->singles ? lp_active_level->single : lp_active_level->dual;
+    if (kernels && job->options.flip_probability == 0)
+        start = kernels->chop(job, start, stop);
+    for (; start < stop; start++)
+        lp_chop_element(job, start);
+}
+
 void lp_chop(lp_chop_job *job) {
     const bool flips = job->options.flip_probability > 0;
     job->options.draws_decide = job->draws || job->options.mode == LP_CHOP_EQUAL_CHANCE;
@@ -32,9 +41,6 @@ void lp_chop(lp_chop_job *job) {
         if (job->singles && job->options.limits_exponent && job->options.precision > 24)
             limits->largest = ldexp(2 - 0x1p-23, job->options.emax);
     }
-    const lp_kernels *kernels = job->singles ? lp_active_level->single : lp_active_level->dual;
-    size_t done = kernels && !flips ? kernels->chop(job, 0, job->count) : 0;
-    for (; done < job->count; done++)
-        lp_chop_element(job, done);
     lp_leave_environment(saved);
+    lp_run_range(chop_range, job, job->count, flips ? 30 : 0.6);
 }

@@ -37,8 +37,16 @@ static bool fits_range(const lp_format *format, const lp_format *lane) {
            format->emin < lane->emax - 2 * lane->precision;
 }
 
+bool lp_is_native(const lp_format *format, const lp_format *lane) {
+    return format->precision == lane->precision && format->emin == lane->emin &&
+           format->emax == lane->emax && format->specials == lane->specials &&
+           lp_same_options(format, lane);
+}
+
 bool lp_fits_single(const lp_format *format, bool to_round) {
-    return fits_range(format, &lp_float32) && format->precision <= (to_round ? 11 : 24);
+    return (fits_range(format, &lp_float32) &&
+            format->precision <= (to_round ? LP_SINGLE_PRECISION : lp_float32.precision)) ||
+           lp_is_native(format, &lp_float32);
 }
 
 bool lp_fits_dual(const lp_format *format) { return fits_range(format, &lp_float64); }

@@ -14,8 +14,12 @@ const lp_level *lp_available_level(int index);
 
 extern const lp_level *lp_active_level;
 
-/* The most precision for which float64 lanes have 2t + 2 bits. */
+/* The most precision for which float32 and float64 lanes have 2t + 2 bits. */
+#define LP_SINGLE_PRECISION 11
 #define LP_NARROW_PRECISION 25
+
+/* Whether the format rounds just as the hardware does in lanes of lp_float32 or lp_float64. */
+bool lp_is_native(const lp_format *format, const lp_format *lane);
 
 /* Whether lanes of a type hold a format, with the precision to spare for rounding if asked. */
 bool lp_fits_single(const lp_format *format, bool to_round);

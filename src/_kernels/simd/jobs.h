@@ -4,7 +4,9 @@
 #include <stddef.h>
 
 #include "arith/chop.h"
+#include "arith/hardware.h"
 #include "arith/operations.h"
+#include "simd/team.h"
 
 /* Items `stride` bytes apart. A run of NumPy booleans has no format. */
 typedef struct {
@@ -35,6 +37,14 @@ typedef struct {
     uint64_t ticket;
 } lp_map_job;
 
+/* out[i] = function(in[i]), within one format, through the table of simd/table.h. */
+typedef struct {
+    lp_function *function;
+    uint32_t *table;
+    lp_run in, out;
+    uint64_t ticket;
+} lp_table_job;
+
 /* chop on contiguous, aligned float32 or float64 numbers. */
 typedef struct {
     lp_chop_options options;
@@ -60,11 +70,18 @@ LP_INLINE char *lp_entry(const lp_matrices *x, size_t batch, size_t row, size_t 
            (ptrdiff_t)column * x->column_stride;
 }
 
-/* out = a @ b, for `batch` matrices of m by k times k by n. */
+LP_INLINE lp_run lp_row(const lp_matrices *x, size_t batch, size_t row, size_t column) {
+    return (lp_run){x->format, lp_entry(x, batch, row, column), x->column_stride};
+}
+
+/* out = c + a @ b, for `batch` matrices of m by k times k by n. `a` and `b` share a format. */
 typedef struct {
     size_t batch, m, k, n;
     lp_matrices a, b, out;
+    lp_matrices c; /* without data, sums start from +0 */
+    bool interruptible;
     /* Set by the driver. */
+    const lp_model *model;
     bool wide;
     uint64_t ticket;
     /* An entry's number picks its draws. It stays the same if the driver transposes the job. */
@@ -81,18 +98,14 @@ typedef struct {
 #define LP_BLOCK_COLUMNS 512
 #define LP_BLOCK_TERMS 256
 
-/* What one thread needs while it works on a product. */
-typedef struct {
-    void *scratch;
-    unsigned flags;
-} lp_worker;
-
 /* One build of the kernels. Those that return early found float32 lanes too narrow. */
 typedef struct {
     /* Does the elements from `start`, a multiple of LP_ENTRIES_PER_STEP. Returns where it ended. */
     size_t (*map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
     /* The same, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
     void (*fold)(const lp_map_job *job, unsigned *flags);
+    /* As map. Only float32 lanes have it, and it does not return early. */
+    void (*look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
     /* As map, but leaves a ragged end undone. */
     size_t (*chop)(const lp_chop_job *job, size_t start, size_t stop);
     /* A block of one matrix, with the lanes along its rows. */
@@ -101,7 +114,7 @@ typedef struct {
     bool (*multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
     /* One entry. It needs no scratch. */
     bool (*multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
-    size_t (*scratch_bytes)(const lp_product_job *job, bool batched);
+    size_t (*scratch_bytes)(const lp_product_job *job, lp_block block, bool batched);
 } lp_kernels;
 
 LP_INLINE size_t lp_entry_number(const lp_product_job *job, size_t batch, size_t row,

@@ -1,7 +1,5 @@
 #include "simd/map.h"
 
-#include <stdlib.h>
-
 #include "arith/environment.h"
 #include "arith/random.h"
 #include "arith/round.h"
@@ -50,24 +48,13 @@ static bool needs_rounding(const lp_map_job *job) {
     return false;
 }
 
-/* Whether reading ahead in an operand could miss a result stored before. */
-static bool is_fed_by_output(const lp_map_job *job, int operand) {
-    const lp_run in = job->in[operand], out = job->out;
-    if (!lp_overlap(lp_extent_of(in, job->count), lp_extent_of(out, job->count)))
-        return false;
-    if (in.stride != out.stride || in.stride == 0)
-        return true;
-    const ptrdiff_t offset = in.data - out.data, period = labs(in.stride);
-    const ptrdiff_t phase = (offset % period + period) % period;
-    if (phase == 0)
-        return offset / in.stride < 0;
-    return phase < lp_item_bytes(out) || period - phase < lp_item_bytes(in);
-}
-
 static bool is_fold(const lp_map_job *job) {
-    return (job->operation == LP_ADD || job->operation == LP_MULTIPLY) &&
+    const bool picks = job->operation == LP_MAXIMUM || job->operation == LP_MINIMUM;
+    return (job->operation == LP_ADD || job->operation == LP_MULTIPLY ||
+            (picks && job->out.stride == 0 && !job->rounds)) &&
            job->in[0].format == job->out.format && job->in[0].stride == job->out.stride &&
-           lp_item(job->in[0], 1) == job->out.data && !is_fed_by_output(job, 1);
+           lp_item(job->in[0], 1) == job->out.data &&
+           lp_dependence_of(job->in[1], job->out, job->count) != LP_FEEDS_BACK;
 }
 
 /* Returns the narrowest lanes that serve, or NULL, and notes whether the operands are wide. */
@@ -75,7 +62,7 @@ static const lp_kernels *choose_kernels(lp_map_job *job) {
     const bool arithmetic = lp_is_arithmetic(job->operation);
     const lp_format *out = job->out.format;
     bool single = !out || lp_fits_single(out, job->rounds), dual = !out || lp_fits_dual(out);
-    job->wide = out && out->precision > LP_NARROW_PRECISION;
+    job->wide = out && out->precision > LP_NARROW_PRECISION && !lp_is_native(out, &lp_float64);
     for (int i = 0; i < operands_of(job); i++) {
         const lp_format *format = job->in[i].format;
         single &= lp_fits_single(format, false);
@@ -85,12 +72,16 @@ static const lp_kernels *choose_kernels(lp_map_job *job) {
     return single && !job->wide ? lp_active_level->single : dual ? lp_active_level->dual : NULL;
 }
 
-static unsigned map_in_lanes(const lp_map_job *job, const lp_kernels *kernels) {
-    unsigned flags = 0;
-    for (size_t done = 0; (done = kernels->map(job, done, job->count, &flags)) < job->count;)
-        done =
-            lp_active_level->dual->map(job, done, LP_MIN(done + DUAL_STRETCH, job->count), &flags);
-    return flags;
+typedef struct {
+    const lp_map_job *job;
+    const lp_kernels *kernels;
+} vector_job;
+
+static void map_in_lanes(const void *shared, size_t start, size_t stop, unsigned *flags) {
+    const vector_job *work = shared;
+    while ((start = work->kernels->map(work->job, start, stop, flags)) < stop)
+        start =
+            lp_active_level->dual->map(work->job, start, LP_MIN(start + DUAL_STRETCH, stop), flags);
 }
 
 unsigned lp_map(lp_map_job *job) {
@@ -102,18 +93,21 @@ unsigned lp_map(lp_map_job *job) {
     if (!kernels)
         return map_exactly(job);
 
-    bool sequential = false;
-    for (int i = 0; i < operands_of(job); i++)
-        sequential |= is_fed_by_output(job, i);
-    if (sequential && !is_fold(job))
+    lp_dependence dependence = LP_INDEPENDENT;
+    for (int i = 0; i < operands_of(job); i++) {
+        const lp_dependence of_operand = lp_dependence_of(job->in[i], job->out, job->count);
+        dependence = LP_MAX(dependence, of_operand);
+    }
+    if (dependence != LP_FEEDS_BACK) {
+        const double nanoseconds = dependence == LP_INDEPENDENT ? 0.4 : 0;
+        return lp_run_range(map_in_lanes, &(vector_job){job, kernels}, job->count, nanoseconds);
+    }
+    if (!is_fold(job))
         return map_exactly(job);
 
     unsigned flags = 0;
     const lp_environment saved = lp_enter_environment();
-    if (sequential)
-        kernels->fold(job, &flags);
-    else
-        flags = map_in_lanes(job, kernels);
+    kernels->fold(job, &flags);
     lp_leave_environment(saved);
     return flags;
 }

@@ -1,6 +1,8 @@
 /* The stretches of memory that operands span. Counts are at least one. */
 #pragma once
 
+#include <stdlib.h>
+
 #include "simd/jobs.h"
 
 typedef struct {
@@ -19,3 +21,24 @@ LP_INLINE lp_extent lp_extent_of(lp_run run, size_t count) {
 }
 
 LP_INLINE bool lp_overlap(lp_extent a, lp_extent b) { return a.low < b.high && b.low < a.high; }
+
+typedef enum {
+    LP_INDEPENDENT, /* elements may be done in any order */
+    LP_READS_AHEAD, /* an element overwrites the operand of an earlier one */
+    LP_FEEDS_BACK,  /* an element may read the result of an earlier one */
+} lp_dependence;
+
+static inline lp_dependence lp_dependence_of(lp_run in, lp_run out, size_t count) {
+    if (!lp_overlap(lp_extent_of(in, count), lp_extent_of(out, count)))
+        return LP_INDEPENDENT;
+    if (in.stride != out.stride || in.stride == 0)
+        return LP_FEEDS_BACK;
+    const ptrdiff_t offset = in.data - out.data, period = labs(in.stride);
+    if (offset == 0)
+        return LP_INDEPENDENT;
+    const ptrdiff_t phase = (offset % period + period) % period;
+    if (phase == 0)
+        return offset / in.stride < 0 ? LP_FEEDS_BACK : LP_READS_AHEAD;
+    const bool interleaved = phase >= lp_item_bytes(out) && period - phase >= lp_item_bytes(in);
+    return interleaved ? LP_INDEPENDENT : LP_FEEDS_BACK;
+}

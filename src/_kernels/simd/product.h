@@ -3,7 +3,19 @@
 
 #include "simd/jobs.h"
 
-typedef enum { LP_DONE, LP_OUT_OF_MEMORY } lp_outcome;
+/* How a product adds up its terms. */
+typedef struct {
+    const lp_format *format; /* of the running sum, and of the job's `c` */
+    const lp_model *model;   /* NULL to round each product and each sum */
+    size_t run_length; /* if set, runs of this many terms are summed in the operands' format */
+} lp_accumulation;
 
-/* The output may overlap an operand. Exceptions join `*flags`. A single entry cannot fail. */
-lp_outcome lp_multiply_matrices(lp_product_job *job, unsigned *flags);
+/*
+ * With no `accumulation`, sums round in the output's format. The output may overlap an operand.
+ * Exceptions join `*flags`. A single entry that is not interruptible cannot fail.
+ */
+lp_outcome lp_multiply_matrices(const lp_product_job *job, const lp_accumulation *accumulation,
+                                unsigned *flags);
+
+/* From product_plan.c: sums round in the output's format, and the output overlaps nothing. */
+lp_outcome lp_multiply_directly(lp_product_job job, unsigned *flags);

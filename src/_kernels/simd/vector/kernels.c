@@ -4,6 +4,9 @@ const lp_kernels VARIANT(kernels) = {
     .map = VARIANT(map),
     .fold = VARIANT(fold),
     .chop = VARIANT(chop),
+#if LP_LANE_BITS == 32
+    .look_up = VARIANT(look_up),
+#endif
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),
     .multiply_entry = VARIANT(multiply_entry),

@@ -6,8 +6,9 @@
 
 size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
 void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
+void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);
 bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
-size_t VARIANT(scratch_bytes)(const lp_product_job *job, bool batched);
+size_t VARIANT(scratch_bytes)(const lp_product_job *job, lp_block block, bool batched);

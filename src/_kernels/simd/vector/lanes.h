@@ -190,6 +190,35 @@ LP_INLINE reals larger_magnitude(reals x, reals floor) {
 #endif
 }
 
+/* Every lane has the same count. From AVX2 on, a count per lane is the faster instruction. */
+LP_INLINE words shifted_right(words bits, words counts) {
+    return VECTOR_BYTES > 16 ? bits >> counts : bits >> counts[0];
+}
+
+LP_INLINE lane largest_lane(reals x) {
+#if VECTOR_BYTES == 64
+    return X86(reduce_max, X86_REAL)(x);
+#else
+    lane largest = x[0];
+    for (int i = 1; i < LANES; i++)
+        largest = LP_MAX(x[i], largest);
+    return largest;
+#endif
+}
+
+/* Toward zero, for magnitudes under 2**FRACTION_BITS. */
+LP_INLINE reals truncated(reals x) {
+#if VECTOR_BYTES == 64
+    return X86(roundscale, X86_REAL)(x, _MM_FROUND_TO_ZERO | _MM_FROUND_NO_EXC);
+#elif VECTOR_BYTES == 32
+    return X86(round, X86_REAL)(x, _MM_FROUND_TO_ZERO | _MM_FROUND_NO_EXC);
+#else
+    const reals magnitude = magnitude_of(x), shifter = all(power_of_two(FRACTION_BITS));
+    const reals nearest = (magnitude + shifter) - shifter;
+    return with_sign(nearest - choose(less(magnitude, nearest), all(1), all(0)), sign_of(x));
+#endif
+}
+
 LP_INLINE reals square_root(reals x) {
 #ifdef __x86_64__
     return X86(sqrt, X86_REAL)(x);

@@ -54,20 +54,22 @@ void VARIANT(fold)(const lp_map_job *job, unsigned *flags) {
     ALIGNED lane terms[SPAN];
     ALIGNED uint32_t draws[SPAN];
     lane_rules rules;
-    make_rules(&rules, job->out.format, job->wide);
+    if (job->rounds)
+        make_rules(&rules, job->out.format, job->wide);
 
     widen(job->in[0], 1, terms);
     lane total = terms[0];
     for (size_t first = 0; first < job->count; first += SPAN) {
         const size_t count = LP_MIN(job->count - first, SPAN);
         widen(lp_run_from(job->in[1], first), count, terms);
-        total = fold_span(job->operation, &rules, total, terms, draw_span(job, first, count, draws),
-                          count, flags);
+        total = job->rounds ? fold_span(job->operation, &rules, total, terms,
+                                        draw_span(job, first, count, draws), count, flags)
+                            : pick_from_span(job->operation, total, terms, count);
         if (job->out.stride != 0)
             narrow(terms, count, lp_run_from(job->out, first));
     }
     if (job->out.stride == 0) {
-        store(terms, all(total));
+        store(terms, without_payload(all(total)));
         narrow(terms, 1, job->out);
     }
 }

@@ -5,185 +5,242 @@
 #include "simd/vector/storage.h"
 #include "simd/vector/tiles.h"
 
-static size_t whole_tiles(size_t rows) { return (rows + TILE_ROWS - 1) / TILE_ROWS * TILE_ROWS; }
+/* A tile's worth of columns, or of matrices. */
+#define TILE_LANES (TILE_ROWS * LANES)
 
 /* An odd number of vectors, so that a column of them spreads over the cache sets. */
 static size_t b_stride(size_t columns) { return whole_vectors(columns) | LANES; }
 
-/* A matrix times a vector streams the matrix, in stretches that stay in the L1 cache. */
-static size_t terms_per_pass(const lp_product_job *job) {
-    return LP_MIN(job->k,
-                  job->m == 1 && job->b.column_stride == job->b.format->bytes ? 8 : LP_BLOCK_TERMS);
+/* With few rows, tiles lie along a row, and `b` streams past once. */
+static bool is_thin(lp_block block) { return block.rows < TILE_ROWS / 2; }
+
+static size_t terms_per_pass(const lp_product_job *job, size_t wanted) {
+    const size_t step = lp_is_hardware(job->model) ? job->model->block : 1;
+    return LP_MIN(job->k, LP_MAX(wanted / step, 1) * step);
 }
 
-/* How many matrices the batch kernel takes at once. */
-#define BATCH_LANES (4 * LANES)
+/* Streaming works best in stretches that stay in the L1 cache. */
+static size_t terms_per_block_pass(const lp_product_job *job, lp_block block) {
+    const bool streams = is_thin(block) && job->b.column_stride == job->b.format->bytes;
+    return terms_per_pass(job,
+                          streams ? LP_MIN(LP_BLOCK_TERMS, 8192 / block.columns) : LP_BLOCK_TERMS);
+}
 
-size_t VARIANT(scratch_bytes)(const lp_product_job *job, bool batched) {
-    const size_t terms = LP_MIN(job->k, LP_BLOCK_TERMS);
+static size_t terms_per_batch_pass(const lp_product_job *job) { return terms_per_pass(job, 64); }
+
+size_t VARIANT(scratch_bytes)(const lp_product_job *job, lp_block block, bool batched) {
     if (batched)
-        return ((job->m + job->n) * terms + job->m * job->n) * BATCH_LANES * sizeof(lane);
-    const size_t rows = whole_tiles(LP_MIN(job->m, LP_BLOCK_ROWS));
-    const size_t columns = b_stride(LP_MIN(job->n, LP_BLOCK_COLUMNS));
-    return (rows * A_STRIDE + (terms + rows) * columns) * sizeof(lane);
+        return ((job->m + job->n) * terms_per_batch_pass(job) + job->m * job->n) * TILE_LANES *
+               sizeof(lane);
+    return (block.rows * A_STRIDE +
+            (terms_per_block_pass(job, block) + block.rows) * b_stride(block.columns)) *
+           sizeof(lane);
 }
 
-/* The least nonzero magnitude in padded rows; infinite if there is none. */
-static double least_magnitude(const lane *values, size_t rows, size_t columns, size_t stride) {
-    /* Taking one from the bits turns a zero into a NaN, which `smaller` passes over. */
-    reals least = all(INFINITY);
+/* Over padded rows. With no nonzero value, the least is infinite. */
+static bounds bounds_of(const lane *values, size_t rows, size_t columns, size_t stride) {
+    reals least = all(INFINITY), greatest = all(0);
     for (size_t i = 0; i < rows; i++) {
-        reals row_least = all(INFINITY);
-        for (size_t j = 0; j < columns; j += LANES)
-            row_least =
-                smaller((reals)((words)magnitude_of(load(values + i * stride + j)) - 1), row_least);
+        reals row_least = all(INFINITY), row_greatest = all(0);
+        for (size_t j = 0; j < columns; j += LANES) {
+            const reals magnitude = magnitude_of(load(values + i * stride + j));
+            /* Taking one from the bits turns a zero into a NaN, which `smaller` passes over. */
+            row_least = smaller((reals)((words)magnitude - 1), row_least);
+            row_greatest = larger(magnitude, row_greatest);
+        }
         least = smaller(row_least, least);
+        greatest = larger(row_greatest, greatest);
     }
-    lane result = INFINITY;
-    for (size_t i = 0; i < LANES; i++)
-        result = LP_MIN(least[i], result);
-    return result;
+    return (bounds){-largest_lane(-least), largest_lane(greatest)};
 }
 
-/* Whether the products stay clear of the lane's own underflow, where all would be doubtful. */
-static bool suits_lanes(double least_product) {
-    return LP_LANE_BITS == 64 || least_product > power_of_two(LANE_EMIN);
+/* Returns false if products could reach the lane's own underflow, where all would be doubtful. */
+static bool bound_products(tile_context *context, bounds a, bounds b) {
+    context->products = (bounds){a.least * b.least, a.greatest * b.greatest};
+    return LP_LANE_BITS == 64 || context->products.least > power_of_two(LANE_EMIN);
 }
 
 static void start_context(tile_context *context, const lp_product_job *job, lp_worker *worker) {
     context->job = job;
     context->flags = &worker->flags;
-    make_rules(&context->rules, job->out.format, job->wide);
-}
-
-static lp_run row_of(const lp_matrices *x, size_t batch, size_t row, size_t column) {
-    return (lp_run){x->format, lp_entry(x, batch, row, column), x->column_stride};
+    make_rules(&context->rules, lp_is_hardware(job->model) ? &job->model->result : job->out.format,
+               job->wide);
 }
 
 static lp_run through_batch(const lp_matrices *x, size_t batch, size_t row, size_t column) {
     return (lp_run){x->format, lp_entry(x, batch, row, column), x->batch_stride};
 }
 
-/* A block's sums lie tile by tile: the vector at `column` of each row, then the next. */
+/* Fills whole vectors with the entries of `c`, or with zeros. */
+static void start_sums(const lp_product_job *job, lp_run c, size_t count, lane *sums) {
+    if (job->c.data)
+        widen(c, count, sums);
+    else
+        memset(sums, 0, whole_vectors(count) * sizeof(lane));
+}
+
+/* The fast kernels leave the sign of a NaN to the hardware. */
+static void finish_sums(lane *sums, size_t count, lp_run out) {
+    for (size_t j = 0; j < count; j += LANES)
+        store(sums + j, choose(is_nan(load(sums + j)), all(NAN), load(sums + j)));
+    narrow(sums, count, out);
+}
+
+/* The sums of a tile lie together: down the rows or, in a thin block, along them. */
 static reals *sums_at(reals *sums, lp_block block, size_t row, size_t column) {
-    return sums + column / LANES * whole_tiles(block.rows) + row;
+    return sums + (is_thin(block) ? (row * whole_vectors(block.columns) + column) / LANES
+                                  : column / LANES * block.rows + row);
 }
 
-static void store_block(const lp_product_job *job, lp_block block, reals *sums) {
-    ALIGNED lane row[LP_BLOCK_COLUMNS];
-    for (size_t i = 0; i < block.rows; i++) {
-        for (size_t j = 0; j < block.columns; j += LANES)
-            store(row + j, *sums_at(sums, block, i, j));
-        narrow(row, block.columns, row_of(&job->out, block.batch, block.row + i, block.column));
-    }
+/* Sets a tile to the next whole vectors of a line of `count` lanes, or to its ragged end. */
+static size_t take_vectors(tile *at, size_t count) {
+    at->rows = LP_MAX(LP_MIN(count / LANES, TILE_ROWS), 1);
+    at->lanes = LP_MIN(count, LANES);
+    at->numbers_per_row = LANES * at->numbers_per_lane;
+    at->b_row_step = LANES;
+    return at->rows * LANES;
 }
 
-bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker) {
-    const size_t padded_rows = whole_tiles(block.rows), stride = b_stride(block.columns);
-    const size_t pass = terms_per_pass(job);
-    lane *a = worker->scratch, *b = a + padded_rows * A_STRIDE;
-    reals *sums = (reals *)(b + pass * stride);
-    tile_context context;
-    start_context(&context, job, worker);
-    memset(sums, 0, padded_rows * whole_vectors(block.columns) * sizeof(lane));
-    for (size_t i = block.rows; i < padded_rows; i++)
-        memset(a + i * A_STRIDE, 0, pass * sizeof(lane));
-
-    for (size_t k = 0; k < job->k; k += pass) {
-        const size_t terms = LP_MIN(job->k - k, pass);
-        widen_rows(row_of(&job->a, block.batch, block.row, k), job->a.row_stride, block.rows, terms,
-                   a, A_STRIDE);
-        widen_rows(row_of(&job->b, block.batch, k, block.column), job->b.row_stride, terms,
-                   block.columns, b, stride);
-        context.least_product = least_magnitude(a, block.rows, terms, A_STRIDE) *
-                                least_magnitude(b, terms, block.columns, stride);
-        if (!suits_lanes(context.least_product))
-            return false;
-
-        for (size_t j = 0; j < block.columns; j += LANES) {
-            for (size_t i = 0; i < block.rows; i += TILE_ROWS) {
-                const tile at = {
-                    .a = a + i * A_STRIDE,
-                    .b = b + j,
-                    .b_step = stride,
-                    .sums = sums_at(sums, block, i, j),
-                    .rows = LP_MIN(block.rows - i, TILE_ROWS),
-                    .lanes = block.columns - j,
-                    .first_term = k,
-                    .terms = terms,
-                    .first_number =
-                        lp_entry_number(job, block.batch, block.row + i, block.column + j),
-                    .numbers_per_row = job->numbers_per_row,
-                    .numbers_per_lane = job->numbers_per_column,
-                };
-                accumulate_tile(&context, &at);
+static bool walk_block(const tile_context *context, lp_block block, tile first, reals *sums,
+                       lp_worker *worker) {
+    const size_t rows_per_tile = is_thin(block) ? 1 : TILE_ROWS;
+    for (size_t j = 0, columns = LANES; j < block.columns; j += columns) {
+        for (size_t i = 0; i < block.rows; i += rows_per_tile) {
+            tile at = first;
+            at.a += i * A_STRIDE;
+            at.b += j;
+            at.sums = sums_at(sums, block, i, j);
+            at.first_number =
+                lp_entry_number(context->job, block.batch, block.row + i, block.column + j);
+            if (is_thin(block)) {
+                columns = take_vectors(&at, block.columns - j);
+            } else {
+                at.rows = LP_MIN(block.rows - i, TILE_ROWS);
+                at.lanes = block.columns - j;
+                at.a_row_step = A_STRIDE;
+                at.numbers_per_row = context->job->numbers_per_row;
             }
+            accumulate_tile(context, &at);
+            if (!lp_keep_going(worker, at.rows * at.terms * LANES))
+                return false;
         }
     }
-    store_block(job, block, sums);
     return true;
 }
 
-/* Packs `lines` rows of a, or columns of b, as one row of BATCH_LANES for each line and term. */
-static double pack_batch(lp_run first, size_t batches, ptrdiff_t line_stride, size_t lines,
+bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker) {
+    const size_t stride = b_stride(block.columns), pass = terms_per_block_pass(job, block);
+    lane *a = lp_scratch(worker, VARIANT(scratch_bytes)(job, block, false));
+    if (!a)
+        return true;
+    lane *b = a + block.rows * A_STRIDE;
+    reals *sums = (reals *)(b + pass * stride);
+    ALIGNED lane line[LP_BLOCK_COLUMNS];
+    tile_context context;
+    start_context(&context, job, worker);
+
+    for (size_t i = 0; i < block.rows; i++) {
+        start_sums(job,
+                   job->c.data ? lp_row(&job->c, block.batch, block.row + i, block.column)
+                               : (lp_run){0},
+                   block.columns, line);
+        for (size_t j = 0; j < block.columns; j += LANES)
+            *sums_at(sums, block, i, j) = load(line + j);
+    }
+    for (size_t k = 0; k < job->k; k += pass) {
+        const size_t terms = LP_MIN(job->k - k, pass);
+        widen_rows(lp_row(&job->a, block.batch, block.row, k), job->a.row_stride, block.rows, terms,
+                   a, A_STRIDE);
+        widen_rows(lp_row(&job->b, block.batch, k, block.column), job->b.row_stride, terms,
+                   block.columns, b, stride);
+        if (!bound_products(&context, bounds_of(a, block.rows, terms, A_STRIDE),
+                            bounds_of(b, terms, block.columns, stride)))
+            return false;
+        const tile first = {.a = a,
+                            .b = b,
+                            .b_step = stride,
+                            .first_term = k,
+                            .terms = terms,
+                            .numbers_per_lane = job->numbers_per_column};
+        if (!walk_block(&context, block, first, sums, worker))
+            return true;
+    }
+    for (size_t i = 0; i < block.rows; i++) {
+        for (size_t j = 0; j < block.columns; j += LANES)
+            store(line + j, *sums_at(sums, block, i, j));
+        finish_sums(line, block.columns,
+                    lp_row(&job->out, block.batch, block.row + i, block.column));
+    }
+    return true;
+}
+
+/* Packs `lines` rows of a, or columns of b, as one row of TILE_LANES for each line and term. */
+static bounds pack_batch(lp_run first, size_t batches, ptrdiff_t line_stride, size_t lines,
                          ptrdiff_t term_stride, size_t terms, lane *to) {
     if (line_stride == (ptrdiff_t)terms * term_stride) {
         terms *= lines;
         lines = 1;
     }
     for (size_t i = 0; i < lines; i++, first.data += line_stride)
-        widen_rows(first, term_stride, terms, batches, to + i * terms * BATCH_LANES, BATCH_LANES);
-    return least_magnitude(to, lines * terms, batches, BATCH_LANES);
+        widen_rows(first, term_stride, terms, batches, to + i * terms * TILE_LANES, TILE_LANES);
+    return bounds_of(to, lines * terms, batches, TILE_LANES);
 }
 
-static bool multiply_few(const tile_context *shared, size_t batch, size_t batches, lane *scratch) {
-    tile_context context = *shared;
-    const lp_product_job *job = context.job;
-    const size_t m = job->m, n = job->n, pass = LP_MIN(job->k, LP_BLOCK_TERMS);
-    lane *a = scratch, *b = a + m * pass * BATCH_LANES, *sums = b + n * pass * BATCH_LANES;
-    memset(sums, 0, m * n * BATCH_LANES * sizeof(lane));
+static bool multiply_few(tile_context *context, size_t batch, size_t batches, lp_worker *worker) {
+    const lp_product_job *job = context->job;
+    const size_t m = job->m, n = job->n, pass = terms_per_batch_pass(job);
+    lane *a = worker->scratch, *b = a + m * pass * TILE_LANES, *sums = b + n * pass * TILE_LANES;
+    for (size_t entry = 0; entry < m * n; entry++)
+        start_sums(job,
+                   job->c.data ? through_batch(&job->c, batch, entry / n, entry % n) : (lp_run){0},
+                   batches, sums + entry * TILE_LANES);
 
     for (size_t k = 0; k < job->k; k += pass) {
         const size_t terms = LP_MIN(job->k - k, pass);
-        context.least_product = pack_batch(through_batch(&job->a, batch, 0, k), batches,
-                                           job->a.row_stride, m, job->a.column_stride, terms, a) *
-                                pack_batch(through_batch(&job->b, batch, k, 0), batches,
-                                           job->b.column_stride, n, job->b.row_stride, terms, b);
-        if (!suits_lanes(context.least_product))
+        const bounds of_a = pack_batch(through_batch(&job->a, batch, 0, k), batches,
+                                       job->a.row_stride, m, job->a.column_stride, terms, a);
+        const bounds of_b = pack_batch(through_batch(&job->b, batch, k, 0), batches,
+                                       job->b.row_stride, terms, job->b.column_stride, n, b);
+        if (!bound_products(context, of_a, of_b))
             return false;
 
-        for (size_t entry = 0; entry < m * n; entry++) {
-            const size_t i = entry / n, j = entry % n;
-            for (size_t first = 0; first < batches; first += LANES) {
-                const tile at = {
-                    .a = a + i * terms * BATCH_LANES + first,
-                    .b = b + j * terms * BATCH_LANES + first,
-                    .a_step = BATCH_LANES,
-                    .b_step = BATCH_LANES,
-                    .sums = (reals *)(sums + entry * BATCH_LANES + first),
-                    .rows = 1,
-                    .lanes = batches - first,
-                    .first_term = k,
-                    .terms = terms,
-                    .first_number = lp_entry_number(job, batch + first, i, j),
-                    .numbers_per_lane = job->numbers_per_batch,
-                };
-                accumulate_tile(&context, &at);
+        for (size_t i = 0; i < m; i++) {
+            for (size_t j = 0; j < n; j++) {
+                for (size_t first = 0, taken; first < batches; first += taken) {
+                    tile at = {
+                        .a = a + i * terms * TILE_LANES + first,
+                        .b = b + j * TILE_LANES + first,
+                        .a_step = TILE_LANES,
+                        .b_step = n * TILE_LANES,
+                        .a_row_step = LANES,
+                        .sums = (reals *)(sums + (i * n + j) * TILE_LANES + first),
+                        .first_term = k,
+                        .terms = terms,
+                        .first_number = lp_entry_number(job, batch + first, i, j),
+                        .numbers_per_lane = job->numbers_per_batch,
+                    };
+                    taken = take_vectors(&at, batches - first);
+                    accumulate_tile(context, &at);
+                }
             }
         }
+        if (!lp_keep_going(worker, m * n * terms * batches))
+            return true;
     }
     for (size_t entry = 0; entry < m * n; entry++)
-        narrow(sums + entry * BATCH_LANES, batches,
-               through_batch(&job->out, batch, entry / n, entry % n));
+        finish_sums(sums + entry * TILE_LANES, batches,
+                    through_batch(&job->out, batch, entry / n, entry % n));
     return true;
 }
 
 bool VARIANT(multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker) {
+    if (!lp_scratch(worker, VARIANT(scratch_bytes)(job, block, true)))
+        return true;
     tile_context context;
     start_context(&context, job, worker);
-    for (size_t done = 0; done < block.batches; done += BATCH_LANES)
-        if (!multiply_few(&context, block.batch + done, LP_MIN(block.batches - done, BATCH_LANES),
-                          worker->scratch))
+    for (size_t done = 0; done < block.batches; done += TILE_LANES)
+        if (!multiply_few(&context, block.batch + done, LP_MIN(block.batches - done, TILE_LANES),
+                          worker))
             return false;
     return true;
 }
@@ -195,14 +252,18 @@ bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worke
     const bool stochastic = lp_is_stochastic(job->out.format);
     const uint32_t entry_key =
         lp_entry_key((uint32_t)lp_entry_number(job, block.batch, block.row, block.column));
-    const lp_run row = row_of(&job->a, block.batch, block.row, 0);
+    const lp_run row = lp_row(&job->a, block.batch, block.row, 0);
     const lp_run column = {job->b.format, lp_entry(&job->b, block.batch, 0, block.column),
                            job->b.row_stride};
     lane_rules rules;
     make_rules(&rules, job->out.format, job->wide);
 
     lane total = 0;
-    for (size_t first = 0; first < job->k; first += SPAN) {
+    if (job->c.data)
+        total = (lane)lp_to_double(
+            lp_read(job->c.format, lp_entry(&job->c, block.batch, block.row, block.column)));
+    for (size_t first = 0; first < job->k && lp_keep_going(worker, LP_MIN(job->k, SPAN));
+         first += SPAN) {
         const size_t count = LP_MIN(job->k - first, SPAN);
         widen(lp_run_from(row, first), count, a);
         widen(lp_run_from(column, first), count, b);
@@ -220,6 +281,6 @@ bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worke
                           &worker->flags);
     }
     store(products, all(total));
-    narrow(products, 1, row_of(&job->out, block.batch, block.row, block.column));
+    finish_sums(products, 1, lp_row(&job->out, block.batch, block.row, block.column));
     return true;
 }

@@ -35,16 +35,16 @@ static void make_bit_rule(bit_rule *rule, const lp_format *format, int spare_bit
 
     /* The unseen part of the draw is under `margin`, and the value is off by under one. */
     const lane_bits margin = (lane_bits)1 << LP_MAX(spare_bits - LEADING_DRAW_BITS, 0);
-    const lane_bits window = proportional ? margin + 1 : 0;
 
     rule->dropped = all_bits(dropped);
     set_deterministic_increments(rule, format->rounding, dropped);
     rule->draw_mask = all_bits(proportional ? (lane_bits)leading << (LP_LANE_BITS - 32) : 0);
-    rule->coin_mask = all_bits(format->rounding == LP_STOCHASTIC_EQUAL ? dropped : 0);
-    rule->draw_shift = proportional ? LP_LANE_BITS - spare_bits : 0;
+    rule->draw_shift = all_bits(proportional ? (lane_bits)(LP_LANE_BITS - spare_bits) : 0);
+    rule->tosses_coin = format->rounding == LP_STOCHASTIC_EQUAL;
     rule->margin = all_bits(margin);
-    rule->window_of_nearest = all_bits(window);
-    rule->window_of_odd = all_bits(has_short_draw(format, spare_bits) ? 0 : window);
+    rule->beyond_margin = all_bits(dropped & ~(2 * margin - 1));
+    rule->doubts_nearest = proportional;
+    rule->doubts_odd = proportional && !has_short_draw(format, spare_bits);
 }
 
 void make_rules(lane_rules *rules, const lp_format *format, bool wide) {
@@ -52,6 +52,7 @@ void make_rules(lane_rules *rules, const lp_format *format, bool wide) {
     const int enough_spare_bits = 12, spare_bits = LANE_PRECISION - format->precision;
 
     rules->format = format;
+    rules->native = spare_bits == 0 && !wide;
     rules->wide = wide;
     rules->extended = wide && spare_bits < enough_spare_bits;
     make_bit_rule(&rules->bits, format, spare_bits, rules->extended);

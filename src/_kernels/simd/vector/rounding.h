@@ -21,10 +21,11 @@ typedef struct {
     /* Deterministic modes: one bit, the sign or the last one kept, picks the increment. */
     words selector, if_clear, if_set;
     /* Stochastic modes: the increment is the draw, moved under the kept bits. */
-    words draw_mask, coin_mask;
-    int draw_shift;
-    /* A sum within these of a carry depends on bits that were not looked at. */
-    words margin, window_of_odd, window_of_nearest;
+    words draw_mask, draw_shift;
+    bool tosses_coin;
+    /* A sum within `margin` of a carry depends on bits that were not looked at. */
+    words margin, beyond_margin;
+    bool doubts_odd, doubts_nearest;
 } bit_rule;
 
 typedef struct {
@@ -32,6 +33,7 @@ typedef struct {
     bit_rule bits;
     /* For formats that fill the lane: a rule over the low bits and their residual together. */
     bit_rule extended_bits;
+    bool native;    /* the format is the lane's own, so the hardware does the rounding */
     bool wide;      /* products are not exact in a lane, so residuals are kept */
     bool extended;  /* even a result rounded to odd has too few bits to spare */
     bool needs_odd; /* a sum rounded to nearest first could round wrongly */
@@ -55,10 +57,12 @@ LP_INLINE words round_bits(const bit_rule *rule, bool stochastic, words bits, wo
         const mask clear = no_common_bits(bits, rule->selector);
         return (bits + choose_bits(clear, rule->if_clear, rule->if_set)) & ~rule->dropped;
     }
-    const words heads = (words)((signed_words)draws >> (LP_LANE_BITS - 1)) & rule->coin_mask;
-    const words sum = bits + ((draws & rule->draw_mask) >> rule->draw_shift | heads);
-    *doubtful |= words_less((sum + rule->margin) & rule->dropped,
-                            from_nearest ? rule->window_of_nearest : rule->window_of_odd);
+    const words heads = (words)((signed_words)draws >> (LP_LANE_BITS - 1));
+    const words sum =
+        bits + (rule->tosses_coin ? heads & rule->dropped
+                                  : shifted_right(draws & rule->draw_mask, rule->draw_shift));
+    if (from_nearest ? rule->doubts_nearest : rule->doubts_odd)
+        *doubtful |= no_common_bits(sum + rule->margin, rule->beyond_margin);
     return sum & ~rule->dropped;
 }
 
@@ -148,7 +152,12 @@ LP_INLINE reals wide_result(lp_operation operation, const lane_rules *rules, boo
         residual = choose(is_zero(a), all(0), product_residual(nearest, nearest, a) / nearest / -2);
         *doubtful |= less(a, least) & ~is_zero(a);
     } else if (operation == LP_FMA) {
-        *doubtful = ~no_lanes();
+        /* Only an exact product leaves a residual that one number can hold. */
+        const reals product = a * b;
+        nearest = product + x[2];
+        residual = sum_residual(product, x[2], nearest);
+        *doubtful |= ~is_zero(product_residual(a, b, product)) |
+                     (less(magnitude_of(product), least) & ~is_zero(a) & ~is_zero(b));
     }
     const mask finite = is_finite(nearest);
     *doubtful |= finite & ~is_finite(residual);
@@ -169,6 +178,18 @@ LP_INLINE mask underflowed_lane(reals result, reals a, reals b) {
     return at_most(magnitude_of(result), all(power_of_two(LANE_EMIN))) & ~is_zero(a) & ~is_zero(b);
 }
 
+/* A fused result may be tiny and inexact, and only the scalar path can tell. */
+LP_INLINE reals native_fma(const reals x[], mask *doubtful) {
+    const reals result = multiply_add(x[0], x[1], x[2]), product = x[0] * x[1];
+    const mask nonzero = ~is_zero(x[0]) & ~is_zero(x[1]);
+    const mask fine_grained =
+        less(magnitude_of(product), all(power_of_two(LANE_EMIN + 2 * LANE_PRECISION)));
+    *doubtful |= fine_grained & nonzero;
+    if (!HAS_FMA)
+        *doubtful |= ~is_zero(product_residual(x[0], x[1], product));
+    return result;
+}
+
 /*
  * The result for operands of t bits in a lane of at least 2t + 2. Products are exact. A sum,
  * quotient or root rounded to nearest lands on a midpoint only if it is exact, and a quotient or
@@ -187,7 +208,7 @@ LP_INLINE reals narrow_result(lp_operation operation, const lane_rules *rules, c
         return square_root(x[0]);
     case LP_FMA:
         *doubtful |= underflowed_lane(x[0] * x[1], x[0], x[1]);
-        return add_to_odd(x[0] * x[1], x[2]);
+        return rules->native ? native_fma(x, doubtful) : add_to_odd(x[0] * x[1], x[2]);
     default:
         return x[0];
     }

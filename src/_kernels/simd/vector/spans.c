@@ -114,10 +114,70 @@ LP_INLINE lane fold_each(lp_operation operation, bool stochastic, const lane_rul
     return total[0];
 }
 
+/*
+ * Nearest even. While the total stays in one binade it is kept with an offset that gives it the
+ * format's spacing, and then one hardware addition is the whole step. Returns where it stopped.
+ */
+LP_INLINE size_t add_within_binade(const lane_rules *rules, lane *total, lane *terms, size_t i,
+                                   size_t count) {
+    const lane binade = ((reals)((words)all(*total) & (words)all(INFINITY)))[0];
+    const lane low = *total < 0 ? -2 * binade : binade, high = *total < 0 ? -binade : 2 * binade;
+    const lane offset = 3 * binade * power_of_two(LANE_PRECISION - rules->format->precision - 1);
+    if (!(binade >= rules->least_normal[0] * 2 && 2 * binade <= rules->largest[0] &&
+          offset < LANE_LARGEST / 2))
+        return i;
+    lane shifted = *total + offset, current = *total;
+    for (; i < count; i++) {
+        const lane near = current + terms[i];
+        if (!(near >= low && near <= high))
+            break;
+        shifted += terms[i];
+        terms[i] = current = shifted - offset;
+    }
+    *total = current;
+    return i;
+}
+
+/* Nearest even in a format with subnormals. It stops before the lane's or the format's overflow. */
+LP_INLINE size_t add_to_nearest(const lane_rules *rules, lane *total, lane *terms, size_t count) {
+    const lane shift = power_of_two(LANE_PRECISION - rules->format->precision);
+    const lane limit = LP_MIN(rules->largest[0], LANE_LARGEST / 2 / shift);
+    /* A total that keeps changing binade would mispredict at every turn, so it stays here. */
+    const size_t patience = 8;
+    size_t i = 0;
+    while (i < count) {
+        for (const size_t stop = LP_MIN(i + patience, count); i < stop; i++) {
+            const lane sum = *total + terms[i];
+            if (!(sum <= limit && sum >= -limit))
+                return i;
+            terms[i] = *total = shift == 1 || sum == 0 ? sum : sum * shift - sum * (shift - 1);
+        }
+        if (shift > 1)
+            i = add_within_binade(rules, total, terms, i, count);
+    }
+    return i;
+}
+
 lane fold_span(lp_operation operation, const lane_rules *rules, lane total, lane *terms,
                const uint32_t *draws, size_t count, unsigned *flags) {
     if (operation == LP_MULTIPLY)
         return fold_each(LP_MULTIPLY, draws != NULL, rules, total, terms, draws, count, flags);
-    return draws ? fold_each(LP_ADD, true, rules, total, terms, draws, count, flags)
-                 : fold_each(LP_ADD, false, rules, total, terms, draws, count, flags);
+    if (draws)
+        return fold_each(LP_ADD, true, rules, total, terms, draws, count, flags);
+    size_t done = 0;
+    if (rules->format->rounding == LP_NEAREST_EVEN && rules->format->subnormals && !rules->wide)
+        done = add_to_nearest(rules, &total, terms, count);
+    return fold_each(LP_ADD, false, rules, total, terms + done, NULL, count - done, flags);
+}
+
+lane pick_from_span(lp_operation operation, lane best, const lane *values, size_t count) {
+    const lane direction = operation == LP_MAXIMUM ? 1 : -1;
+    const size_t whole = count / LANES * LANES;
+    mask better = no_lanes();
+    for (size_t i = 0; i < whole; i += LANES)
+        better |= ~at_most(load(values + i) * direction, all(best * direction));
+    /* Few spans hold a new extreme, and only those need a look at each value. */
+    for (size_t i = any(better) ? 0 : whole; i < count && best == best; i++)
+        best = values[i] * direction <= best * direction ? best : values[i];
+    return best;
 }

@@ -23,3 +23,7 @@ void select_span(lp_operation operation, const lane *const in[], size_t count, l
 #define fold_span VARIANT(fold_span)
 lane fold_span(lp_operation operation, const lane_rules *rules, lane total, lane *terms,
                const uint32_t *draws, size_t count, unsigned *flags);
+
+/* The maximum or minimum of `best` and the values. The first NaN, or the first of equals, wins. */
+#define pick_from_span VARIANT(pick_from_span)
+lane pick_from_span(lp_operation operation, lane best, const lane *values, size_t count);

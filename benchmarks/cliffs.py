@@ -1,0 +1,98 @@
+"""Awkward layouts and awkward data, each against the nearest easy case; and growth with size."""
+
+import resource
+import time
+from functools import partial
+
+import numpy as np
+
+import lowprec as lp
+
+from timing import best_times, print_header, print_row, ratio
+
+rng = np.random.default_rng(0)
+TYPES = [lp.bfloat16, lp.fp16, lp.bfloat16_sr]
+NAMES = [dtype.__name__ for dtype in TYPES]
+
+
+def normal(dtype, *shape):
+    return rng.standard_normal(shape).astype(dtype)
+
+
+def with_nan(x):
+    x = x.copy()
+    x.flat[x.size // 3] = np.nan
+    return x
+
+
+AWKWARD = {
+    "transposed": np.asfortranarray,
+    "strided": lambda x: np.repeat(x, 2, axis=-1)[..., ::2],
+    "nine tenths zeros": lambda x: x * (rng.random(x.shape) < 0.1),
+    "products underflow": lambda x: x * lp.info(x).smallest_normal ** 0.5 / 4,
+    "one NaN": with_nan,
+    "all NaN": lambda x: x * np.nan,
+}
+
+
+def awkward_operands():
+    print_header("Awkward operands, over plain ones of the same type", "Work", *NAMES)
+    for sign, ufunc, shape in [("@", np.matmul, (512, 512)), ("*", np.multiply, (1024, 1024))]:
+        plain = [normal(dtype, *shape) for dtype in TYPES]
+        for name, change in AWKWARD.items():
+            ratios = [
+                ratio(
+                    partial(ufunc, change(x), change(x[::-1].copy())), partial(ufunc, x, x.copy())
+                )
+                for x in plain
+            ]
+            print_row(f"`a {sign} b`, {name}", *ratios)
+
+
+def other_shapes():
+    print_header("Other shapes, over float32", "Work", *NAMES)
+    for title, function, shapes in [
+        ("matrix @ vector, n = 2000", np.matmul, [(2000, 2000), (2000,)]),
+        ("vector @ matrix, n = 2000", np.matmul, [(2000,), (2000, 2000)]),
+        ("10,000 products of 4 by 4", np.matmul, [(10_000, 4, 4)] * 2),
+        ("1,000 products of 16 by 16", np.matmul, [(1000, 16, 16)] * 2),
+        ("one product of 10 by 10", np.matmul, [(10, 10)] * 2),
+        ("`np.vecdot`, 10,000 by 100", np.vecdot, [(10_000, 100)] * 2),
+        ("`np.dot`, two vectors of 2^20", np.dot, [(2**20,)] * 2),
+        ("`np.dot`, n = 128", np.dot, [(128, 128)] * 2),
+        ("`a + b`, 100 elements", np.add, [(100,)] * 2),
+        ("`0.9 * a`, 2^20 elements", partial(np.multiply, 0.9), [(2**20,)]),
+        ("`a.sum()`, 100 elements", np.sum, [(100,)]),
+        ("`a.sum(axis=0)`, n = 1000", partial(np.sum, axis=0), [(1000, 1000)]),
+        ("`a.max()`, 2^20 elements", np.max, [(2**20,)]),
+        ("`a < b`, 2^20 elements", np.less, [(2**20,)] * 2),
+    ]:
+        works = [
+            partial(function, *(normal(x, *shape) for shape in shapes))
+            for x in [np.float32, *TYPES]
+        ]
+        print_row(title, *(ratio(work, works[0]) for work in works[1:]))
+
+
+def run():
+    awkward_operands()
+    other_shapes()
+
+
+def run_growth():
+    print_header(
+        "Growth of bfloat16 `@`", "n", "ns per multiply-add", "Peak memory beyond the result, MB"
+    )
+    for n in (400, 1000, 2000, 4000):
+        a = np.resize(normal(lp.bfloat16, 10_007), (n, n))
+        out = a.copy()
+        before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        times = []
+        for _ in range(2):
+            start = time.perf_counter()
+            np.matmul(a, a, out=out)
+            times.append(time.perf_counter() - start)
+        grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
+        if n <= 1000:
+            times += best_times(partial(np.matmul, a, a, out=out))
+        print_row(str(n), f"{min(times) / n**3 * 1e9:.3f}", f"{grown:.1f}")

@@ -1,0 +1,40 @@
+"""Prints the tables of docs/speed.md. Name sections to run only those."""
+
+import argparse
+from importlib import import_module
+
+import numpy as np
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import lowprec as lp
+
+import peers
+
+# Growth comes first, while the process's peak memory is still low.
+SECTIONS = {
+    "growth": ("cliffs", "run_growth"),
+    "targets": ("targets", "run"),
+    "cliffs": ("cliffs", "run"),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
+    sections = parser.parse_args().sections or SECTIONS
+    if unknown := set(sections) - set(SECTIONS):
+        parser.error(f"no section named {', '.join(unknown)}")
+
+    lp.set_num_threads(1)
+    lp.show_config()
+    blas = next((x for x in threadpool_info() if x["user_api"] == "blas"), {})
+    print("BLAS     ", *(blas.get(key) for key in ("internal_api", "version", "architecture")))
+    print("Peers    ", peers.versions())
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        for section in sections:
+            module, function = SECTIONS[section]
+            getattr(import_module(module), function)()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+# lowprec.matmul and lowprec.matmul_mode.
+
+# Holds None, or a function from the operands' dtype to an Accumulation.
+matmul_mode = ContextVar("lowprec.matmul_mode", default=None)
+
+
+cdef int describe(how, c.lp_accumulation *accumulation, c.lp_model *model) except -1:
+    accumulation.format = format_of(how.dtype)
+    accumulation.model = model
+    accumulation.run_length = how.run_length
+    model.unit = how.unit
+    if how.hardware is not None:
+        (
+            model.block, result, model.input_emin, model.fraction_bits, model.least_exponent
+        ) = how.hardware
+        model.result = unpack(result)
+        c.lp_format_complete(&model.result)
+    return 0
+
+
+cdef int read_matmul_mode(
+    PyObject *dtype, c.lp_accumulation *accumulation, c.lp_model *model
+) except -1:
+    resolve = matmul_mode.get()
+    if resolve is None:
+        return 0
+    describe(resolve(<object>dtype), accumulation, model)
+    return 1
+
+
+cdef c.lp_matrices matrices(array) except *:
+    cdef c.lp_matrices stack
+    stack.format = format_of(array.dtype)
+    stack.data = c.PyArray_BYTES(<c.PyArrayObject *>array)
+    stack.batch_stride, stack.row_stride, stack.column_stride = array.strides
+    return stack
+
+
+def multiply(a, b, start, out, how):
+    """out = start + a @ b, for native three-dimensional arrays. Returns the flags raised."""
+    cdef c.lp_accumulation accumulation
+    cdef c.lp_model model
+    cdef c.lp_product_job job
+    cdef c.lp_outcome outcome
+    cdef unsigned flags = 0
+    describe(how, &accumulation, &model)
+    job.batch, job.m, job.n = out.shape
+    job.k = a.shape[2]
+    job.a, job.b, job.out = matrices(a), matrices(b), matrices(out)
+    job.c = matrices(out if start is None else start)
+    if start is None:
+        job.c.data = NULL
+    job.interruptible = True
+    with nogil:
+        outcome = c.lp_multiply_matrices(&job, &accumulation, &flags)
+    c.lp_finish_product(outcome)
+    return flags
+
+
+def report_flags(str operation, unsigned flags):
+    c.lp_report_flags(operation.encode(), flags)

@@ -1,0 +1,190 @@
+/*
+ * A microkernel for any mode, on finite operands whose products are exact in a lane. It has no
+ * branch on the data, but for the rare doubt of a stochastic lane.
+ */
+#include "simd/vector/tiles.h"
+
+typedef struct {
+    bit_rule bits;
+    reals least_normal, largest, above, below;
+    bool needs_odd, lifts, flushes, watches, clamps_products, clamps_sums;
+} bounded_rules;
+
+LP_INLINE reals clamped(const bounded_rules *rules, reals x) {
+    return choose(less(rules->largest, x), rules->above,
+                  choose(less(x, -rules->largest), rules->below, x));
+}
+
+LP_INLINE reals flushed(const bounded_rules *rules, reals x, reals rounded, mask *lost) {
+    const mask tiny = less(magnitude_of(x), rules->least_normal);
+    if (rules->watches)
+        *lost |= tiny & ~is_zero(x);
+    return choose(tiny, (reals)sign_of(x), rounded);
+}
+
+LP_INLINE reals round_product(const bounded_rules *rules, bool stochastic, reals exact, words draws,
+                              mask *doubtful, mask *lost) {
+    reals rounded;
+    if (rules->lifts) {
+        /* As round_with_underflow. The doubt of a full draw already covers a sum's last bit. */
+        const mask tiny = less(magnitude_of(exact), rules->least_normal);
+        const reals lift = choose(tiny, with_sign(rules->least_normal, sign_of(exact)), all(0));
+        const reals lifted =
+            stochastic && !rules->needs_odd ? exact + lift : add_to_odd(exact, lift);
+        rounded =
+            (reals)round_bits(&rules->bits, stochastic, (words)lifted, draws, false, doubtful);
+        rounded = with_sign(rounded - lift, sign_of(exact));
+        if (rules->watches)
+            *lost |= tiny & differs(rounded, exact);
+    } else {
+        rounded = (reals)round_bits(&rules->bits, stochastic, (words)exact, draws, false, doubtful);
+        if (rules->flushes)
+            rounded = flushed(rules, exact, rounded, lost);
+    }
+    return rules->clamps_products ? clamped(rules, rounded) : rounded;
+}
+
+/* Returns the largest magnitude that a sum reached, unless sums are clamped. */
+LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_shape shape,
+                           bool stochastic, const bounded_rules rules, words mirror,
+                           unsigned *flags) {
+    const uint64_t ticket = context->job->ticket;
+    const tile local = *at;
+    reals *restrict sums = local.sums;
+    reals peak = all(0);
+    mask underflowed = no_lanes();
+    random_words entry_keys[TILE_ROWS];
+    if (stochastic)
+        make_entry_keys(at, entry_keys);
+
+    for (size_t k = 0; k < local.terms; k++) {
+        const uint64_t key = stochastic ? lp_leading_key(ticket, local.first_term + k) : 0;
+        const reals outer_b = (reals)((words)factor_of_b(&local, OUTER, 0, k) ^ mirror);
+#pragma GCC unroll 4
+        for (size_t r = 0; r < rows_of(&local, shape); r++) {
+            const words draws = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
+            const reals b = shape == OUTER
+                                ? outer_b
+                                : (reals)((words)factor_of_b(&local, shape, r, k) ^ mirror);
+            const reals before = sums[r];
+            mask doubtful = no_lanes(), lost = no_lanes();
+            const reals product = round_product(
+                &rules, stochastic, factor_of_a(&local, shape, r, k) * b, draws, &doubtful, &lost);
+            const reals total = rules.needs_odd ? add_to_odd(before, product) : before + product;
+            reals sum = (reals)round_bits(&rules.bits, stochastic, (words)total,
+                                          draws << LEADING_DRAW_BITS, false, &doubtful);
+            if (rules.flushes)
+                sum = flushed(&rules, total, sum, &lost);
+            if (rules.clamps_sums)
+                sum = clamped(&rules, sum);
+            else
+                peak = larger_magnitude(sum, peak);
+            sums[r] = sum;
+            if (rules.watches)
+                underflowed |= lost & ~doubtful;
+            if (stochastic && LP_UNLIKELY(any(doubtful)))
+                mend_term(context, &local, r, k, leading_lane_set(doubtful, local.lanes),
+                          (reals[]){before}, flags);
+        }
+    }
+    if (any(underflowed))
+        *flags |= LP_UNDERFLOW;
+    return peak;
+}
+
+/* The commonest cases get copies in which the options are constants. */
+static reals accumulate_specialised(const tile_context *context, const tile *at,
+                                    bounded_rules rules, words mirror, unsigned *flags) {
+    const bool stochastic = lp_is_stochastic(context->rules.format);
+    const bool common = shape_of(at) == OUTER && !rules.flushes && !rules.watches &&
+                        !rules.clamps_products && rules.needs_odd != stochastic;
+    if (!common)
+        return stochastic ? accumulate(context, at, ANY_SHAPE, true, rules, mirror, flags)
+                          : accumulate(context, at, ANY_SHAPE, false, rules, mirror, flags);
+
+#define SPECIALISE(is_stochastic, does_lift, does_clamp)                                           \
+    if (stochastic == is_stochastic && rules.lifts == does_lift &&                                 \
+        rules.clamps_sums == does_clamp) {                                                         \
+        rules.flushes = rules.watches = rules.clamps_products = rules.bits.tosses_coin = false;    \
+        rules.bits.doubts_odd = true;                                                              \
+        rules.needs_odd = !is_stochastic;                                                          \
+        rules.lifts = does_lift;                                                                   \
+        rules.clamps_sums = does_clamp;                                                            \
+        return accumulate(context, at, OUTER, is_stochastic, rules, mirror, flags);                \
+    }
+    SPECIALISE(false, false, false)
+    SPECIALISE(false, true, false)
+    SPECIALISE(false, true, true)
+    SPECIALISE(true, false, false)
+    SPECIALISE(true, true, false)
+#undef SPECIALISE
+    return stochastic ? accumulate(context, at, ANY_SHAPE, true, rules, mirror, flags)
+                      : accumulate(context, at, ANY_SHAPE, false, rules, mirror, flags);
+}
+
+static bounded_rules choose_rules(const tile_context *context) {
+    const lane_rules *shared = &context->rules;
+    const lp_format *format = shared->format;
+    const bool tiny_products = !(context->products.least >= format->least_normal);
+    /* Clamping raises no flag, so it has to wait until another kernel has. */
+    const bool overflowed = *context->flags & LP_OVERFLOW;
+    bounded_rules rules = {
+        .bits = shared->bits,
+        .least_normal = shared->least_normal,
+        .largest = shared->largest,
+        .above = shared->overflow_above,
+        .below = shared->overflow_below,
+        .needs_odd = shared->needs_odd || !lp_is_stochastic(format),
+        .lifts = format->subnormals && (tiny_products || overflowed),
+        .flushes = !format->subnormals,
+        .watches = (tiny_products || !format->subnormals) && !(*context->flags & LP_UNDERFLOW),
+        .clamps_products = !(context->products.greatest <= format->largest),
+        .clamps_sums = overflowed,
+    };
+    /* Rounding down is rounding up in a mirror, where x - x is the +0 that the hardware gives. */
+    if (format->rounding == LP_DOWN) {
+        rules.bits.if_clear = shared->bits.if_set;
+        rules.bits.if_set = shared->bits.if_clear;
+        rules.above = -shared->overflow_below;
+        rules.below = -shared->overflow_above;
+    }
+    return rules;
+}
+
+bool try_bounded(const tile_context *context, const tile *at) {
+    if (!has_plain_terms(context) || !(context->products.greatest < LANE_LARGEST / 2))
+        return false;
+    const bounded_rules rules = choose_rules(context);
+    if (rules.clamps_products && !rules.clamps_sums)
+        return false;
+
+    const words mirror = all_bits(context->rules.format->rounding == LP_DOWN ? SIGN_BIT : 0);
+    reals sums[TILE_ROWS];
+    mask wrong = no_lanes();
+    for (size_t r = 0; r < at->rows; r++) {
+        sums[r] = (reals)((words)at->sums[r] ^ mirror);
+        /* An infinity that clamping would change came from an operand, and has to stay. */
+        wrong |= is_infinite(sums[r]) & differs(clamped(&rules, sums[r]), sums[r]);
+    }
+    if (leading_lane_set(wrong, at->lanes))
+        return false;
+
+    tile trial = *at;
+    trial.sums = sums;
+    unsigned flags = 0;
+    const reals peak = accumulate_specialised(context, &trial, rules, mirror, &flags);
+    wrong = ~less(peak, rules.largest);
+    /* A new NaN is fine, unless the format has none or two overflows made it unnoticed. */
+    const lp_format *format = context->rules.format;
+    const bool checks_nan =
+        !lp_has_nan(format) ||
+        (rules.clamps_products && lp_keeps_infinity(format) && !(*context->flags & LP_INVALID));
+    for (size_t r = 0; checks_nan && r < at->rows; r++)
+        wrong |= is_nan(sums[r]) & ~is_nan(at->sums[r]);
+    if (leading_lane_set(wrong, at->lanes))
+        return false;
+    for (size_t r = 0; r < at->rows; r++)
+        at->sums[r] = (reals)((words)sums[r] ^ mirror);
+    *context->flags |= flags;
+    return true;
+}

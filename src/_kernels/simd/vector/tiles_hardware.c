@@ -1,0 +1,109 @@
+/* Microkernels for the models of arith/hardware.h. Float64 lanes hold every product exactly. */
+#include "simd/vector/tiles.h"
+
+/* 2**exponent of x, at least `least`, or zero for a zero. */
+LP_INLINE reals binade_of(reals x, reals least) {
+    return choose(is_zero(x), all(0), larger((reals)((words)x & (words)all(INFINITY)), least));
+}
+
+/* Infinities and NaN pass, and whatever is beyond the format becomes infinite. */
+LP_INLINE reals within_range(const lane_rules *rules, reals x, reals rounded) {
+    const reals infinity = with_sign(all(INFINITY), sign_of(x));
+    return choose(is_nan(x), x,
+                  choose(less(rules->largest, magnitude_of(rounded)), infinity, rounded));
+}
+
+LP_INLINE reals block_fma(const tile_context *context, const tile *at, size_t row, size_t first,
+                          size_t terms) {
+    const lp_model *model = context->job->model;
+    const reals c = at->sums[row], least_input = all(power_of_two(model->input_emin));
+    reals top = larger(binade_of(c, all(FLT_MIN)), all(power_of_two(model->least_exponent)));
+    reals plain = c;
+    for (size_t k = first; k < first + terms; k++) {
+        const reals a = factor_of_a(at, ANY_SHAPE, row, k), b = factor_of_b(at, ANY_SHAPE, row, k);
+        top = larger(binade_of(a, least_input) * binade_of(b, least_input), top);
+        plain = multiply_add(a, b, plain);
+    }
+
+    const reals unit = top * power_of_two(-model->fraction_bits);
+    const reals per_unit = (reals)(2 * (words)all(1) - (words)unit);
+    reals units = all(0) + truncated(c * per_unit);
+    for (size_t k = first; k < first + terms; k++)
+        units += truncated(factor_of_a(at, ANY_SHAPE, row, k) * factor_of_b(at, ANY_SHAPE, row, k) *
+                           per_unit);
+
+    const reals sum = choose(is_finite(plain), units * unit, plain);
+    mask ignored = no_lanes();
+    return within_range(
+        &context->rules, sum,
+        round_with_underflow(&context->rules, false, sum, all_bits(0), false, &ignored, &ignored));
+}
+
+LP_INLINE reals flushed(reals x) {
+    return choose(less(magnitude_of(x), all(FLT_MIN)), (reals)sign_of(x), x);
+}
+
+LP_INLINE reals rounded_and_flushed(const lane_rules *rules, reals x) {
+    const words rounded = round_bits(&rules->bits, false, (words)x, all_bits(0), false, &(mask){0});
+    return flushed(within_range(rules, x, (reals)rounded));
+}
+
+LP_INLINE reals cpu_pairs(const tile_context *context, const tile *at, size_t row, size_t first,
+                          size_t terms, mask *special) {
+    const lane_rules *rules = &context->rules;
+    reals sum = flushed(at->sums[row]);
+    for (size_t pair = 0; pair < context->job->model->block; pair += 2) {
+        reals products[2] = {0};
+        for (size_t i = 0; i < 2 && pair + i < terms; i++)
+            products[i] = flushed(factor_of_a(at, ANY_SHAPE, row, first + pair + i)) *
+                          flushed(factor_of_b(at, ANY_SHAPE, row, first + pair + i));
+        if (context->job->model->unit == LP_VDPBF16PS) {
+            sum = rounded_and_flushed(rules, add_to_odd(sum, products[1]));
+            sum = rounded_and_flushed(rules, add_to_odd(sum, products[0]));
+        } else {
+            const reals both =
+                rounded_and_flushed(rules, add_to_odd(rounded_and_flushed(rules, products[0]),
+                                                      rounded_and_flushed(rules, products[1])));
+            *special |= ~is_finite(both);
+            sum = rounded_and_flushed(rules, add_to_odd(sum, both));
+        }
+    }
+    return sum;
+}
+
+/* The value is already right; the scalar path is asked only for its flags. */
+LP_COLD static void find_flags(const tile_context *context, const tile *at, size_t row,
+                               size_t first, size_t terms, unsigned lanes) {
+    for (; lanes; lanes &= lanes - 1) {
+        const int i = __builtin_ctz(lanes);
+        double a[LP_LONGEST_BLOCK] = {0}, b[LP_LONGEST_BLOCK] = {0};
+        for (size_t k = 0; k < terms; k++) {
+            a[k] = factor_of_a(at, ANY_SHAPE, row, first + k)[i];
+            b[k] = factor_of_b(at, ANY_SHAPE, row, first + k)[i];
+        }
+        lp_add_block(context->job->model, a, b, at->sums[row][i], context->flags);
+    }
+}
+
+void accumulate_hardware(const tile_context *context, const tile *given) {
+    const lp_model *model = context->job->model;
+    const tile at = *given;
+    /* Without an infinite operand, a sum that is already NaN has nothing left to raise. */
+    const bool has_infinity = !(context->products.greatest < INFINITY);
+    for (size_t first = 0; first < at.terms; first += model->block) {
+        const size_t terms = LP_MIN(at.terms - first, model->block);
+        for (size_t r = 0; r < at.rows; r++) {
+            const reals before = at.sums[r];
+            mask special = no_lanes();
+            const reals sum = model->unit == LP_BLOCK_FMA
+                                  ? block_fma(context, &at, r, first, terms)
+                                  : cpu_pairs(context, &at, r, first, terms, &special);
+            special |= ~is_finite(sum) & is_finite(before);
+            if (has_infinity)
+                special |= is_nan(sum);
+            if (LP_UNLIKELY(any(special)))
+                find_flags(context, given, r, first, terms, leading_lane_set(special, at.lanes));
+            at.sums[r] = sum;
+        }
+    }
+}

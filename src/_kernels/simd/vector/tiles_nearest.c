@@ -1,0 +1,125 @@
+/* The fastest microkernels: nearest even on finite numbers, in floating-point operations alone. */
+#include "simd/vector/tiles.h"
+
+typedef enum {
+    NATIVE,       /* the format is the lane's own */
+    NATIVE_FUSED, /* the same, where a fused multiply-add gives the right result */
+    NORMAL,       /* no product underflows */
+    UNDERFLOWING,
+    WATCHFUL, /* products may underflow, and the flag is not yet raised */
+} method;
+
+/*
+ * Rounds to nearest even, dropping s bits, where `shift` is 2**s. The float nearest to
+ * x * 2**s - x has just the spacing wanted, and x * 2**s is an even multiple of it at a tie.
+ * Taking 2**s - 1, not Veltkamp's 2**s + 1, lets the last step fuse. Normal range only.
+ */
+LP_INLINE reals round_by_splitting(reals x, reals shift) {
+    return multiply_add(x, shift, -(x * (shift - 1)));
+}
+
+/*
+ * Everything is scaled so that a result in the format's top binade overflows the lane. A look at
+ * the final sums is then the only check.
+ */
+LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shape shape,
+                          method how) {
+    const lp_format *format = context->rules.format;
+    const int dropped = LANE_PRECISION - format->precision;
+    const int headroom = how < NORMAL ? 0 : LP_MAX(LANE_EMAX + 1 - dropped - format->emax, 0);
+    const reals scale = all(power_of_two(headroom)), shift = all(power_of_two(dropped));
+    const reals to_shifted = shift * scale, to_split = (shift - 1) * scale;
+    const reals shifted_normal = context->rules.least_normal * to_shifted;
+    /* It has the spacing of the subnormals, and room on both sides. */
+    const reals floor = shifted_normal * (lane)1.5;
+    const size_t rows = rows_of(at, shape);
+    mask lost = no_lanes(), wrong = no_lanes();
+
+    reals sums[TILE_ROWS] = {0};
+#pragma GCC unroll 8
+    for (size_t r = 0; r < rows; r++)
+        sums[r] = at->sums[r] * scale;
+
+    for (size_t k = 0; k < at->terms; k++) {
+#pragma GCC unroll 8
+        for (size_t r = 0; r < rows; r++) {
+            /* The factor that the rows share takes the constants, so that is done once. */
+            const reals a = factor_of_a(at, shape, r, k), b = factor_of_b(at, shape, r, k);
+            const reals own = shape == OUTER ? a : b, shared = shape == OUTER ? b : a;
+            if (how < NORMAL) {
+                sums[r] = how == NATIVE ? sums[r] + a * b : multiply_add(a, b, sums[r]);
+                continue;
+            }
+            reals product;
+            if (how == NORMAL) {
+                /* As round_by_splitting. A factor times 2**s - 1 is exact. */
+                product = multiply_add(own, shared * to_shifted, -(own * (shared * to_split)));
+            } else {
+                const reals shifted = own * (shared * to_shifted);
+                const reals magic = larger_magnitude(shifted, floor);
+                product = multiply_add(own, shared * scale, magic) - magic;
+                if (how == WATCHFUL)
+                    lost |= less(magnitude_of(shifted), shifted_normal) &
+                            differs(product * shift, shifted);
+            }
+            /* A sum under the least normal number is exact, and splitting leaves it alone. */
+            sums[r] = round_by_splitting(sums[r] + product, shift);
+        }
+    }
+
+#pragma GCC unroll 8
+    for (size_t r = 0; r < rows; r++) {
+        wrong |= ~is_finite(sums[r]);
+        /* Splitting drops the sign of a zero, which matters only to a sum that starts at -0. */
+        if (how >= NORMAL && context->job->c.data)
+            wrong |= is_zero(sums[r]) & is_zero(at->sums[r]) & ~is_positive(at->sums[r]);
+    }
+    if (leading_lane_set(wrong, at->lanes))
+        return false;
+#pragma GCC unroll 8
+    for (size_t r = 0; r < rows; r++)
+        at->sums[r] = sums[r] * power_of_two(-headroom);
+    if (any(lost))
+        *context->flags |= LP_UNDERFLOW;
+    return true;
+}
+
+LP_INLINE bool accumulate_shaped(const tile_context *context, const tile *at, method how) {
+    switch (shape_of(at)) {
+    case OUTER:
+        return accumulate(context, at, OUTER, how);
+    case ALONG_ONE_ROW:
+        return accumulate(context, at, ALONG_ONE_ROW, how);
+    default:
+        return accumulate(context, at, ANY_SHAPE, how);
+    }
+}
+
+static bool try_native(const tile_context *context, const tile *at) {
+    const bool exact = 2 * context->job->a.format->precision <= LANE_PRECISION;
+    const bool fused = context->job->model->unit == LP_FUSED;
+    /* Above this, even the last bit of a product is no subnormal, so nothing underflows. */
+    if (!(context->products.least >= power_of_two(LANE_EMIN + 2 * LANE_PRECISION)))
+        return false;
+    /* A product that would overflow on its own must not hide inside a fused step. */
+    if (fused ? HAS_FMA || exact : exact && context->products.greatest < LANE_LARGEST / 2)
+        return accumulate_shaped(context, at, NATIVE_FUSED);
+    return !fused && accumulate_shaped(context, at, NATIVE);
+}
+
+bool try_nearest(const tile_context *context, const tile *at) {
+    const lp_format *format = context->rules.format;
+    if (context->rules.native)
+        return try_native(context, at);
+    /* With a smaller emax, the scale would not fit a lane. */
+    if (format->rounding != LP_NEAREST_EVEN || !has_plain_terms(context) || format->emax < 1 ||
+        !format->subnormals)
+        return false;
+    /* Where sums have overflowed before, they are likely to again. */
+    if (*context->flags & LP_OVERFLOW && context->products.greatest * 16 > format->largest)
+        return false;
+    if (context->products.least >= format->least_normal)
+        return accumulate_shaped(context, at, NORMAL);
+    return *context->flags & LP_UNDERFLOW ? accumulate_shaped(context, at, UNDERFLOWING)
+                                          : accumulate_shaped(context, at, WATCHFUL);
+}

@@ -1,0 +1,158 @@
+"""Models of real matrix units."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
+
+from lowprec import _checks
+from lowprec._formats import PRESET_NAMES, PRESETS, ROUNDINGS, Format, expression
+
+
+class Unit(IntEnum):
+    """As lp_unit in C."""
+
+    ROUND_EACH = 0
+    FUSED = 1
+    BLOCK_FMA = 2
+    VDPBF16PS = 3
+    BFMMLA = 4
+
+
+class Parameters(NamedTuple):
+    """The rest of an lp_model."""
+
+    block: int
+    result: tuple[int, ...]
+    input_emin: int = 0
+    fraction_bits: int = 0
+    least_exponent: int = 0
+
+
+# Under the exponent of any product of numbers in float32's range.
+_NO_LEAST_EXPONENT = -400
+
+
+@dataclass(frozen=True)
+class BlockFMA:
+    """A tensor core, for `matmul`'s `hardware` argument.
+
+    It takes `block` exact products and the running sum, aligns them to the largest exponent, cuts
+    each toward zero to `fraction_bits` bits after the point, adds them exactly and rounds once.
+
+    Parameters
+    ----------
+    block : int
+        Products per step: 1 to 64.
+    fraction_bits : int
+        1 to 44.
+    least_exponent : int, optional
+        The alignment exponent is never under this.
+    rounding : str, optional
+        Any deterministic mode. The default is "toward_zero" for fp32, "nearest_even" for fp16.
+    precision : int, optional
+        The significand bits that a result keeps, if fewer than the accumulator has.
+    """
+
+    block: int
+    fraction_bits: int
+    _: KW_ONLY
+    least_exponent: int | None = None
+    rounding: str | None = None
+    precision: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.integer("block", self.block, 1, 64)
+        _checks.integer("fraction_bits", self.fraction_bits, 1, 44)
+        if self.least_exponent is not None:
+            _checks.integer("least_exponent", self.least_exponent, _NO_LEAST_EXPONENT, 127)
+        if self.rounding is not None:
+            modes = [mode for mode in ROUNDINGS if not mode.startswith("stochastic")]
+            _checks.one_of("rounding", self.rounding, modes)
+        if self.precision is not None:
+            _checks.integer("precision", self.precision, 2, 24)
+
+
+_Combinations = dict[tuple[str, str], BlockFMA]
+
+
+def _gpu(
+    fraction_bits: int,
+    least_exponents: tuple[int | None, int],
+    *,
+    fp16: int,
+    tf32: int | None = None,
+    fp8: int | None = None,
+    fp8_into_fp16: bool = False,
+) -> _Combinations:
+    """The arguments named after types are block sizes. A GPU with tf32 has bfloat16 too."""
+    wide = BlockFMA(fp16, fraction_bits, least_exponent=least_exponents[0])
+    narrow = replace(wide, least_exponent=least_exponents[1])
+    models = {("fp16", "fp32"): wide, ("fp16", "fp16"): narrow}
+    if tf32:
+        models |= {("bfloat16", "fp32"): wide, ("tf32", "fp32"): replace(wide, block=tf32)}
+    for name in ("float8_e4m3fn", "float8_e5m2"):
+        if fp8:
+            models[name, "fp32"] = replace(wide, block=fp8, fraction_bits=13, precision=14)
+        if fp8 and fp8_into_fp16:
+            models[name, "fp16"] = replace(narrow, block=fp8, fraction_bits=13)
+    return models
+
+
+# The parameters are those that Khattak and Mikaitis measured (arXiv 2512.07004).
+_GPUS = {
+    "V100": _gpu(23, (None, -19), fp16=4),
+    "A100": _gpu(24, (-132, -20), fp16=8, tf32=4),
+    "A2": _gpu(24, (-132, -20), fp16=8, tf32=4),
+    "Ada": _gpu(24, (-132, -20), fp16=8, tf32=4, fp8=16, fp8_into_fp16=True),
+    "L40S": _gpu(24, (-132, -20), fp16=8, tf32=4, fp8=16, fp8_into_fp16=True),
+    "H100": _gpu(25, (-133, -21), fp16=16, tf32=8, fp8=32),
+    "H200": _gpu(25, (-133, -21), fp16=16, tf32=8, fp8=32),
+    "B200": _gpu(25, (-133, -21), fp16=16, tf32=8),
+}
+_CPUS = {
+    "VDPBF16PS": (Unit.VDPBF16PS, Parameters(2, PRESETS["fp32"].c_options)),
+    "BFMMLA": (Unit.BFMMLA, Parameters(4, replace(PRESETS["fp32"], rounding="odd").c_options)),
+}
+
+
+def checked(hardware: object) -> str | BlockFMA:
+    if isinstance(hardware, BlockFMA):
+        return hardware
+    return _checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_CPUS])
+
+
+def model_for(hardware: str | BlockFMA, operands: Format, sums: Format) -> tuple[Unit, Parameters]:
+    """The operands' rounding options do not matter: the unit sees only their bits."""
+    pair = _name(operands.plain), _name(sums)
+    if isinstance(hardware, BlockFMA):
+        fits = operands.precision <= 24 and operands.emin >= -126 and operands.emax <= 127
+        if not fits or pair[1] not in ("fp32", "fp16"):
+            raise ValueError(
+                "a BlockFMA takes operands within float32's precision and range, and accumulates "
+                f"in fp32 or fp16; not {pair[0]} into {pair[1]}"
+            )
+        return Unit.BLOCK_FMA, _parameters(hardware, operands, sums)
+
+    available = list(_GPUS[hardware]) if hardware in _GPUS else [("bfloat16", "fp32")]
+    if pair not in available:
+        raise ValueError(
+            f"{hardware} has no model for {pair[0]} operands with accumulate={pair[1]}. Available: "
+            + ", ".join(f"{inputs} into {output}" for inputs, output in available)
+        )
+    if hardware in _CPUS:
+        return _CPUS[hardware]
+    return Unit.BLOCK_FMA, _parameters(_GPUS[hardware][pair], operands, sums)
+
+
+def _name(spec: Format) -> str:
+    return PRESET_NAMES.get(spec) or expression(spec)
+
+
+def _parameters(model: BlockFMA, operands: Format, sums: Format) -> Parameters:
+    result = replace(
+        sums,
+        precision=min(model.precision or sums.precision, sums.precision),
+        rounding=model.rounding or ("toward_zero" if sums.precision == 24 else "nearest_even"),
+    )
+    least = _NO_LEAST_EXPONENT if model.least_exponent is None else model.least_exponent
+    return Parameters(model.block, result.c_options, operands.emin, model.fraction_bits, least)

@@ -1,0 +1,168 @@
+"""Matrix products with a chosen accumulator, or with a real unit's arithmetic."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lowprec import _checks, _core, _hardware
+from lowprec._hardware import BlockFMA, Parameters, Unit
+from lowprec._registry import dtype_of, format_of
+
+
+class Accumulation(NamedTuple):
+    """What the C code needs to know, as lp_accumulation."""
+
+    dtype: np.dtype[Any]
+    run_length: int
+    unit: Unit
+    hardware: Parameters | None
+
+
+class _Options:
+    """The checked options, which wait for the operands' type."""
+
+    def __init__(self, accumulate: Any, fused: Any, block: Any, hardware: Any) -> None:
+        self.accumulate = None if accumulate is None else dtype_of("accumulate", accumulate)
+        self.fused = _checks.boolean("fused", fused)
+        self.block = 0 if block is None else _checks.integer("block", block, 1, 2**62)
+        self.hardware = None if hardware is None else _hardware.checked(hardware)
+        if self.hardware and (self.fused or self.block):
+            raise ValueError(
+                "hardware fixes how products are fused and blocked: leave out fused and block, or "
+                "pass a BlockFMA of your own"
+            )
+        self.are_defaults = accumulate is None and not (self.fused or self.block or self.hardware)
+
+    def resolve(self, operands: np.dtype[Any]) -> Accumulation:
+        if self.hardware is None:
+            sums = operands if self.accumulate is None else self.accumulate
+            return Accumulation(
+                sums, self.block, Unit.FUSED if self.fused else Unit.ROUND_EACH, None
+            )
+        sums = np.dtype(np.float32) if self.accumulate is None else self.accumulate
+        formats = format_of("a", operands), format_of("accumulate", sums)
+        return Accumulation(sums, 0, *_hardware.model_for(self.hardware, *formats))
+
+
+def matmul(
+    a: ArrayLike,
+    b: ArrayLike,
+    c: ArrayLike | None = None,
+    *,
+    accumulate: Any = None,
+    fused: bool = False,
+    block: int | None = None,
+    hardware: str | BlockFMA | None = None,
+    out: NDArray[Any] | None = None,
+) -> Any:
+    """Return ``c + a @ b``, with control over how the sums are rounded.
+
+    Each sum starts from `c` and takes its terms in order. With no options this is ``a @ b``.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Of a lowprec type, float16, float32 or float64. They broadcast as in `np.matmul`.
+    c : array_like, optional
+        It broadcasts against the product, and is first cast to `accumulate`.
+    accumulate : type, optional
+        The type that products and sums round to, and that is returned. The default is the
+        operands' type, or np.float32 with `hardware`.
+    fused : bool
+        Add each product unrounded, as a fused multiply-add does.
+    block : int, optional
+        Sum each run of this many products in the operands' type, then add it to the total.
+    hardware : str or BlockFMA, optional
+        "V100", "A100", "A2", "Ada", "L40S", "H100", "H200", "B200", "VDPBF16PS" or "BFMMLA".
+    out : ndarray, optional
+        Where to put the result, which is cast if the type differs.
+    """
+    options = _Options(accumulate, fused, block, hardware)
+    if options.are_defaults and c is None:
+        return np.matmul(a, b) if out is None else np.matmul(a, b, out=out)
+
+    a, b = _plain_array("a", a), _plain_array("b", b)
+    operands = dtype_of("the common type of a and b", np.result_type(a, b))
+    how = options.resolve(operands)
+    a, b = a.astype(operands, copy=False), b.astype(operands, copy=False)
+    start = (
+        None
+        if c is None
+        else _plain_array("c", c).astype(how.dtype, casting="same_kind", copy=False)
+    )
+    shape = _result_shape(a, b, start)
+    if out is not None and not (isinstance(out, np.ndarray) and out.shape == shape):
+        raise ValueError(f"out must be an array of shape {shape}, not {np.shape(out)}")
+
+    result = np.empty(shape, how.dtype)
+    _multiply(a, b, start, result, how)
+    if out is None:
+        return result if result.ndim else result[()]
+    np.copyto(out, result)
+    return out
+
+
+@contextmanager
+def matmul_mode(
+    *,
+    accumulate: Any = None,
+    fused: bool = False,
+    block: int | None = None,
+    hardware: str | BlockFMA | None = None,
+) -> Iterator[None]:
+    """Make ``@`` on lowprec types accumulate as `matmul` does, inside a `with` block.
+
+    Each result is then rounded once to the operands' type. `np.matvec`, `np.vecmat` and
+    `np.vecdot` follow the mode too; `np.dot` cannot. Like `np.errstate`, the mode is local to the
+    thread or asyncio task. An inner block replaces an outer one's options.
+    """
+    options = _Options(accumulate, fused, block, hardware)
+    token = _core.matmul_mode.set(None if options.are_defaults else options.resolve)
+    try:
+        yield
+    finally:
+        _core.matmul_mode.reset(token)
+
+
+def _plain_array(name: str, value: ArrayLike) -> NDArray[Any]:
+    if hasattr(value, "mask") and np.ma.is_masked(value):
+        raise TypeError(
+            f"{name} has masked entries, which matmul would count; use {name}.filled(0)"
+        )
+    return np.asarray(value)
+
+
+def _result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tuple[int, ...]:
+    if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
+        raise ValueError(
+            f"a and b have shapes {a.shape} and {b.shape}, but the last axis of a must match the "
+            "rows of b"
+        )
+    core = a.shape[-2:-1] + (b.shape[-1:] if b.ndim > 1 else ())
+    product = np.broadcast_shapes(a.shape[:-2], b.shape[:-2]) + core
+    return product if c is None else np.broadcast_shapes(product, c.shape)
+
+
+def _multiply(
+    a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None, out: NDArray[Any], how: Accumulation
+) -> None:
+    # A vector is a matrix with an axis of one, which the result lacks.
+    missing = (-2,) * (a.ndim == 1) + (-1,) * (b.ndim == 1)
+    start = None if c is None else np.expand_dims(np.broadcast_to(c, out.shape), missing)
+    out = np.expand_dims(out, missing)
+    *batch, m, n = out.shape
+    a = np.broadcast_to(a, (*batch, m, a.shape[-1]))
+    b = np.broadcast_to(b[:, None] if b.ndim == 1 else b, (*batch, a.shape[-1], n))
+
+    # The C code takes one batch axis, so it gets the longest, and the others are looped over.
+    stacks = [x if x is None or batch else x[None] for x in (a, b, start, out)]
+    longest = int(np.argmax(batch)) if batch else 0
+    moved: list[Any] = [None if x is None else np.moveaxis(x, longest, -3) for x in stacks]
+    flags = 0
+    for index in np.ndindex(moved[0].shape[:-3]):
+        parts: list[Any] = [None if x is None else x[index] for x in moved]
+        flags |= _core.multiply(parts[0], parts[1], parts[2], parts[3], how)
+    _core.report_flags("matmul", flags)

@@ -1,0 +1,91 @@
+"""Summation methods, with every step rounded."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike, NDArray
+
+from lowprec import _checks
+from lowprec._registry import dtype_of, format_of, type_for
+
+_METHODS = ("recursive", "pairwise", "compensated", "blocked")
+
+
+def sum(
+    a: ArrayLike,
+    axis: int | tuple[int, ...] | None = None,
+    *,
+    method: str = "recursive",
+    accumulate: Any = None,
+    block: int | None = None,
+) -> Any:
+    """Sum by a chosen method, rounding every step as the type says.
+
+    Parameters
+    ----------
+    a : array_like
+        Of a lowprec type, float16, float32 or float64. Masked entries count as zero.
+    axis : int or tuple of ints, optional
+        By default all. Several axes are taken in C order, whatever the memory layout.
+    method : str
+        "recursive" adds first to last. "pairwise" adds neighbours, then their sums, and so on.
+        "compensated" is Kahan's method. "blocked" sums runs of `block` terms in the type of `a`,
+        and then sums those.
+    accumulate : type, optional
+        The type that terms are cast to, summed in and returned in. By default that of `a`.
+    block : int, optional
+        The length of a run. The default is the square root of the number of terms, rounded up.
+    """
+    _checks.one_of("method", method, _METHODS)
+    if block is not None and method != "blocked":
+        raise ValueError(f"block is for method='blocked', but method is {method!r}")
+    values = np.asarray(np.ma.filled(a, 0) if hasattr(a, "mask") else a)
+    own = dtype_of("a's dtype", values.dtype)
+    result_dtype = own if accumulate is None else dtype_of("accumulate", accumulate)
+    # NumPy's own floats sum pairwise, and float16 in float32, so our twins of them stand in.
+    term_type, sum_type = (type_for(format_of("dtype", x)) for x in (own, result_dtype))
+
+    axes = sorted(normalize_axis_tuple(range(values.ndim) if axis is None else axis, values.ndim))
+    count = math.prod(values.shape[i] for i in axes)
+    terms = np.moveaxis(values.astype(own, copy=False).view(term_type), axes, range(len(axes)))
+    terms = terms.reshape(count, *terms.shape[len(axes) :])
+    if method == "blocked":
+        default = math.isqrt(max(count - 1, 0)) + 1
+        terms = _run_sums(terms, default if block is None else _checks.integer("block", block, 1))
+    terms = terms.astype(sum_type, copy=False)
+
+    if method == "pairwise" and count:
+        total = _pairwise(terms)
+    elif method == "compensated" and count:
+        total = _compensated(terms)
+    else:
+        total = terms.sum(axis=0)
+    return np.array(total).view(result_dtype)[()]
+
+
+def _run_sums(terms: NDArray[Any], length: int) -> NDArray[Any]:
+    runs, rest = divmod(len(terms), length)
+    sums = (
+        [terms[: runs * length].reshape(runs, length, *terms.shape[1:]).sum(axis=1)] if runs else []
+    )
+    if rest or not runs:
+        sums.append(terms[runs * length :].sum(axis=0, keepdims=True))
+    return np.concatenate(sums)
+
+
+def _pairwise(terms: NDArray[Any]) -> Any:
+    while len(terms) > 1:
+        paired = len(terms) // 2 * 2
+        terms = np.concatenate([terms[:paired:2] + terms[1:paired:2], terms[paired:]])
+    return terms[0]
+
+
+def _compensated(terms: NDArray[Any]) -> Any:
+    total, excess = terms[0], terms.dtype.type(0)
+    for term in terms[1:]:
+        addend = term - excess
+        previous, total = total, total + addend
+        excess = (total - previous) - addend
+    return total

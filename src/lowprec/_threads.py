@@ -1,0 +1,36 @@
+"""How many threads large operations may use."""
+
+import os
+import warnings
+
+from lowprec import _checks, _core
+
+
+def set_num_threads(n: int | None) -> None:
+    """Let large products and elementwise operations use up to `n` threads, process-wide.
+
+    Results are the same for any count. None restores the default: OMP_NUM_THREADS if it is set,
+    or else the number of CPUs that the process may use.
+    """
+    _core.set_thread_limit(_default() if n is None else _checks.integer("n", n, 1, 2**16))
+
+
+def get_num_threads() -> int:
+    """Return the limit that `set_num_threads` sets."""
+    return _core.thread_limit()
+
+
+def _default() -> int:
+    # OpenMP allows a list, whose first number is for the outermost level.
+    wanted = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if wanted.isdecimal() and 0 < int(wanted) <= 2**16:
+        return int(wanted)
+    if wanted:
+        warnings.warn(
+            f"lowprec ignores OMP_NUM_THREADS={wanted!r}: set it to a positive integer",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
