@@ -23,7 +23,7 @@ vector_sources = files(
 )
 
 sources_by_lane = {
-  '32': files('simd/vector/table.c'),
+  '32': files('simd/vector/direct.c', 'simd/vector/table.c'),
   '64': files('simd/vector/tiles_hardware.c'),
 }
 

@@ -1,5 +1,6 @@
 """NumPy dtypes that round after every operation, in any low precision format and mode."""
 
+from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from lowprec import _config, _core, _formats, _neighbours, _registry
@@ -10,6 +11,7 @@ from lowprec._einsum import einsum
 from lowprec._faults import flip_bits
 from lowprec._hardware import BlockFMA
 from lowprec._matmul import matmul, matmul_mode
+from lowprec._patch import patch_numpy
 from lowprec._random import seed, seeded
 from lowprec._storage import load
 from lowprec._sum import sum
@@ -44,11 +46,14 @@ __all__ = [
     "fp32",
     "fp32_sr",
     "fp64",
+    "gallery",
     "get_num_threads",
     "info",
+    "linalg",
     "load",
     "matmul",
     "matmul_mode",
+    "patch_numpy",
     "seed",
     "seeded",
     "set_num_threads",
@@ -84,9 +89,14 @@ float4_e2m1fn = float_type("float4_e2m1fn")
 
 _neighbours.introduce_types()
 
-if not _TYPE_CHECKING:
+if _TYPE_CHECKING:
+    from lowprec import gallery, linalg
+else:
 
     def __getattr__(name: str) -> object:
+        # These two load on first use, which keeps the import short.
+        if name in ("gallery", "linalg"):
+            return _import_module(f"lowprec.{name}")
         # A pickle names a custom type as an attribute of this module.
         spec = _formats.parse_stored_name(name)
         if spec is None:

@@ -36,7 +36,7 @@ def _inner_product_row(rng: np.random.Generator, n: int) -> list[str]:
     x, y = rng.random((2, _TRIALS, n)).astype(lp.fp16)
     exact = np.vecdot(x, y, dtype=np.float64)
     computed = [np.vecdot(x, y, dtype=dtype) for dtype in (lp.fp16, lp.fp16_sr)]
-    errors = [np.max(abs(result - exact) / exact) for result in computed]
+    errors = [np.mean(abs(result - exact) / exact) for result in computed]
     bound = math.sqrt(n) * lp.info(lp.fp16).unit_roundoff
     return [str(n), *(f"{value:.2e}" for value in (*errors, bound))]
 
@@ -69,7 +69,7 @@ def _main() -> None:
         (_format_row(name) for name in PRESETS if not name.endswith("_sr")),
     )
     _print_table(
-        f"Inner product of uniform [0, 1] vectors in fp16: worst backward error of {_TRIALS}",
+        f"Inner product of uniform [0, 1] vectors in fp16: mean backward error of {_TRIALS}",
         ["n", "nearest", "stochastic", "sqrt(n) u"],
         (_inner_product_row(rng, round(10 ** (half / 2))) for half in range(2, 11)),
     )

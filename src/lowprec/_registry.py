@@ -77,6 +77,11 @@ def dtype_of(name: str, value: Any) -> np.dtype[Any]:
     return np.dtype(np.result_type(value).type)
 
 
+def twin(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return our dtype with the same bits. NumPy's own floats do not round step by step in sums."""
+    return np.dtype(type_for(format_of("dtype", dtype)))
+
+
 def _make(spec: Format) -> FloatType:
     stored_name, preset = spec.stored_name, PRESET_NAMES.get(spec)
     dtype_name = f"lowprec_{preset}" if preset else stored_name

@@ -8,7 +8,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._registry import dtype_of, format_of, type_for
+from lowprec._registry import dtype_of, twin
 
 _METHODS = ("recursive", "pairwise", "compensated", "blocked")
 
@@ -44,17 +44,15 @@ def sum(
     values = np.asarray(np.ma.filled(a, 0) if hasattr(a, "mask") else a)
     own = dtype_of("a's dtype", values.dtype)
     result_dtype = own if accumulate is None else dtype_of("accumulate", accumulate)
-    # NumPy's own floats sum pairwise, and float16 in float32, so our twins of them stand in.
-    term_type, sum_type = (type_for(format_of("dtype", x)) for x in (own, result_dtype))
 
     axes = sorted(normalize_axis_tuple(range(values.ndim) if axis is None else axis, values.ndim))
     count = math.prod(values.shape[i] for i in axes)
-    terms = np.moveaxis(values.astype(own, copy=False).view(term_type), axes, range(len(axes)))
+    terms = np.moveaxis(values.astype(own, copy=False).view(twin(own)), axes, range(len(axes)))
     terms = terms.reshape(count, *terms.shape[len(axes) :])
     if method == "blocked":
         default = math.isqrt(max(count - 1, 0)) + 1
         terms = _run_sums(terms, default if block is None else _checks.integer("block", block, 1))
-    terms = terms.astype(sum_type, copy=False)
+    terms = terms.astype(twin(result_dtype), copy=False)
 
     if method == "pairwise" and count:
         total = _pairwise(terms)

@@ -122,7 +122,7 @@ def test_out_may_be_an_operand_or_of_another_type(rng):
 
 def test_exceptions_reach_errstate():
     big = np.full((2, 2), 300, lp.bfloat16)
-    with np.errstate(over="raise"), pytest.raises(FloatingPointError, match="overflow.*matmul"):
+    with np.errstate(over="raise"), pytest.raises(FloatingPointError, match=r"overflow.*matmul"):
         lp.matmul(big, big, accumulate=lp.fp16)
 
 

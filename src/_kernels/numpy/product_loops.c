@@ -22,6 +22,12 @@ int lp_finish_product(lp_outcome outcome) {
     return outcome == LP_DONE ? 0 : -1;
 }
 
+/* PyGILState_Check says yes regardless once a subinterpreter has existed. */
+static bool holds_gil(void) {
+    const PyThreadState *current = _PyThreadState_UncheckedGet();
+    return current && current == PyGILState_GetThisThreadState();
+}
+
 /* `core` is the row and column strides of a, b and the result. */
 static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const data[],
                     const npy_intp strides[], npy_intp batch, npy_intp m, npy_intp k, npy_intp n,
@@ -38,8 +44,13 @@ static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const
         .interruptible = true,
     };
     unsigned flags = 0;
+    /* NumPy keeps the GIL for a product with few entries, however many terms they have. */
+    const bool is_long = (double)batch * (double)m * (double)n * (double)k > 1e4;
+    PyThreadState *released = is_long && holds_gil() ? PyEval_SaveThread() : NULL;
     const lp_outcome outcome =
         lp_multiply_matrices(&job, aux ? &((mode *)aux)->accumulation : NULL, &flags);
+    if (released)
+        PyEval_RestoreThread(released);
     lp_raise_flags(flags);
     return lp_finish_product(outcome);
 }

@@ -3,6 +3,26 @@
 #include "numpy/objects.h"
 #include "numpy/setup.h"
 
+/* Most scalars die young, and reusing them saves a tenth of an addition. The GIL guards these. */
+static lp_scalar *spare_scalars[16];
+static size_t spare_count;
+
+PyObject *lp_new_scalar(lp_type *type, uint64_t code) {
+    lp_scalar *scalar =
+        spare_count ? spare_scalars[--spare_count] : PyObject_Malloc(sizeof *scalar);
+    if (!scalar)
+        return PyErr_NoMemory();
+    lp_store(8, scalar->item, code); /* little-endian, so the low bytes come first */
+    return PyObject_Init((PyObject *)scalar, &type->scalar_class);
+}
+
+static void scalar_dealloc(PyObject *self) {
+    if (spare_count < LP_LENGTH(spare_scalars))
+        spare_scalars[spare_count++] = (lp_scalar *)self;
+    else
+        PyObject_Free(self);
+}
+
 static PyObject *scalar_new(PyTypeObject *class, PyObject *args, PyObject *keywords) {
     lp_type *type = lp_type_of_scalar_class(class);
     PyObject *value = NULL;
@@ -86,7 +106,7 @@ int lp_make_scalar_class(lp_type *type, const char *name) {
         .tp_name = name,
         .tp_doc = "A floating-point type that rounds every operation. lowprec.info describes it.",
         .tp_basicsize = sizeof(lp_scalar), .tp_flags = Py_TPFLAGS_DEFAULT,
-        .tp_base = &lp_abstract_scalar, .tp_new = scalar_new,
+        .tp_base = &lp_abstract_scalar, .tp_new = scalar_new, .tp_dealloc = scalar_dealloc,
     };
     return PyType_Ready(&type->scalar_class);
 }

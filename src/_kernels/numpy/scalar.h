@@ -28,9 +28,4 @@ LP_INLINE lp_number lp_scalar_number(PyObject *scalar) {
     return lp_decode(lp_scalar_format(scalar), lp_scalar_code(scalar));
 }
 
-static inline PyObject *lp_new_scalar(lp_type *type, uint64_t code) {
-    lp_scalar *scalar = PyObject_New(lp_scalar, &type->scalar_class);
-    if (scalar)
-        lp_store(8, scalar->item, code); /* little-endian, so the low bytes come first */
-    return (PyObject *)scalar;
-}
+PyObject *lp_new_scalar(lp_type *type, uint64_t code);

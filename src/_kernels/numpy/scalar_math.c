@@ -33,10 +33,15 @@ static int read_python_number(PyObject *object, const lp_format *format, bool co
 }
 
 LP_INLINE int read_operand(PyObject *object, const lp_type *type, bool compares, lp_number *x) {
-    if (Py_TYPE(object) != &type->scalar_class)
-        return read_python_number(object, &type->format, compares, x);
-    *x = lp_read(&type->format, ((lp_scalar *)object)->item);
-    return 0;
+    if (LP_LIKELY(Py_TYPE(object) == &type->scalar_class)) {
+        *x = lp_read(&type->format, ((lp_scalar *)object)->item);
+        return 0;
+    }
+    /* A separate variable lets the caller's stay in registers. */
+    lp_number number = {0};
+    const int status = read_python_number(object, &type->format, compares, &number);
+    *x = number;
+    return status;
 }
 
 LP_INLINE PyObject *compute(lp_operation operation, const char *name, binaryfunc general,
@@ -48,7 +53,13 @@ LP_INLINE PyObject *compute(lp_operation operation, const char *name, binaryfunc
     if (read_operand(a, type, false, &x[0]) < 0 || read_operand(b, type, false, &x[1]) < 0)
         return NULL;
     lp_context context = {&type->format, 0};
-    const uint64_t code = lp_evaluate(operation, x, lp_single_draw(&type->format), &context);
+    const lp_number exact =
+        operation == LP_DIVIDE ? lp_exact_quotient(x[0], x[1], &context)
+        : operation == LP_MULTIPLY
+            ? lp_exact_product(x[0], x[1], &context)
+            : lp_exact_sum(x[0], operation == LP_ADD ? x[1] : lp_negated(x[1]), &context);
+    const uint64_t code =
+        lp_round(&type->format, &exact, lp_single_draw(&type->format), &context.flags);
     return lp_report_flags(name, context.flags) < 0 ? NULL : lp_new_scalar(type, code);
 }
 

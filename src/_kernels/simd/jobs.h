@@ -100,13 +100,15 @@ typedef struct {
 
 /* One build of the kernels. Those that return early found float32 lanes too narrow. */
 typedef struct {
-    /* Does the elements from `start`, a multiple of LP_ENTRIES_PER_STEP. Returns where it ended. */
+    /* Does the elements from `start`, a multiple of the vector length. Returns where it ended. */
     size_t (*map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
-    /* The same, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
+    /* The same, for the few jobs that need no staging. Only float32 lanes have it. */
+    size_t (*map_directly)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+    /* As map, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
     void (*fold)(const lp_map_job *job, unsigned *flags);
-    /* As map. Only float32 lanes have it, and it does not return early. */
+    /* `start` is a multiple of LP_ENTRIES_PER_STEP. Only float32 lanes have this. */
     void (*look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
-    /* As map, but leaves a ragged end undone. */
+    /* `start` is such a multiple too. It leaves a ragged end undone. */
     size_t (*chop)(const lp_chop_job *job, size_t start, size_t stop);
     /* A block of one matrix, with the lanes along its rows. */
     bool (*multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);

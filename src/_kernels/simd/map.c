@@ -9,28 +9,30 @@
 /* Fewer elements than this do not repay setting up the vector kernels. */
 #define FEW_ELEMENTS 4
 
-/* How long to stay in float64 lanes once float32 lanes have proved too narrow. */
-#define DUAL_STRETCH (16 * LP_ENTRIES_PER_STEP)
+/* How long to stay with a slower kernel once a faster one has given up. */
+#define STRETCH (64 * LP_ENTRIES_PER_STEP)
 
 static int operands_of(const lp_map_job *job) { return lp_definitions[job->operation].operands; }
 
+uint64_t lp_map_element(const lp_map_job *job, size_t index, unsigned *flags) {
+    lp_context context = {job->out.format, 0};
+    lp_number x[LP_MAX_OPERANDS];
+    for (int j = 0; j < operands_of(job); j++)
+        x[j] = lp_read(job->in[j].format, lp_item(job->in[j], index));
+    if (!context.format)
+        return lp_definitions[job->operation].exact(x, &context).kind != LP_ZERO;
+    const bool draws = job->rounds && lp_is_stochastic(context.format);
+    const uint64_t code =
+        lp_evaluate(job->operation, x, draws ? lp_element_draw(job->ticket, index) : 0, &context);
+    *flags |= context.flags;
+    return code;
+}
+
 static unsigned map_exactly(const lp_map_job *job) {
-    const lp_format *format = job->out.format;
-    const bool stochastic = job->rounds && lp_is_stochastic(format);
-    lp_context context = {format, 0};
-    for (size_t i = 0; i < job->count; i++) {
-        lp_number x[LP_MAX_OPERANDS];
-        for (int j = 0; j < operands_of(job); j++)
-            x[j] = lp_read(job->in[j].format, lp_item(job->in[j], i));
-        char *result = lp_item(job->out, i);
-        if (format) {
-            const uint32_t draw = stochastic ? lp_element_draw(job->ticket, i) : 0;
-            lp_store(format->bytes, result, lp_evaluate(job->operation, x, draw, &context));
-        } else {
-            *result = lp_definitions[job->operation].exact(x, &context).kind != LP_ZERO;
-        }
-    }
-    return context.flags;
+    unsigned flags = 0;
+    for (size_t i = 0; i < job->count; i++)
+        lp_store(lp_item_bytes(job->out), lp_item(job->out, i), lp_map_element(job, i, &flags));
+    return flags;
 }
 
 static bool needs_rounding(const lp_map_job *job) {
@@ -77,11 +79,22 @@ typedef struct {
     const lp_kernels *kernels;
 } vector_job;
 
+static void map_in_spans(const vector_job *work, size_t start, size_t stop, unsigned *flags) {
+    while ((start = work->kernels->map(work->job, start, stop, flags)) < stop)
+        start = lp_active_level->dual->map(work->job, start, LP_MIN(start + STRETCH, stop), flags);
+}
+
 static void map_in_lanes(const void *shared, size_t start, size_t stop, unsigned *flags) {
     const vector_job *work = shared;
-    while ((start = work->kernels->map(work->job, start, stop, flags)) < stop)
-        start =
-            lp_active_level->dual->map(work->job, start, LP_MIN(start + DUAL_STRETCH, stop), flags);
+    while (work->job->rounds && stop - start >= LP_ENTRIES_PER_STEP) {
+        const size_t reached = lp_active_level->single->map_directly(work->job, start, stop, flags);
+        /* If it could not even begin, it may never, so the next try comes later. */
+        start = LP_MIN(reached + (reached == start ? 4 * STRETCH : LP_ENTRIES_PER_STEP), stop);
+        if (reached < start)
+            map_in_spans(work, reached, start, flags);
+    }
+    if (start < stop)
+        map_in_spans(work, start, stop, flags);
 }
 
 unsigned lp_map(lp_map_job *job) {

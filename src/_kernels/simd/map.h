@@ -11,3 +11,6 @@ unsigned lp_map(lp_map_job *job);
 
 /* lp_map for a cast. */
 unsigned lp_convert(lp_run from, lp_run to, size_t count);
+
+/* The scalar path: the code of one element of a job that lp_map has begun. */
+uint64_t lp_map_element(const lp_map_job *job, size_t index, unsigned *flags);

@@ -87,9 +87,9 @@ LP_INLINE void chop_vectors(lp_chop_mode mode, const lp_chop_job *job, size_t st
         if (mode >= LP_CHOP_PROPORTIONAL) {
             if (i % LP_ENTRIES_PER_STEP == 0)
                 key = lp_step_key(job->ticket, i / LP_ENTRIES_PER_STEP);
-            random_words word = load_random(lp_entry_keys + i % LP_ENTRIES_PER_STEP);
+            random_words word = load_words32(lp_entry_keys + i % LP_ENTRIES_PER_STEP);
             LP_SCRAMBLE(word, key);
-            draws = top_aligned(given_draws ? load_random(given_draws + i) : word);
+            draws = top_aligned(given_draws ? load_words32(given_draws + i) : word);
         }
         const reals x = load(in + i), magnitude = magnitude_of(x);
         if (!any(~(at_most(ordinary_from, magnitude) & less(magnitude, ordinary_below)))) {

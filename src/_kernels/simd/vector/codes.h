@@ -62,7 +62,13 @@ LP_INLINE words load_short_codes(int bytes, const char *from) {
 }
 #endif
 
+/* Work goes span by span, so the memory of later spans has to be asked for in good time. */
+LP_INLINE void prefetch_ahead(const char *items, int bytes) {
+    __builtin_prefetch((const void *)((uintptr_t)items + 512 * (uintptr_t)bytes));
+}
+
 LP_INLINE words load_codes(int bytes, const char *from) {
+    prefetch_ahead(from, bytes);
     if (bytes < LANE_BYTES)
         return load_short_codes(bytes, from);
     words codes;
@@ -71,6 +77,13 @@ LP_INLINE words load_codes(int bytes, const char *from) {
 }
 
 LP_INLINE void store_codes(int bytes, char *to, words codes) {
+    prefetch_ahead(to, bytes);
+#if LANES == 16
+    if (bytes == 2) {
+        _mm256_storeu_si256((void *)to, _mm512_cvtepi32_epi16((__m512i)codes));
+        return;
+    }
+#endif
     /* AVX-512 narrows by any factor at once; the others halve. */
     const bool direct = VECTOR_BYTES == 64;
     const codes32 four = __builtin_convertvector(codes, codes32);
@@ -88,6 +101,57 @@ LP_INLINE void store_codes(int bytes, char *to, words codes) {
         memcpy(to, &codes, sizeof codes);
 }
 
+/* Picks from two vectors: their first or second halves interleaved, or every other lane. */
+#if LANES == 16
+#define FIRST_HALVES 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23
+#define SECOND_HALVES 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31
+#define EVEN_LANES 0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, 24, 26, 28, 30
+#define ODD_LANES 1, 3, 5, 7, 9, 11, 13, 15, 17, 19, 21, 23, 25, 27, 29, 31
+#elif LANES == 8
+#define FIRST_HALVES 0, 8, 1, 9, 2, 10, 3, 11
+#define SECOND_HALVES 4, 12, 5, 13, 6, 14, 7, 15
+#define EVEN_LANES 0, 2, 4, 6, 8, 10, 12, 14
+#define ODD_LANES 1, 3, 5, 7, 9, 11, 13, 15
+#elif LANES == 4
+#define FIRST_HALVES 0, 4, 1, 5
+#define SECOND_HALVES 2, 6, 3, 7
+#define EVEN_LANES 0, 2, 4, 6
+#define ODD_LANES 1, 3, 5, 7
+#else
+#define FIRST_HALVES 0, 2
+#define SECOND_HALVES 1, 3
+#endif
+
+#ifdef __clang__
+#define PICK(a, b, lanes) __builtin_shufflevector(a, b, lanes)
+#else
+#define PICK(a, b, lanes) __builtin_shuffle(a, b, (words){lanes})
+#endif
+
+/* The same in 32-bit words, for codes of two or four bytes in float64 lanes. */
+LP_INLINE codes32 load_codes32(int bytes, const char *from) {
+    prefetch_ahead(from, bytes);
+    codes16 two;
+    codes32 four;
+    if (bytes == 4)
+        return memcpy(&four, from, sizeof four), four;
+    memcpy(&two, from, sizeof two);
+#if VECTOR_BYTES == 64 && LP_LANE_BITS == 64
+    return (codes32)_mm256_cvtepu16_epi32((__m128i)two);
+#else
+    return __builtin_convertvector(two, codes32);
+#endif
+}
+
+LP_INLINE void store_codes32(int bytes, char *to, codes32 codes) {
+    prefetch_ahead(to, bytes);
+    const codes16 two = __builtin_convertvector(codes, codes16);
+    if (bytes == 4)
+        memcpy(to, &codes, sizeof codes);
+    else
+        memcpy(to, &two, sizeof two);
+}
+
 /* Between float32 bit patterns and lanes. */
 typedef float singles __attribute__((vector_size(4 * LANES)));
 
@@ -99,38 +163,49 @@ LP_INLINE reals from_single_bits(codes32 bits) {
 #endif
 }
 
+#if LP_LANE_BITS == 32
+/* Rounds float64 to odd, wherever the result is a normal float32. `zero` gets the true zeros. */
+LP_INLINE reals load_doubles_to_odd(const char *from, mask *zero) {
+    typedef uint64_t long_words __attribute__((vector_size(VECTOR_BYTES)));
+    typedef double doubles __attribute__((vector_size(VECTOR_BYTES)));
+    typedef float half_reals __attribute__((vector_size(VECTOR_BYTES / 2)));
+    const uint64_t dropped = (UINT64_C(1) << 29) - 1;
+    long_words bits[2];
+    half_reals parts[2];
+    for (int i = 0; i < 2; i++, from += VECTOR_BYTES) {
+        prefetch_ahead(from, 4);
+        memcpy(&bits[i], from, VECTOR_BYTES);
+        const long_words odd = (bits[i] | ((bits[i] & dropped) + dropped)) & ~dropped;
+        parts[i] = __builtin_convertvector((doubles)odd, half_reals);
+    }
+    const words either = PICK((words)bits[0], (words)bits[1], EVEN_LANES) |
+                         PICK((words)bits[0], (words)bits[1], ODD_LANES) << 1;
+    *zero = no_common_bits(either, either);
+#if VECTOR_BYTES == 64
+    return _mm512_insertf32x8(_mm512_castps256_ps512(parts[0]), parts[1], 1);
+#elif VECTOR_BYTES == 32
+    return _mm256_set_m128(parts[1], parts[0]);
+#else
+    return (reals){parts[0][0], parts[0][1], parts[1][0], parts[1][1]};
+#endif
+}
+#endif
+
 LP_INLINE codes32 to_single_bits(reals x) { return (codes32) __builtin_convertvector(x, singles); }
 
 #if defined(__F16C__) && LP_LANE_BITS == 32
 #define HAS_HALF_CONVERSION 1
-LP_INLINE reals load_halves(const char *from) { return X86(cvtph, _ps)(load_half_vector(from)); }
+LP_INLINE reals load_halves(const char *from) {
+    prefetch_ahead(from, 2);
+    return X86(cvtph, _ps)(load_half_vector(from));
+}
 LP_INLINE void store_halves(char *to, reals x) {
+    prefetch_ahead(to, 2);
     const half_vector codes = X86(cvtps, _ph)(x, _MM_FROUND_TO_NEAREST_INT);
     memcpy(to, &codes, sizeof codes);
 }
 #else
 #define HAS_HALF_CONVERSION 0
-#endif
-
-/* Interleaves the first halves, or the second halves, of two vectors. */
-#if LANES == 16
-#define FIRST_HALVES 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23
-#define SECOND_HALVES 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31
-#elif LANES == 8
-#define FIRST_HALVES 0, 8, 1, 9, 2, 10, 3, 11
-#define SECOND_HALVES 4, 12, 5, 13, 6, 14, 7, 15
-#elif LANES == 4
-#define FIRST_HALVES 0, 4, 1, 5
-#define SECOND_HALVES 2, 6, 3, 7
-#else
-#define FIRST_HALVES 0, 2
-#define SECOND_HALVES 1, 3
-#endif
-
-#ifdef __clang__
-#define INTERLEAVE(a, b, halves) __builtin_shufflevector(a, b, halves)
-#else
-#define INTERLEAVE(a, b, halves) __builtin_shuffle(a, b, (words){halves})
 #endif
 
 /* Each perfect shuffle rotates the bits of an element's index by one place. */
@@ -140,8 +215,8 @@ LP_INLINE void transpose(reals rows[LANES]) {
         reals shuffled[LANES];
 #pragma GCC unroll 8
         for (int i = 0; i < LANES / 2; i++) {
-            shuffled[2 * i] = INTERLEAVE(rows[i], rows[i + LANES / 2], FIRST_HALVES);
-            shuffled[2 * i + 1] = INTERLEAVE(rows[i], rows[i + LANES / 2], SECOND_HALVES);
+            shuffled[2 * i] = PICK(rows[i], rows[i + LANES / 2], FIRST_HALVES);
+            shuffled[2 * i + 1] = PICK(rows[i], rows[i + LANES / 2], SECOND_HALVES);
         }
 #pragma GCC unroll 16
         for (int i = 0; i < LANES; i++)

@@ -5,6 +5,7 @@ const lp_kernels VARIANT(kernels) = {
     .fold = VARIANT(fold),
     .chop = VARIANT(chop),
 #if LP_LANE_BITS == 32
+    .map_directly = VARIANT(map_directly),
     .look_up = VARIANT(look_up),
 #endif
     .multiply_block = VARIANT(multiply_block),

@@ -5,6 +5,7 @@
 #include "simd/vector/lanes.h"
 
 size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
 void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
 void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);

@@ -42,6 +42,7 @@ typedef int32_t signed_lane_bits;
 #define LANE_EMAX 127
 #define X86_REAL _ps
 #define X86_WORD _epi32
+#define X86_UNSIGNED _epu32
 #define NEON_REAL _f32
 #else
 typedef double lane;
@@ -51,6 +52,7 @@ typedef int64_t signed_lane_bits;
 #define LANE_EMAX 1023
 #define X86_REAL _pd
 #define X86_WORD _epi64
+#define X86_UNSIGNED _epu64
 #define NEON_REAL _f64
 #endif
 
@@ -92,6 +94,17 @@ LP_INLINE reals magnitude_of(reals x) { return (reals)((words)x & ~SIGN_BIT); }
 LP_INLINE words sign_of(reals x) { return (words)x & SIGN_BIT; }
 LP_INLINE reals with_sign(reals magnitude, words sign) { return (reals)((words)magnitude | sign); }
 
+/* The same as with_sign(magnitude, sign_of(x)), in one instruction where there is one. */
+LP_INLINE reals with_sign_of(reals magnitude, reals x) {
+#if VECTOR_BYTES == 64
+    enum { FIRST_OR_BOTH_OTHERS = 0xf8 };
+    return (reals)X86(ternarylogic, X86_WORD)((__m512i)magnitude, (__m512i)x,
+                                              (__m512i)all_bits(SIGN_BIT), FIRST_OR_BOTH_OTHERS);
+#else
+    return with_sign(magnitude, sign_of(x));
+#endif
+}
+
 /* A mask holds one truth value per lane, and takes & | ~. Only `differs` is true of NaN. */
 #if VECTOR_BYTES == 64
 #if LANES == 16
@@ -112,19 +125,32 @@ LP_INLINE mask no_common_bits(words a, words b) {
 LP_INLINE words choose_bits(mask condition, words a, words b) {
     return (words)X86(mask_blend, X86_WORD)(condition, (__m512i)b, (__m512i)a);
 }
+LP_INLINE mask words_beyond(words a, words b) {
+    return X86_MASK(cmpgt, X86_UNSIGNED)((__m512i)a, (__m512i)b);
+}
 LP_INLINE unsigned lane_set(mask condition) { return condition; }
 #else
 typedef signed_words mask;
+#if defined(__x86_64__) && VECTOR_BYTES == 16
+/* With the operators, GCC 12 crashes on some selects of 64-bit lanes for SSE2. */
+LP_INLINE mask less(reals a, reals b) { return (mask)X86(cmplt, X86_REAL)(a, b); }
+LP_INLINE mask at_most(reals a, reals b) { return (mask)X86(cmple, X86_REAL)(a, b); }
+LP_INLINE mask equal(reals a, reals b) { return (mask)X86(cmpeq, X86_REAL)(a, b); }
+LP_INLINE mask differs(reals a, reals b) { return (mask)X86(cmpneq, X86_REAL)(a, b); }
+#else
 LP_INLINE mask less(reals a, reals b) { return (mask)(a < b); }
 LP_INLINE mask at_most(reals a, reals b) { return (mask)(a <= b); }
 LP_INLINE mask equal(reals a, reals b) { return (mask)(a == b); }
 LP_INLINE mask differs(reals a, reals b) { return (mask)(a != b); }
+#endif
 /* Both are under 2**(bits - 1). SSE2 cannot compare 64-bit integers, but it can subtract them. */
 LP_INLINE mask words_less(words a, words b) {
     if (LANES == 2)
         return (signed_words)(a - b) >> (LP_LANE_BITS - 1);
     return (mask)((signed_words)a < (signed_words)b);
 }
+/* a > b, unsigned. */
+LP_INLINE mask words_beyond(words a, words b) { return (mask)(a > b); }
 LP_INLINE mask no_common_bits(words a, words b) {
     const words common = a & b;
     if (LANES == 2)
@@ -156,6 +182,15 @@ LP_INLINE mask is_positive(reals x) { return no_common_bits((words)x, all_bits(S
 
 LP_INLINE reals choose(mask condition, reals a, reals b) {
     return (reals)choose_bits(condition, (words)a, (words)b);
+}
+
+/* One lane of `into` takes a value. Writing it by index would push the vector out to memory. */
+LP_INLINE words with_lane(words into, int index, lane_bits value) {
+    words numbers;
+    for (int i = 0; i < LANES; i++)
+        numbers[i] = (lane_bits)i;
+    return choose_bits(no_common_bits(numbers ^ (lane_bits)index, ~all_bits(0)), all_bits(value),
+                       into);
 }
 
 /* The lanes among the first `count` in which a condition holds, one bit each. */
@@ -247,10 +282,14 @@ LP_INLINE reals multiply_add(reals a, reals b, reals c) { return a * b + c; }
 
 /* Each lane's 32 random bits, moved to the top of its word. */
 LP_INLINE words top_aligned(random_words draws) {
+#if LP_LANE_BITS == 64 && VECTOR_BYTES == 64
+    return (words)_mm512_cvtepu32_epi64((__m256i)draws) << 32;
+#else
     return __builtin_convertvector(draws, words) << (LP_LANE_BITS - 32);
+#endif
 }
 
-LP_INLINE random_words load_random(const uint32_t *from) {
+LP_INLINE random_words load_words32(const uint32_t *from) {
     random_words x;
     memcpy(&x, from, sizeof x);
     return x;

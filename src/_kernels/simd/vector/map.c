@@ -10,7 +10,7 @@ static const uint32_t *draw_span(const lp_map_job *job, size_t start, size_t cou
         return NULL;
     const uint64_t key = lp_step_key(job->ticket, start / SPAN);
     for (size_t i = 0; i < count; i += LANES) {
-        random_words word = load_random(lp_entry_keys + i);
+        random_words word = load_words32(lp_entry_keys + start % SPAN + i);
         LP_SCRAMBLE(word, key);
         memcpy(draws + i, &word, sizeof word);
     }
@@ -26,11 +26,14 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
     if (job->rounds)
         make_rules(&rules, job->out.format, job->wide);
 
-    for (size_t first = start; first < stop; first += SPAN) {
-        const size_t count = LP_MIN(stop - first, SPAN);
-        for (int i = 0; i < lp_definitions[job->operation].operands; i++)
-            if (job->in[i].stride != 0 || first == start)
+    for (size_t first = start, count; first < stop; first += count) {
+        count = LP_MIN(stop - first, SPAN - first % SPAN);
+        for (int i = 0; i < lp_definitions[job->operation].operands; i++) {
+            if (job->in[i].stride != 0)
                 widen(lp_run_from(job->in[i], first), count, operands[i]);
+            else if (first == start)
+                widen(job->in[i], LP_MIN(stop - first, SPAN), operands[i]);
+        }
 
         size_t doubts = 0;
         if (job->rounds) {

@@ -23,7 +23,7 @@ LP_INLINE size_t round_each(lp_operation operation, bool stochastic, const lane_
     /* Doubts wait for a second pass: a call here would push the rules out of their registers. */
     for (size_t i = 0; i < count; i += LANES) {
         reals x[] = {load(a + i), load(b + i), load(c + i)};
-        const words draw = stochastic ? top_aligned(load_random(draws + i)) : all_bits(0);
+        const words draw = stochastic ? top_aligned(load_words32(draws + i)) : all_bits(0);
         events.count = count - i;
         *(reals *)(out + i) = apply(operation, rules, stochastic, x, draw, &events);
         any_doubtful |= doubtful[i / LANES] = (uint16_t)lane_set(events.doubtful);

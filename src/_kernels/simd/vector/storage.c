@@ -87,10 +87,10 @@ LP_INLINE void widen_sized(int bytes, const lp_format *format, const char *from,
     if (kind == LANE_PREFIX) {
         for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
             store(to + i, (reals)((load_codes(bytes, from) & kept) << 8 * (LANE_BYTES - bytes)));
-    } else if (LP_LANE_BITS == 64 && bytes <= 4 && kind == SINGLE_PREFIX) {
+    } else if (LP_LANE_BITS == 64 && (bytes == 2 || bytes == 4) && kind == SINGLE_PREFIX) {
         for (size_t i = 0; i < count; i += LANES, from += bytes * LANES) {
-            const codes32 codes = __builtin_convertvector(load_codes(bytes, from) & kept, codes32);
-            store(to + i, from_single_bits(codes << 8 * (4 - bytes) % 32));
+            store(to + i, from_single_bits((load_codes32(bytes, from) & (uint32_t)kept)
+                                           << 8 * (4 - bytes) % 32));
         }
 #if HAS_HALF_CONVERSION
     } else if (kind == HALF) {
@@ -110,10 +110,10 @@ LP_INLINE void narrow_sized(int bytes, const lp_format *format, const lane *from
     if (kind == LANE_PREFIX) {
         for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
             store_codes(bytes, to, (words)load(from + i) >> 8 * (LANE_BYTES - bytes));
-    } else if (LP_LANE_BITS == 64 && bytes <= 4 && kind == SINGLE_PREFIX) {
+    } else if (LP_LANE_BITS == 64 && (bytes == 2 || bytes == 4) && kind == SINGLE_PREFIX) {
         for (size_t i = 0; i < count; i += LANES, to += bytes * LANES) {
             const codes32 codes = to_single_bits(load(from + i)) >> 8 * (4 - bytes) % 32;
-            store_codes(bytes, to, __builtin_convertvector(codes, words));
+            store_codes32(bytes, to, codes);
         }
 #if HAS_HALF_CONVERSION
     } else if (kind == HALF) {

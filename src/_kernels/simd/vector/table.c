@@ -6,49 +6,69 @@
 #include "simd/vector/kernels.h"
 #include "simd/vector/spans.h"
 
-LP_INLINE words gather(const uint32_t *table, words indices) {
-#if VECTOR_BYTES == 64
-    return (words)_mm512_i32gather_epi32((__m512i)indices, table, sizeof *table);
-#elif VECTOR_BYTES == 32
-    return (words)_mm256_i32gather_epi32((const int *)table, (__m256i)indices, sizeof *table);
-#else
-    words entries;
-    for (int i = 0; i < LANES; i++)
-        entries[i] = __atomic_load_n(&table[indices[i]], __ATOMIC_RELAXED);
-    return entries;
-#endif
+/* Plain loads: on many CPUs, microcode has made the gather instructions far slower. */
+LP_INLINE void gather(const lp_table_job *job, int bytes, bool padded, const char *in, size_t count,
+                      uint32_t *entries) {
+    const lp_format *format = job->out.format;
+    const uint64_t kept = padded ? format->sign_bit | format->magnitude_mask : UINT64_MAX;
+    const int padding = padded ? format->padding : 0;
+    const uint32_t *table = job->table;
+    for (size_t first = 0; first < count; first += LANES) {
+        prefetch_ahead(in + first * (size_t)bytes, bytes);
+#pragma GCC unroll 16
+        for (size_t i = first; i < first + LANES; i++)
+            entries[i] =
+                __atomic_load_n(&table[(lp_load(bytes, in + i * (size_t)bytes) & kept) >> padding],
+                                __ATOMIC_RELAXED);
+    }
+}
+
+LP_COLD static void mend(const lp_table_job *job, const char *in, uint64_t key, size_t first,
+                         unsigned lanes, words *results, unsigned *flags) {
+    const lp_format *format = job->out.format;
+    for (; lanes; lanes &= lanes - 1) {
+        const int j = __builtin_ctz(lanes);
+        const uint64_t code = lp_load(format->bytes, in + j * format->bytes) &
+                              (format->sign_bit | format->magnitude_mask);
+        (*results)[j] =
+            lp_look_up_exactly(job, (uint32_t)(code >> format->padding),
+                               lp_random_word(key, lp_entry_keys[first + (size_t)j]), flags);
+    }
 }
 
 /* `count` is a whole number of vectors, at most a span. */
-LP_INLINE void look_up_span(const lp_table_job *job, int bytes, bool stochastic, uint64_t key,
-                            const char *in, char *out, size_t count, size_t valid,
+LP_INLINE void look_up_span(const lp_table_job *job, int bytes, bool padded, bool stochastic,
+                            uint64_t key, const char *in, char *out, size_t count, size_t valid,
                             unsigned *flags) {
     const lp_format *format = job->out.format;
-    const int padding = format->padding;
-    const lane_bits kept = (lane_bits)(format->sign_bit | format->magnitude_mask);
+
     const words chance = all_bits(((1 << LP_CHANCE_BITS) - 1) << LP_CHANCE_SHIFT);
-    const uint32_t *table = job->table;
     words seen = all_bits(0);
+    ALIGNED uint32_t gathered[SPAN];
+    gather(job, bytes, padded, in, count, gathered);
 
     for (size_t i = 0; i < count; i += LANES) {
-        const words codes = (load_codes(bytes, in + i * (size_t)bytes) & kept) >> padding;
-        words entries = gather(table, codes);
+        words entries = load_words32(gathered + i);
         mask unsure = no_common_bits(entries, all_bits(LP_FILLED));
         seen |= entries;
-        random_words draws = load_random(lp_entry_keys + i);
         if (stochastic) {
+            random_words draws = load_words32(lp_entry_keys + i);
             LP_SCRAMBLE(draws, key);
             entries += draws >> 16 & chance;
             /* Just short of a carry, the rest of the draw decides. */
             unsure |= no_common_bits(~entries, chance);
         }
         words results = entries >> 16;
-        for (unsigned set = leading_lane_set(unsure, valid - i); LP_UNLIKELY(set); set &= set - 1) {
-            const int j = __builtin_ctz(set);
-            results[j] = lp_look_up_exactly(job, codes[j], draws[j], flags);
+        if (LP_UNLIKELY(any(unsure))) {
+            words mended = results;
+            mend(job, in + i * (size_t)bytes, key, i, leading_lane_set(unsure, valid - i), &mended,
+                 flags);
+            results = mended;
         }
-        store_codes(bytes, out + i * (size_t)bytes, results << padding);
+        store_codes(bytes, out + i * (size_t)bytes, padded ? results << format->padding : results);
     }
+    if (!any(~no_common_bits(seen, all_bits(~*flags & (LP_FILLED - 1)))))
+        return;
     for (unsigned flag = 1; flag < LP_FILLED; flag <<= 1)
         *flags |= any(~no_common_bits(seen, all_bits(flag))) ? flag : 0;
 }
@@ -70,11 +90,13 @@ void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsign
             in = out = staged;
         }
         if (bytes == 1)
-            look_up_span(job, 1, stochastic, key, in, out, whole, count, flags);
+            look_up_span(job, 1, true, stochastic, key, in, out, whole, count, flags);
+        else if (job->out.format->magnitude_mask != INT16_MAX)
+            look_up_span(job, 2, true, stochastic, key, in, out, whole, count, flags);
         else if (stochastic)
-            look_up_span(job, 2, true, key, in, out, whole, count, flags);
+            look_up_span(job, 2, false, true, key, in, out, whole, count, flags);
         else
-            look_up_span(job, 2, false, key, in, out, whole, count, flags);
+            look_up_span(job, 2, false, false, key, in, out, whole, count, flags);
         if (!direct)
             lp_copy_items(bytes, lp_item(job->out, first), job->out.stride, staged, bytes, count);
     }

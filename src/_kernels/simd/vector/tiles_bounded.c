@@ -1,6 +1,6 @@
 /*
- * A microkernel for any mode, on finite operands whose products are exact in a lane. It has no
- * branch on the data, but for the rare doubt of a stochastic lane.
+ * A microkernel for any mode, on finite operands whose products are exact in a lane. It skips
+ * the tests for infinities and NaN, and looks for overflow once, at the end.
  */
 #include "simd/vector/tiles.h"
 
@@ -8,9 +8,14 @@ typedef struct {
     bit_rule bits;
     reals least_normal, largest, above, below;
     bool needs_odd, lifts, flushes, watches, clamps_products, clamps_sums;
+    bool saturates;     /* overflow gives the largest number on both sides */
+    bool short_range;   /* a lane holds any sum or lifted product exactly */
+    bool sure_products; /* the leading bits of a draw cover all that a normal product drops */
 } bounded_rules;
 
 LP_INLINE reals clamped(const bounded_rules *rules, reals x) {
+    if (rules->saturates)
+        return larger(-rules->largest, smaller(rules->largest, x));
     return choose(less(rules->largest, x), rules->above,
                   choose(less(x, -rules->largest), rules->below, x));
 }
@@ -24,24 +29,28 @@ LP_INLINE reals flushed(const bounded_rules *rules, reals x, reals rounded, mask
 
 LP_INLINE reals round_product(const bounded_rules *rules, bool stochastic, reals exact, words draws,
                               mask *doubtful, mask *lost) {
+    const mask tiny = less(magnitude_of(exact), rules->least_normal);
     reals rounded;
-    if (rules->lifts) {
+    /* Tiny products are so common in a short range that a branch would mispredict. */
+    if (rules->lifts && (rules->short_range || LP_UNLIKELY(any(tiny)))) {
         /* As round_with_underflow. The doubt of a full draw already covers a sum's last bit. */
-        const mask tiny = less(magnitude_of(exact), rules->least_normal);
-        const reals lift = choose(tiny, with_sign(rules->least_normal, sign_of(exact)), all(0));
-        const reals lifted =
-            stochastic && !rules->needs_odd ? exact + lift : add_to_odd(exact, lift);
+        const reals lift = choose(tiny, with_sign_of(rules->least_normal, exact), all(0));
+        const reals lifted = rules->needs_odd ? add_to_odd(exact, lift) : exact + lift;
         rounded =
             (reals)round_bits(&rules->bits, stochastic, (words)lifted, draws, false, doubtful);
-        rounded = with_sign(rounded - lift, sign_of(exact));
+        rounded = with_sign_of(rounded - lift, exact);
         if (rules->watches)
             *lost |= tiny & differs(rounded, exact);
     } else {
-        rounded = (reals)round_bits(&rules->bits, stochastic, (words)exact, draws, false, doubtful);
+        rounded = (reals)round_bits(&rules->bits, stochastic, (words)exact, draws, false,
+                                    rules->sure_products ? &(mask){0} : doubtful);
         if (rules->flushes)
             rounded = flushed(rules, exact, rounded, lost);
     }
-    return rules->clamps_products ? clamped(rules, rounded) : rounded;
+    if (rules->clamps_products &&
+        (rules->saturates || LP_UNLIKELY(any(less(rules->largest, magnitude_of(exact))))))
+        return clamped(rules, rounded);
+    return rounded;
 }
 
 /* Returns the largest magnitude that a sum reached, unless sums are clamped. */
@@ -60,19 +69,25 @@ LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_sha
     for (size_t k = 0; k < local.terms; k++) {
         const uint64_t key = stochastic ? lp_leading_key(ticket, local.first_term + k) : 0;
         const reals outer_b = (reals)((words)factor_of_b(&local, OUTER, 0, k) ^ mirror);
-#pragma GCC unroll 4
+        /* Products first: short chains of dependent steps keep the CPU's scheduler from filling. */
+        reals products[TILE_ROWS];
+        words draws[TILE_ROWS];
+        mask doubts[TILE_ROWS], losses[TILE_ROWS];
         for (size_t r = 0; r < rows_of(&local, shape); r++) {
-            const words draws = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
             const reals b = shape == OUTER
                                 ? outer_b
                                 : (reals)((words)factor_of_b(&local, shape, r, k) ^ mirror);
-            const reals before = sums[r];
-            mask doubtful = no_lanes(), lost = no_lanes();
-            const reals product = round_product(
-                &rules, stochastic, factor_of_a(&local, shape, r, k) * b, draws, &doubtful, &lost);
+            draws[r] = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
+            doubts[r] = losses[r] = no_lanes();
+            products[r] = round_product(&rules, stochastic, factor_of_a(&local, shape, r, k) * b,
+                                        draws[r], &doubts[r], &losses[r]);
+        }
+        for (size_t r = 0; r < rows_of(&local, shape); r++) {
+            const reals before = sums[r], product = products[r];
+            mask doubtful = doubts[r], lost = losses[r];
             const reals total = rules.needs_odd ? add_to_odd(before, product) : before + product;
             reals sum = (reals)round_bits(&rules.bits, stochastic, (words)total,
-                                          draws << LEADING_DRAW_BITS, false, &doubtful);
+                                          draws[r] << LEADING_DRAW_BITS, false, &doubtful);
             if (rules.flushes)
                 sum = flushed(&rules, total, sum, &lost);
             if (rules.clamps_sums)
@@ -92,31 +107,54 @@ LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_sha
     return peak;
 }
 
+typedef struct {
+    bool stochastic, short_range, lifts;
+    enum { NOTHING, SUMS, SUMS_AND_PRODUCTS, SATURATES } clamps;
+} variant;
+
+LP_INLINE bounded_rules fixed(bounded_rules rules, variant constants) {
+    rules.flushes = rules.watches = rules.bits.tosses_coin = false;
+    rules.bits.doubts_odd = rules.sure_products = true;
+    rules.needs_odd = !constants.stochastic && !constants.short_range;
+    rules.short_range = constants.short_range;
+    rules.lifts = constants.lifts;
+    rules.clamps_sums = constants.clamps >= SUMS;
+    rules.clamps_products = constants.clamps >= SUMS_AND_PRODUCTS;
+    rules.saturates = constants.clamps == SATURATES;
+    /* With sure products, the shift alone drops every bit of a draw that the mask would. */
+    if (!constants.short_range)
+        rules.bits.draw_mask = ~all_bits(0);
+    return rules;
+}
+
 /* The commonest cases get copies in which the options are constants. */
 static reals accumulate_specialised(const tile_context *context, const tile *at,
                                     bounded_rules rules, words mirror, unsigned *flags) {
     const bool stochastic = lp_is_stochastic(context->rules.format);
     const bool common = shape_of(at) == OUTER && !rules.flushes && !rules.watches &&
-                        !rules.clamps_products && rules.needs_odd != stochastic;
-    if (!common)
-        return stochastic ? accumulate(context, at, ANY_SHAPE, true, rules, mirror, flags)
-                          : accumulate(context, at, ANY_SHAPE, false, rules, mirror, flags);
+                        (!stochastic || (rules.bits.doubts_odd && !rules.needs_odd));
 
-#define SPECIALISE(is_stochastic, does_lift, does_clamp)                                           \
-    if (stochastic == is_stochastic && rules.lifts == does_lift &&                                 \
-        rules.clamps_sums == does_clamp) {                                                         \
-        rules.flushes = rules.watches = rules.clamps_products = rules.bits.tosses_coin = false;    \
-        rules.bits.doubts_odd = true;                                                              \
-        rules.needs_odd = !is_stochastic;                                                          \
-        rules.lifts = does_lift;                                                                   \
-        rules.clamps_sums = does_clamp;                                                            \
-        return accumulate(context, at, OUTER, is_stochastic, rules, mirror, flags);                \
+/* Lifting and clamping do no harm where they are not needed, so a copy may serve several cases. */
+#define SPECIALISE(condition, ...)                                                                 \
+    if (common && (condition)) {                                                                   \
+        const variant constants = {__VA_ARGS__};                                                   \
+        return accumulate(context, at, OUTER, constants.stochastic, fixed(rules, constants),       \
+                          mirror, flags);                                                          \
     }
-    SPECIALISE(false, false, false)
-    SPECIALISE(false, true, false)
-    SPECIALISE(false, true, true)
-    SPECIALISE(true, false, false)
-    SPECIALISE(true, true, false)
+    if (stochastic && !rules.clamps_sums) {
+        SPECIALISE(rules.short_range, .stochastic = true, .short_range = true, .lifts = true)
+        SPECIALISE(rules.sure_products && rules.lifts, .stochastic = true, .lifts = true)
+        SPECIALISE(rules.sure_products, .stochastic = true)
+    } else if (!stochastic && rules.short_range) {
+        SPECIALISE(!rules.clamps_sums, .short_range = true, .lifts = true)
+        SPECIALISE(rules.saturates, .short_range = true, .lifts = true, .clamps = SATURATES)
+        SPECIALISE(!rules.clamps_products, .short_range = true, .lifts = true, .clamps = SUMS)
+        SPECIALISE(true, .short_range = true, .lifts = true, .clamps = SUMS_AND_PRODUCTS)
+    } else if (!stochastic && !rules.clamps_products) {
+        SPECIALISE(rules.clamps_sums, .lifts = true, .clamps = SUMS)
+        SPECIALISE(rules.lifts, .lifts = true)
+        SPECIALISE(true, .lifts = false)
+    }
 #undef SPECIALISE
     return stochastic ? accumulate(context, at, ANY_SHAPE, true, rules, mirror, flags)
                       : accumulate(context, at, ANY_SHAPE, false, rules, mirror, flags);
@@ -128,14 +166,23 @@ static bounded_rules choose_rules(const tile_context *context) {
     const bool tiny_products = !(context->products.least >= format->least_normal);
     /* Clamping raises no flag, so it has to wait until another kernel has. */
     const bool overflowed = *context->flags & LP_OVERFLOW;
+    const lp_format *terms = context->job->a.format;
+    const int last_bit = format->emin - format->precision + 1;
+    const bool short_range =
+        format->emax + 2 - last_bit <= LANE_PRECISION &&
+        format->emin + 1 - 2 * (terms->emin - terms->precision + 1) <= LANE_PRECISION;
     bounded_rules rules = {
         .bits = shared->bits,
         .least_normal = shared->least_normal,
         .largest = shared->largest,
         .above = shared->overflow_above,
         .below = shared->overflow_below,
-        .needs_odd = shared->needs_odd || !lp_is_stochastic(format),
-        .lifts = format->subnormals && (tiny_products || overflowed),
+        .needs_odd = !short_range && (shared->needs_odd || !lp_is_stochastic(format)),
+        .short_range = short_range,
+        .saturates = shared->overflow_above[0] == format->largest &&
+                     shared->overflow_below[0] == -format->largest,
+        .sure_products = LANE_PRECISION - format->precision <= LEADING_DRAW_BITS,
+        .lifts = format->subnormals && tiny_products,
         .flushes = !format->subnormals,
         .watches = (tiny_products || !format->subnormals) && !(*context->flags & LP_UNDERFLOW),
         .clamps_products = !(context->products.greatest <= format->largest),
@@ -156,6 +203,10 @@ bool try_bounded(const tile_context *context, const tile *at) {
         return false;
     const bounded_rules rules = choose_rules(context);
     if (rules.clamps_products && !rules.clamps_sums)
+        return false;
+    /* Rounding to odd holds a sum at the lane's largest number, from where a draw could go back. */
+    if (rules.clamps_sums && rules.needs_odd && lp_is_stochastic(context->rules.format) &&
+        context->rules.format->emax == LANE_EMAX)
         return false;
 
     const words mirror = all_bits(context->rules.format->rounding == LP_DOWN ? SIGN_BIT : 0);

@@ -13,15 +13,19 @@ LP_INLINE reals within_range(const lane_rules *rules, reals x, reals rounded) {
                   choose(less(rules->largest, magnitude_of(rounded)), infinity, rounded));
 }
 
-LP_INLINE reals block_fma(const tile_context *context, const tile *at, size_t row, size_t first,
-                          size_t terms) {
+/* An OUTER tile comes with `binades`, a tile of the same shape that holds binade_of each factor. */
+LP_INLINE reals block_fma(const tile_context *context, const tile *at, const tile *binades,
+                          tile_shape shape, size_t row, size_t first, size_t terms) {
     const lp_model *model = context->job->model;
     const reals c = at->sums[row], least_input = all(power_of_two(model->input_emin));
     reals top = larger(binade_of(c, all(FLT_MIN)), all(power_of_two(model->least_exponent)));
     reals plain = c;
     for (size_t k = first; k < first + terms; k++) {
-        const reals a = factor_of_a(at, ANY_SHAPE, row, k), b = factor_of_b(at, ANY_SHAPE, row, k);
-        top = larger(binade_of(a, least_input) * binade_of(b, least_input), top);
+        const reals a = factor_of_a(at, shape, row, k), b = factor_of_b(at, shape, row, k);
+        top = larger(shape == OUTER
+                         ? factor_of_a(binades, OUTER, row, k) * factor_of_b(binades, OUTER, row, k)
+                         : binade_of(a, least_input) * binade_of(b, least_input),
+                     top);
         plain = multiply_add(a, b, plain);
     }
 
@@ -29,14 +33,17 @@ LP_INLINE reals block_fma(const tile_context *context, const tile *at, size_t ro
     const reals per_unit = (reals)(2 * (words)all(1) - (words)unit);
     reals units = all(0) + truncated(c * per_unit);
     for (size_t k = first; k < first + terms; k++)
-        units += truncated(factor_of_a(at, ANY_SHAPE, row, k) * factor_of_b(at, ANY_SHAPE, row, k) *
-                           per_unit);
+        units +=
+            truncated(factor_of_a(at, shape, row, k) * factor_of_b(at, shape, row, k) * per_unit);
 
-    const reals sum = choose(is_finite(plain), units * unit, plain);
+    const reals sum = choose(is_finite(plain), units * unit, plain), magnitude = magnitude_of(sum);
+    const lane_rules *rules = &context->rules;
     mask ignored = no_lanes();
+    if (!any(~(at_most(rules->least_normal, magnitude) & at_most(magnitude, rules->largest))))
+        return (reals)round_bits(&rules->bits, false, (words)sum, all_bits(0), false, &ignored);
     return within_range(
-        &context->rules, sum,
-        round_with_underflow(&context->rules, false, sum, all_bits(0), false, &ignored, &ignored));
+        rules, sum,
+        round_with_underflow(rules, false, sum, all_bits(0), false, &ignored, &ignored));
 }
 
 LP_INLINE reals flushed(reals x) {
@@ -85,7 +92,8 @@ LP_COLD static void find_flags(const tile_context *context, const tile *at, size
     }
 }
 
-void accumulate_hardware(const tile_context *context, const tile *given) {
+LP_INLINE void accumulate(const tile_context *context, const tile *given, const tile *binades,
+                          tile_shape shape) {
     const lp_model *model = context->job->model;
     const tile at = *given;
     /* Without an infinite operand, a sum that is already NaN has nothing left to raise. */
@@ -95,8 +103,8 @@ void accumulate_hardware(const tile_context *context, const tile *given) {
         for (size_t r = 0; r < at.rows; r++) {
             const reals before = at.sums[r];
             mask special = no_lanes();
-            const reals sum = model->unit == LP_BLOCK_FMA
-                                  ? block_fma(context, &at, r, first, terms)
+            const reals sum = shape == OUTER || model->unit == LP_BLOCK_FMA
+                                  ? block_fma(context, &at, binades, shape, r, first, terms)
                                   : cpu_pairs(context, &at, r, first, terms, &special);
             special |= ~is_finite(sum) & is_finite(before);
             if (has_infinity)
@@ -106,4 +114,20 @@ void accumulate_hardware(const tile_context *context, const tile *given) {
             at.sums[r] = sum;
         }
     }
+}
+
+void accumulate_hardware(const tile_context *context, const tile *at) {
+    const lp_model *model = context->job->model;
+    if (model->unit != LP_BLOCK_FMA || shape_of(at) != OUTER) {
+        accumulate(context, at, NULL, ANY_SHAPE);
+        return;
+    }
+    const reals least_input = all(power_of_two(model->input_emin));
+    ALIGNED lane of_a[TILE_ROWS * A_STRIDE], of_b[LP_BLOCK_TERMS * LANES];
+    for (size_t r = 0; r < TILE_ROWS; r++)
+        for (size_t k = r * A_STRIDE; k < r * A_STRIDE + at->terms; k += LANES)
+            store(of_a + k, binade_of(load(at->a + k), least_input));
+    for (size_t k = 0; k < at->terms; k++)
+        store(of_b + k * LANES, binade_of(factor_of_b(at, OUTER, 0, k), least_input));
+    accumulate(context, at, &(tile){.a = of_a, .b = of_b, .b_step = LANES}, OUTER);
 }

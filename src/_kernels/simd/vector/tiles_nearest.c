@@ -69,7 +69,10 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
 
 #pragma GCC unroll 8
     for (size_t r = 0; r < rows; r++) {
-        wrong |= ~is_finite(sums[r]);
+        /* A sum that was already NaN raises nothing, but a product might. */
+        const mask excused =
+            context->products.greatest <= format->largest ? is_nan(at->sums[r]) : no_lanes();
+        wrong |= ~is_finite(sums[r]) & ~excused;
         /* Splitting drops the sign of a zero, which matters only to a sum that starts at -0. */
         if (how >= NORMAL && context->job->c.data)
             wrong |= is_zero(sums[r]) & is_zero(at->sums[r]) & ~is_positive(at->sums[r]);

@@ -1,0 +1,82 @@
+"""Sending NumPy's functions that have no hook to ours, for a while."""
+
+import functools
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lowprec._einsum import einsum
+from lowprec._registry import is_ours
+
+_lock = threading.Lock()
+_open_blocks = 0
+_replaced: list[tuple[Any, str, Any]] = []
+
+
+@contextmanager
+def patch_numpy() -> Iterator[None]:
+    """Inside a `with` block, send lowprec types from np.linalg, np.einsum and np.dot to lowprec.
+
+    Other dtypes are untouched. The patch is process-wide, and ends when the last block does. It
+    cannot reach the method ``a.dot``, or a name bound earlier by ``from numpy import dot``.
+    """
+    global _open_blocks
+    with _lock:
+        if not _open_blocks:
+            _install()
+        _open_blocks += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _open_blocks -= 1
+            while _replaced and not _open_blocks:
+                setattr(*_replaced.pop())
+
+
+def _install() -> None:
+    from lowprec import linalg
+
+    ours: dict[str, Any] = {name: getattr(linalg, name) for name in linalg.__all__}
+    ours |= {"einsum": einsum, "dot": _dot}
+    # Functions such as matrix_power and multi_dot find inv and dot in the inner module.
+    inner = sys.modules.get("numpy.linalg._linalg")
+    for module, names in [(np, ["einsum", "dot"]), (np.linalg, ours), (inner, ours)]:
+        for name in names:
+            theirs = getattr(module, name, None)
+            if callable(theirs) and not isinstance(theirs, type):
+                _replaced.append((module, name, theirs))
+                setattr(module, name, _choosing(theirs, ours[name]))
+
+
+def _holds_ours(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and _holds_ours(value[0])
+    if isinstance(value, type) and issubclass(value, np.floating):
+        return value is not np.floating and is_ours(np.dtype(value))
+    dtype = value.dtype if isinstance(value, np.ndarray | np.generic) else value
+    return isinstance(dtype, np.dtype) and is_ours(dtype)
+
+
+def _choosing(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(theirs)
+    def choose(*args: Any, **kwargs: Any) -> Any:
+        return (ours if any(map(_holds_ours, (*args, *kwargs.values()))) else theirs)(
+            *args, **kwargs
+        )
+
+    return choose
+
+
+def _dot(a: Any, b: Any, out: Any = None) -> Any:
+    if np.ndim(a) == 0 or np.ndim(b) == 0:
+        return np.multiply(a, b, out=out)
+    a, b = np.asanyarray(a), np.asanyarray(b)
+    if b.ndim <= 2:
+        return np.matmul(a, b, out=out)
+    # Each vector of a meets each matrix of b.
+    return np.vecmat(np.expand_dims(a, tuple(range(a.ndim - 1, a.ndim + b.ndim - 3))), b, out=out)

@@ -1,0 +1,109 @@
+"""Test matrices. Each is built exactly or in float64, and then rounded once to `dtype`."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lowprec import _checks
+from lowprec._registry import dtype_of, twin
+
+__all__ = ["circulant", "hilbert", "invhilbert", "kahan", "lotkin", "orthogonal", "randsvd"]
+
+
+def _rounded(values: Any, dtype: Any) -> NDArray[Any]:
+    wanted = dtype_of("dtype", np.float64 if dtype is float else dtype)
+    return np.array(values, twin(wanted)).view(wanted)
+
+
+def _indices(n: int) -> NDArray[np.intp]:
+    return np.arange(_checks.integer("n", n, 0))
+
+
+def hilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the matrix with entries ``1 / (i + j + 1)``."""
+    i = _indices(n)
+    return _rounded([Fraction(1, k) for k in range(1, 2 * n)], dtype)[np.add.outer(i, i), ...]
+
+
+def invhilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the inverse of the Hilbert matrix. Its integers are exact in float64 up to n = 12."""
+    weights = [
+        (-1) ** i * n * math.comb(n - 1, i) * math.comb(n + i, i) for i in _indices(n).tolist()
+    ]
+    entries = [x * y // (i + j + 1) for i, x in enumerate(weights) for j, y in enumerate(weights)]
+    return _rounded(entries, dtype).reshape(n, n)
+
+
+def lotkin(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the Hilbert matrix with ones in its first row."""
+    matrix = hilbert(n, dtype=dtype)
+    matrix[:1] = 1
+    return matrix
+
+
+def kahan(n: int, theta: float = 1.2, pert: float = 25, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return Kahan's triangular matrix, whose near-singularity pivoted QR fails to reveal.
+
+    As in MATLAB, the diagonal gains ``pert * 2**-52 * (n, ..., 1)``, which stops rounding errors
+    from causing column swaps. In lower precision, raise `pert` for that effect.
+    """
+    i = _indices(n)
+    unit = np.eye(n) - math.cos(theta) * (i[:, None] < i)
+    return _rounded(
+        math.sin(theta) ** i[:, None] * unit + np.diag(pert * 2.0**-52 * (n - i)), dtype
+    )
+
+
+def circulant(c: ArrayLike, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the circulant matrix whose first column is `c`, as in SciPy."""
+    if np.ndim(c) != 1 or np.iscomplexobj(c):
+        raise ValueError(f"c must be a real vector, the first column; not {c!r}")
+    column = _rounded(c, dtype)
+    i = _indices(len(column))
+    return column[np.subtract.outer(i, i), ...]
+
+
+def _haar(rows: int, columns: int, generator: np.random.Generator) -> NDArray[Any]:
+    q, r = np.linalg.qr(generator.standard_normal((rows, columns)))
+    # Without these signs the distribution would depend on the QR algorithm.
+    signed: NDArray[Any] = q * np.copysign(1, r.diagonal())
+    return signed
+
+
+def orthogonal(n: int, *, rng: Any = None, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return a Haar-distributed orthogonal matrix. `rng` is a seed or a NumPy generator."""
+    return _rounded(_haar(_checks.integer("n", n, 0), n, np.random.default_rng(rng)), dtype)
+
+
+def randsvd(
+    n: int | tuple[int, int],
+    kappa: float = 2.0**26,
+    mode: int = 3,
+    *,
+    rng: Any = None,
+    dtype: Any = np.float64,
+) -> NDArray[Any]:
+    """Return a random matrix with singular values from 1 down to ``1 / kappa``.
+
+    `n` is the order, or a pair of rows and columns. The modes are MATLAB's: 1, one large singular
+    value; 2, one small; 3, geometric; 4, arithmetic; 5, random with uniform logarithms.
+    """
+    rows, columns = (
+        _checks.integer("n", x, 1) for x in (n if isinstance(n, tuple | list) else (n, n))
+    )
+    if not 1 <= kappa < math.inf:
+        raise ValueError(f"kappa must be a finite number of at least 1, not {kappa!r}")
+    generator, count = np.random.default_rng(rng), min(rows, columns)
+    place = np.linspace(0, 1, count)
+    if _checks.one_of("mode", mode, range(1, 6)) == 5:
+        place[1:-1] = np.sort(generator.random(max(count - 2, 0)))
+    if mode == 4:
+        values = (1 - place) + place / kappa
+    else:
+        values = float(kappa) ** -{1: np.ceil(place), 2: np.floor(place)}.get(mode, place)
+    return _rounded(
+        _haar(rows, count, generator) * values @ _haar(columns, count, generator).T, dtype
+    )

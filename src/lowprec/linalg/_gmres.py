@@ -1,0 +1,42 @@
+"""GMRES, without restarts."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lowprec.linalg._basics import length
+from lowprec.linalg._orthogonal import rotation
+from lowprec.linalg._routine import Array
+from lowprec.linalg._triangular import substitute
+
+
+def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tuple[Array, int]:
+    """Return the solution, and the steps taken: until the relative residual is met, at most n."""
+    size = length(b)
+    if not size:
+        return b, 0
+    basis, columns, projected = [b / size], [], [size]
+    rotations: list[tuple[Any, Any]] = []
+    for k in range(len(b)):
+        w, column = multiply(basis[k]), []
+        for v in basis:
+            column.append(v @ w)
+            w = w - column[-1] * v
+        below = length(w)
+        for i, (c, s) in enumerate(rotations):
+            column[i : i + 2] = c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]
+        c, s, column[k] = rotation(column[k], below)
+        rotations.append((c, s))
+        columns.append(column)
+        projected[k:] = c * projected[k], -s * projected[k]
+        if abs(float(projected[-1])) <= tolerance * float(size):
+            break
+        basis.append(w / below)
+
+    steps = len(columns)
+    triangle = np.zeros((steps, steps), b.dtype)
+    for k, column in enumerate(columns):
+        triangle[: k + 1, k] = column
+    weights = substitute(triangle, np.array(projected[:steps]), lower=False)
+    return weights @ np.array(basis[:steps]), steps

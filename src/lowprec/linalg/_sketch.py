@@ -1,0 +1,73 @@
+"""A randomised low-rank SVD, to a tolerance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from lowprec import _checks
+from lowprec._types import info
+from lowprec.linalg._basics import exact, exponent_of, scaled
+from lowprec.linalg._qr import orthonormal_basis
+from lowprec.linalg._routine import Array, routine, type_name
+from lowprec.linalg._svd import SVDResult, decompose
+
+
+def _size(x: Array) -> float:
+    return float(np.sqrt(np.square(exact(x)).sum()))
+
+
+@routine("a")
+def svdsketch(
+    a: Any,
+    tol: float | None = None,
+    *,
+    max_rank: int | None = None,
+    block_size: int = 10,
+    power_iterations: int = 1,
+    rng: Any = None,
+) -> SVDResult:
+    """Return a low-rank U, S, Vh with ``norm(a - U * S @ Vh) <= tol * norm(a)``, in Frobenius norm.
+
+    A basis for the range grows by `block_size` random vectors at a time, each block sharpened by
+    `power_iterations`. The default `tol` is ``eps**0.25``. It is an error if `max_rank`, or the
+    type's precision, puts it out of reach. `rng` is a seed or a NumPy generator.
+    """
+    tol = info(a).eps ** 0.25 if tol is None else tol
+    if not 0 < tol < 1:
+        raise ValueError(f"tol must be between 0 and 1, not {tol!r}")
+    limit = min(
+        *a.shape, min(a.shape) if max_rank is None else _checks.integer("max_rank", max_rank, 1)
+    )
+    _checks.integer("block_size", block_size, 1)
+    _checks.integer("power_iterations", power_iterations, 0)
+    generator, exponent = np.random.default_rng(rng), exponent_of(a)
+    a = scaled(a, -exponent)
+    allowed = float(tol) * _size(a)
+
+    # The residual is kept in full: tracking only its norm would lose half of the precision.
+    basis, coordinates, residual = a[:, :0], a[:0], a
+    while len(coordinates) < limit and _size(residual) > 0.9 * allowed:
+        count = min(block_size, limit - len(coordinates))
+        block = orthonormal_basis(
+            residual @ generator.standard_normal((a.shape[1], count)).astype(a.dtype)
+        )
+        for _ in range(power_iterations):
+            block = orthonormal_basis(residual @ orthonormal_basis(residual.T @ block))
+        block = orthonormal_basis(block - basis @ (basis.T @ block))
+        rows = block.T @ residual
+        basis, coordinates = np.hstack([basis, block]), np.vstack([coordinates, rows])
+        residual = residual - block @ rows
+
+    u, s, vh = decompose(coordinates)
+    u, error = basis @ u, exact(a).copy()
+    for rank in range(len(s) + 1):
+        if _size(error) <= allowed:
+            return SVDResult(u[:, :rank], scaled(s[:rank], exponent), vh[:rank])
+        error -= (exact(u[:, rank : rank + 1]) * exact(s[rank : rank + 1])) @ exact(
+            vh[rank : rank + 1]
+        )
+    raise LinAlgError(
+        f"svdsketch did not converge to tol={tol:g} in {type_name(a.dtype)}: at rank {len(s)} the "
+        f"relative error is {_size(error) / _size(a):.2g}. Raise tol or max_rank."
+    )
