@@ -23,7 +23,9 @@ if get_option('python')
   install_subdir(
     'src/lowprec',
     install_dir: python.get_install_dir(),
-    exclude_directories: ['__pycache__'],
+    exclude_directories: ['__pycache__', 'linalg/__pycache__'],
     install_tag: 'python-runtime',
   )
+else
+  subdir('tests/native')
 endif

@@ -36,9 +36,9 @@ AWKWARD = {
 
 
 def awkward_operands():
-    print_header("Awkward operands, over plain ones of the same type", "Work", *NAMES)
+    print_header("Awkward operands, over plain ones of the same type", "Work", *NAMES, "float32")
     for sign, ufunc, shape in [("@", np.matmul, (512, 512)), ("*", np.multiply, (1024, 1024))]:
-        plain = [normal(dtype, *shape) for dtype in TYPES]
+        plain = [normal(dtype, *shape) for dtype in [*TYPES, np.float32]]
         for name, change in AWKWARD.items():
             ratios = [
                 ratio(

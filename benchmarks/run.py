@@ -15,13 +15,18 @@ SECTIONS = {
     "growth": ("cliffs", "run_growth"),
     "targets": ("targets", "run"),
     "cliffs": ("cliffs", "run"),
+    "overheads": ("overheads", "run"),
 }
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
-    sections = parser.parse_args().sections or SECTIONS
+    parser.add_argument("--no-peers", action="store_true", help="leave out the other libraries")
+    arguments = parser.parse_args()
+    sections = arguments.sections or SECTIONS
+    if arguments.no_peers:
+        peers.PEERS.clear()
     if unknown := set(sections) - set(SECTIONS):
         parser.error(f"no section named {', '.join(unknown)}")
 

@@ -24,7 +24,7 @@ def peer_cell(peer_class, dtype, name, operands, expected, baseline):
     try:
         loaded = operands if name == "cast" else [peer.load(x) for x in operands]
         work = partial(getattr(peer, name), *loaded)
-        agrees = peer.stochastic or np.array_equal(peer.unload(work()), expected.astype(np.float64))
+        agrees = np.array_equal(peer.unload(work()), expected.astype(np.float64)) or peer.stochastic
     except Unsupported:
         return ""
     scale = len(MATRIX) / PEER_TERMS if name == "matmul" else 1

@@ -17,7 +17,7 @@ from support.sweep import sweep
 
 def listed(heading):
     """The np.NAME patterns in the first column of the table under a heading."""
-    page = (ROOT / "docs" / "numpy-differences.md").read_text()
+    page = (ROOT / "docs" / "numpy-differences.md").read_text("utf-8")
     section = page.split(f"## {heading}\n")[1].split("\n## ")[0]
     cells = [row.split("|")[1] for row in section.splitlines() if row.startswith("|")]
     return set(re.findall(r"`np\.([\w.*]+)`", " ".join(cells)))

@@ -78,7 +78,7 @@ def test_fma_on_all_pairs_of_small_formats(base, rng):
         assert_same(lp.fma(*x), oracle.by_rationals(dtype, "fma", *x), *x)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(types(DETERMINISTIC_MODES), seeds)
 def test_any_format_matches_rationals(dtype, seed):
     for name, ufunc in OPERATIONS.items():

@@ -107,8 +107,9 @@ def test_exceptions_reach_errstate():
             product(big, big)
 
 
-def test_other_threads_run_during_a_product():
-    a = np.ones((400, 400), lp.fp32_sr)
+@pytest.mark.parametrize("shape", [(400, 400), (10**7,)])
+def test_other_threads_run_during_a_product(shape):
+    a = np.ones(shape, lp.fp32_sr)
     marks = []
 
     def multiply():

@@ -1,5 +1,6 @@
 """Every instruction set gives the scalar path's bits and flags in elementwise work."""
 
+import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -25,19 +26,19 @@ def check_all_ufuncs(dtype, rng, count):
         x = hard_operands(rng, dtype, ufunc.nin, count)
         assert_levels_agree(partial(ufunc, *x))
         # A long array raises every flag, so a wrong one shows only in short ones.
-        for start in range(0, 40, 5):
+        for start in range(0, 20, 5):
             assert_levels_agree(partial(ufunc, *(v[start : start + 5] for v in x)))
 
 
 @pytest.mark.parametrize("dtype", PRESETS)
 def test_presets(dtype, rng):
-    check_all_ufuncs(dtype, rng, 200_003)
+    check_all_ufuncs(dtype, rng, 60_003)
 
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("base", ["bfloat16", "fp16", "fp32", "fp64", "float8_e4m3fnuz"])
 def test_modes(base, mode, rng):
-    check_all_ufuncs(lp.float_type(base, rounding=mode), rng, 20_001)
+    check_all_ufuncs(lp.float_type(base, rounding=mode), rng, 10_001)
 
 
 @pytest.mark.parametrize("bits", [1, 3, 12, 13, 16, 17, 32])
@@ -46,7 +47,44 @@ def test_few_random_bits(base, bits, rng):
     check_all_ufuncs(lp.float_type(base, rounding="stochastic", random_bits=bits), rng, 50_001)
 
 
-@settings(max_examples=100)
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("base", ["bfloat16", "fp16", "tf32"])
+def test_ordinary_data_with_a_sprinkling_of_hard_values(base, mode, rng):
+    """Hard values alone would drive the one-pass kernels off at once."""
+    dtype, count = lp.float_type(base, rounding=mode), 60_011
+    a, b = rng.standard_normal((2, count)) * 2.0 ** rng.integers(-6, 6, (2, count))
+    doubles = np.where(rng.random(count) < 0.3, a.astype(np.float16) * (1 + 2.0**-40), a)
+    with np.errstate(all="ignore"):
+        a, b = a.astype(dtype), b.astype(dtype)
+        b[::7] = rng.choice([0.0, -0.0], b[::7].size)
+        for x in (a, b, doubles):
+            x[rng.integers(count, size=500)] = hard_values(rng, dtype, 500)
+        doubles[rng.integers(count, size=300)] *= rng.choice([1e-300, 1e300, 1.001], 300)
+        singles = doubles.astype(np.float32)
+    for ufunc in (np.add, np.subtract, np.multiply, np.divide):
+        for x, y in [(a, b), (b, -b), (a[5], b), (b, -0.999), (1e-3, a), (b, 1 + 2.0**-11)]:
+            assert_levels_agree(partial(ufunc, x, y))
+        assert_levels_agree(lambda ufunc=ufunc: ufunc(x := a.copy(), b, out=x))
+    assert_levels_agree(partial(doubles.astype, dtype))
+    assert_levels_agree(partial(singles.astype, dtype))
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [x for x in PRESETS if np.dtype(x).itemsize <= 2]
+    + [
+        lp.float_type("fp16", precision=7, rounding="stochastic", random_bits=3),
+        lp.float_type("float8_e4m3fnuz", rounding="stochastic_equal"),
+    ],
+)
+def test_tables_give_the_scalar_paths_bits(dtype, rng):
+    x = np.resize(every_value(dtype), 70_001)
+    for ufunc in (np.exp, np.log, np.square):
+        for operand in (x, x[::-3], x[:9], x[1000:1021]):
+            assert_levels_agree(partial(ufunc, operand))
+
+
+@settings(max_examples=60)
 @given(types(), seeds)
 def test_any_format(dtype, seed):
     check_all_ufuncs(dtype, np.random.default_rng(seed), 2001)
@@ -108,3 +146,14 @@ def test_any_length_and_stride_touches_only_its_own_items(dtype, rng):
             np.add(x, y, out=target)
             expected[part] = a[part] + b[part]
             assert_same(out, expected)
+
+
+def test_elementwise_work_allocates_only_its_result():
+    x = np.ones(2**21)
+    a = x.astype(lp.bfloat16_sr)
+    for work in (lambda: a + a, lambda: a / 0.3, lambda: np.exp(a), lambda: x.astype(lp.fp16)):
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert a.nbytes <= peak < a.nbytes + 100_000

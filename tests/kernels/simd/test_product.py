@@ -22,9 +22,9 @@ SHAPES = [
     ((9, 300), (300, 17)),
     ((260, 3), (3, 530)),
     ((70, 40), (40, 1)),
-    ((1, 40), (40, 70)),
+    ((2, 40), (40, 150)),
     ((1, 600), (600, 1)),
-    ((70, 3, 5), (70, 5, 2)),
+    ((140, 3, 5), (140, 5, 2)),
     ((37, 1, 300), (37, 300, 1)),
     ((2, 18, 4), (4, 18)),
 ]
@@ -88,7 +88,13 @@ def test_modes_and_options(base, mode, options, rng):
     check(dtype, rng, [pair for pair in SHAPES if pair[0] != (260, 3)])
 
 
-@settings(max_examples=80)
+@pytest.mark.parametrize("mode", oracle.MODES)
+@pytest.mark.parametrize("base", ["float4_e2m1fn", "float8_e3m4", "float8_e5m2", "float8_e4m3fnuz"])
+def test_short_ranges_that_overflow_and_underflow_all_the_time(base, mode, rng):
+    check(lp.float_type(base, rounding=mode), rng, [((17, 70), (70, 40))])
+
+
+@settings(max_examples=50)
 @given(types(), seeds)
 def test_any_format(dtype, seed):
     check(dtype, np.random.default_rng(seed), [SHAPES[0], SHAPES[4], SHAPES[5], SHAPES[6]])

@@ -1,0 +1,1 @@
+executable('digests', 'digests.c', dependencies: kernels)
