@@ -125,8 +125,19 @@ static bool is_number(const PyArray_DTypeMeta *dtype) {
            dtype->type_num == NPY_OBJECT;
 }
 
+/* A cast to the loop's signed integer would wrap these round. */
+static bool has_unsigned_exponent(const lp_ufunc *row, PyArray_DTypeMeta *const operands[]) {
+    const char *role = strchr(row->inputs, 'i');
+    const int number = role ? operands[role - row->inputs]->type_num : -1;
+    return number == NPY_ULONG || number == NPY_ULONGLONG;
+}
+
 static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *const signature[],
                            PyArray_DTypeMeta *promoted[]) {
+    if (has_unsigned_exponent(row, promoted)) {
+        PyErr_Format(PyExc_TypeError, "%s takes no uint64 exponent. Cast it to int64.", row->name);
+        return -1;
+    }
     PyArray_DTypeMeta *common = row->outputs[0] == 'r' && signature[inputs]
                                     ? NPY_DT_NewRef(signature[inputs])
                                     : common_operand(row, promoted);

@@ -33,8 +33,28 @@ static PyObject *get_item(PyArray_Descr *descr LP_UNUSED, char *item) {
 
 static PyArray_Descr *canonical(PyArray_Descr *descr) { return (PyArray_Descr *)Py_NewRef(descr); }
 
+/* The base class of lowprec's DTypes shares these slots, and has no descriptor. */
 static PyArray_Descr *default_descr(PyArray_DTypeMeta *self) {
-    return (PyArray_Descr *)Py_NewRef(self->singleton);
+    if (!self->singleton)
+        PyErr_Format(PyExc_TypeError, "%R is abstract. Use a type such as lowprec.bfloat16.", self);
+    return (PyArray_Descr *)Py_XNewRef(self->singleton);
+}
+
+/* NumPy calls these three without a check for NULL. The items have no byte order. */
+static void copy_items(void *to, npy_intp to_stride, void *from, npy_intp from_stride,
+                       npy_intp count, int swap LP_UNUSED, void *array LP_UNUSED) {
+    for (npy_intp i = 0; from && i < count; i++)
+        memmove((char *)to + i * to_stride, (char *)from + i * from_stride, sizeof(lp_number));
+}
+
+static void copy_item(void *to, void *from, int swap, void *array) {
+    copy_items(to, 0, from, 0, 1, swap, array);
+}
+
+static npy_bool is_nonzero(void *item, void *array LP_UNUSED) {
+    lp_number x;
+    memcpy(&x, item, sizeof x);
+    return x.kind != LP_ZERO;
 }
 
 static PyArray_DTypeMeta *common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMeta *other) {
@@ -44,8 +64,7 @@ static PyArray_DTypeMeta *common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMet
 
 static int copy(PyArrayMethod_Context *context LP_UNUSED, char *const data[],
                 const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    for (npy_intp i = 0; i < dimensions[0]; i++)
-        memmove(data[1] + i * strides[1], data[0] + i * strides[0], sizeof(lp_number));
+    copy_items(data[1], strides[1], data[0], strides[0], dimensions[0], 0, NULL);
     return 0;
 }
 
@@ -105,5 +124,11 @@ int lp_init_weak_dtype(void) {
     descr->elsize = sizeof(lp_number);
     descr->alignment = 1;
     lp_weak_dtype.singleton = descr;
+    PyArray_ArrFuncs *functions = PyDataType_GetArrFuncs(descr);
+    functions->copyswapn = copy_items;
+    functions->copyswap = copy_item;
+    functions->nonzero = is_nonzero;
+    /* An abstract class cannot register slots, yet NumPy reads them if it is passed as dtype=. */
+    lp_abstract_dtype.dt_slots = lp_weak_dtype.dt_slots;
     return 0;
 }

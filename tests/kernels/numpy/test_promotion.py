@@ -142,3 +142,23 @@ def test_importing_lowprec_changes_no_promotion_of_numpys_own():
                         print(name, case, type(error))
     """
     assert run_python(code, "with") == run_python(code, "without")
+
+
+def test_an_exponent_that_could_wrap_round_is_refused():
+    for wide in (np.ulong, np.ulonglong):
+        with pytest.raises(TypeError, match="Cast it to int64"):
+            np.ldexp(lp.fp16(1), wide(2**63 + 5))
+    assert np.ldexp(lp.fp16(1), np.uint32(5)) == 32
+
+
+def test_the_classes_behind_promotion_are_safe_to_touch():
+    run_python("""
+        import numpy as np, lowprec as lp, pytest
+        base = type(np.dtype(lp.fp16)).__base__
+        for make in (np.zeros, np.array, lambda n, dtype: np.ones(n, lp.fp16).astype(dtype)):
+            with pytest.raises(TypeError, match="abstract"):
+                make(2, base)
+        number = np.add.resolve_dtypes((np.dtype(lp.fp16_sr), float, None))[1]
+        assert np.array([0, 0.1], number).byteswap().tolist() == [0, 0.1]
+        assert np.flatnonzero(np.array([0, 0.1], number)).tolist() == [1]
+    """)
