@@ -41,6 +41,8 @@ def test_a_million_operations_leak_nothing():
             for dtype in types:
                 exercise(dtype, number)
         gc.collect()
+        # Python's attribute cache keeps up to 4,096 names alive.
+        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
         return [sys.getrefcount(x) for x in watched], sys.getallocatedblocks()
 
     run(50)

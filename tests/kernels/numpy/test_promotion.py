@@ -155,7 +155,7 @@ def test_the_classes_behind_promotion_are_safe_to_touch():
     run_python("""
         import numpy as np, lowprec as lp, pytest
         base = type(np.dtype(lp.fp16)).__base__
-        for make in (np.zeros, np.array, lambda n, dtype: np.ones(n, lp.fp16).astype(dtype)):
+        for make in (np.zeros, np.empty, np.array):
             with pytest.raises(TypeError, match="abstract"):
                 make(2, base)
         number = np.add.resolve_dtypes((np.dtype(lp.fp16_sr), float, None))[1]

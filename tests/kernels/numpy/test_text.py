@@ -116,6 +116,9 @@ def test_text_is_the_shortest_as_for_numpys_floats(rng):
         assert_same(ours.astype(np.float64), theirs.astype(np.float64))
 
 
+ARRAYS_PRINT_AS_SCALARS = np.lib.NumpyVersion(np.__version__) >= "2.5.0"
+
+
 def test_what_printing_looks_like():
     assert [str(lp.bfloat16(x)) for x in (0.1, 256, 70000, 1e-5)] == [
         "0.1",
@@ -124,7 +127,11 @@ def test_what_printing_looks_like():
         "1e-05",
     ]
     assert repr(lp.bfloat16_sr(0.10009765625)) == "lowprec.bfloat16_sr(0.10009765625)"
-    assert repr(np.array([1, 2.5], lp.fp16)) == "array([1. , 2.5], dtype=lowprec.fp16)"
+    assert repr(np.array([1, 2.5], lp.fp16)) == (
+        "array([1.0, 2.5], dtype='lowprec_fp16')"
+        if ARRAYS_PRINT_AS_SCALARS
+        else "array([1. , 2.5], dtype=lowprec.fp16)"
+    )
     custom = lp.float_type(precision=5, emax=3, rounding="up")
     assert repr(custom(0.3)) == "lowprec.float_type('float8_e3m4', rounding='up')(0.3)"
 
@@ -134,4 +141,11 @@ def test_any_array_prints_without_warnings(dtype, rng):
     x = hard_values(rng, dtype, 200)
     with np.errstate(all="warn", under="ignore"):
         text = np.array2string(x, floatmode="unique", separator=",", max_line_width=10**6)
-    assert_same([float(v) for v in text[1:-1].split(",")], x)
+    words = text[1:-1].split(",")
+    assert_same(np.array(words, dtype if ARRAYS_PRINT_AS_SCALARS else float), x)
+
+
+def test_the_repr_of_an_array_names_its_type():
+    for dtype in (lp.fp16_sr, lp.float_type(precision=5, emax=9, rounding="up")):
+        a = eval(repr(np.array([1, 2.5], dtype)), {"array": np.array, "lowprec": lp})
+        assert (a.dtype, a.tolist()) == (dtype, [1, 2.5])
