@@ -1,14 +1,14 @@
 """Awkward layouts and awkward data, each against the nearest easy case; and growth with size."""
 
 import resource
-import time
+import timeit
 from functools import partial
 
 import numpy as np
 
 import lowprec as lp
 
-from timing import best_times, print_header, print_row, ratio
+from timing import print_header, print_row, ratio
 
 rng = np.random.default_rng(0)
 TYPES = [lp.bfloat16, lp.fp16, lp.bfloat16_sr]
@@ -38,13 +38,10 @@ AWKWARD = {
 def awkward_operands():
     print_header("Awkward operands, over plain ones of the same type", "Work", *NAMES, "float32")
     for sign, ufunc, shape in [("@", np.matmul, (512, 512)), ("*", np.multiply, (1024, 1024))]:
-        plain = [normal(dtype, *shape) for dtype in [*TYPES, np.float32]]
+        plain = [normal(dtype, 2, *shape) for dtype in [*TYPES, np.float32]]
         for name, change in AWKWARD.items():
             ratios = [
-                ratio(
-                    partial(ufunc, change(x), change(x[::-1].copy())), partial(ufunc, x, x.copy())
-                )
-                for x in plain
+                ratio(partial(ufunc, change(a), change(b)), partial(ufunc, a, b)) for a, b in plain
             ]
             print_row(f"`a {sign} b`, {name}", *ratios)
 
@@ -81,18 +78,19 @@ def run():
 
 def run_growth():
     print_header(
-        "Growth of bfloat16 `@`", "n", "ns per multiply-add", "Peak memory beyond the result, MB"
+        "Growth of bfloat16 `@`",
+        "n",
+        "Time per multiply-add, over n = 400",
+        "Rise in peak memory, MB",
     )
-    for n in (400, 1000, 2000, 4000):
+    small = normal(lp.bfloat16, 400, 400)
+    for n in (1000, 2000, 4000):
         a = np.resize(normal(lp.bfloat16, 10_007), (n, n))
         out = a.copy()
         before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        times = []
-        for _ in range(2):
-            start = time.perf_counter()
-            np.matmul(a, a, out=out)
-            times.append(time.perf_counter() - start)
+        # Both sides do as much work, since only a short run can slip between a machine's stalls.
+        repeats = round((n / 400) ** 3)
+        large_time = timeit.timeit(partial(np.matmul, a, a, out=out), number=1) / n**3
+        small_time = timeit.timeit(partial(np.matmul, small, small), number=repeats)
         grown = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1024
-        if n <= 1000:
-            times += best_times(partial(np.matmul, a, a, out=out))
-        print_row(str(n), f"{min(times) / n**3 * 1e9:.3f}", f"{grown:.1f}")
+        print_row(str(n), large_time / (small_time / repeats / 400**3), f"{grown:.1f}")

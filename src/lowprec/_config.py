@@ -30,7 +30,9 @@ def cpu_name() -> str:
 
 def show_config() -> None:
     """Print the versions, the CPU and the instruction set in use."""
-    print(f"lowprec   {_core.version}, compiled by {_core.compiler}")
+    # Clang's version text names the compiler, and GCC's is only a number.
+    compiler = f"GCC {_core.compiler}" if _core.compiler[0].isdigit() else _core.compiler
+    print(f"lowprec   {_core.version}, compiled by {compiler}")
     print(f"NumPy     {np.__version__}, on Python {platform.python_version()}")
     print(f"CPU       {cpu_name()}")
     print(f"Threads   {_core.thread_limit()}")
