@@ -23,7 +23,13 @@ if get_option('python')
   install_subdir(
     'src/lowprec',
     install_dir: python.get_install_dir(),
-    exclude_directories: ['__pycache__', 'linalg/__pycache__'],
+    exclude_directories: [
+      '__pycache__',
+      '_dtypes/__pycache__',
+      '_interop/__pycache__',
+      '_operations/__pycache__',
+      'linalg/__pycache__',
+    ],
     install_tag: 'python-runtime',
   )
 else

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 import lowprec as lp
-from lowprec._formats import PRESETS, ROUNDINGS
+from lowprec._dtypes.formats import PRESETS, ROUNDINGS
 
 from peers import PEERS, MlDtypes, Unsupported
 from timing import best_times, figure, instruction_sets, print_header, print_row, ratio, threads

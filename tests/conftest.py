@@ -20,8 +20,8 @@ SANITIZED = re.compile(
     r"|kernels/numpy/test_(casts|text)\.py::(?!test_(every|any_type|presets|text_is))"
     r"|kernels/simd/.*(test_any_length|test_tables.*fp16|test_ordinary.*(even|stochastic)\]|"
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
-    r"|api/test_(faults|einsum)\.py|api/test_chop\.py::test_(every|layouts|no_result)"
-    r"|api/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
+    r"|operations/test_(faults|einsum)\.py|operations/test_chop\.py::test_(every|layouts|no_result)"
+    r"|operations/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
     r"|test_threads_compute|test_results_and_flags_are_the_same"
 )
 

@@ -3,20 +3,23 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from lowprec import _config, _core, _formats, _neighbours, _registry
-from lowprec._chop import Chop, chop
+from lowprec import _config, _core, _pickles
 from lowprec._config import show_config
 from lowprec._core import fma
-from lowprec._einsum import einsum
-from lowprec._faults import flip_bits
-from lowprec._hardware import BlockFMA
-from lowprec._matmul import matmul, matmul_mode
-from lowprec._patch import patch_numpy
-from lowprec._random import seed, seeded
-from lowprec._storage import load
-from lowprec._sum import sum
-from lowprec._threads import get_num_threads, set_num_threads
-from lowprec._types import TypeInfo, float_type, info
+from lowprec._dtypes import formats as _formats
+from lowprec._dtypes import registry as _registry
+from lowprec._dtypes.random import seed, seeded
+from lowprec._dtypes.storage import load
+from lowprec._dtypes.types import TypeInfo, float_type, info
+from lowprec._interop import neighbours as _neighbours
+from lowprec._interop.patch import patch_numpy
+from lowprec._operations.chop import Chop, chop
+from lowprec._operations.einsum import einsum
+from lowprec._operations.faults import flip_bits
+from lowprec._operations.hardware import BlockFMA
+from lowprec._operations.matmul import matmul, matmul_mode
+from lowprec._operations.sum import sum
+from lowprec._operations.threads import get_num_threads, set_num_threads
 
 __version__ = _core.version
 __all__ = [
@@ -88,6 +91,7 @@ float6_e3m2fn = float_type("float6_e3m2fn")
 float4_e2m1fn = float_type("float4_e2m1fn")
 
 _neighbours.introduce_types()
+_pickles.keep_names_stable()
 
 if _TYPE_CHECKING:
     from lowprec import gallery, linalg

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import lowprec as lp
-from lowprec._formats import PRESETS
+from lowprec._dtypes.formats import PRESETS
 
 _TRIALS = 10
 _MATRIX_SIZE = 512

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._matmul import Accumulation
+from lowprec._operations.matmul import Accumulation
 
 matmul_mode: ContextVar[Callable[[np.dtype[Any]], Accumulation] | None]
 version: str

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._registry import dtype_of, twin
+from lowprec._dtypes.registry import dtype_of, twin
 
 __all__ = ["circulant", "hilbert", "invhilbert", "kahan", "lotkin", "orthogonal", "randsvd"]
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._types import info
+from lowprec._dtypes.types import info
 from lowprec.linalg._basics import exact, scaled
 from lowprec.linalg._routine import Array, require_square, routine
 

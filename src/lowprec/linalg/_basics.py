@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._matmul import matmul
-from lowprec._registry import format_of
-from lowprec._sum import sum as rounded_sum
+from lowprec._dtypes.registry import format_of
+from lowprec._operations.matmul import matmul
+from lowprec._operations.sum import sum as rounded_sum
 from lowprec.linalg._routine import Array
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
-from lowprec._types import info
+from lowprec._dtypes.types import info
 from lowprec.linalg._routine import type_name
 
 SWEEPS_PER_VALUE = 40

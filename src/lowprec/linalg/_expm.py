@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._types import info
+from lowprec._dtypes.types import info
 from lowprec.linalg._balance import balanced
 from lowprec.linalg._basics import exponent_of, identity, largest, length, scaled
 from lowprec.linalg._lu import factor

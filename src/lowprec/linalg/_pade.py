@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lowprec._types import info
+from lowprec._dtypes.types import info
 from lowprec.linalg._basics import exact
 from lowprec.linalg._routine import Array
 

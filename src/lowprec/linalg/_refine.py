@@ -7,9 +7,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._matmul import matmul
-from lowprec._registry import dtype_of, twin
-from lowprec._types import info
+from lowprec._dtypes.registry import dtype_of, twin
+from lowprec._dtypes.types import info
+from lowprec._operations.matmul import matmul
 from lowprec.linalg._basics import exact, largest, scaled
 from lowprec.linalg._gmres import gmres
 from lowprec.linalg._lu import factor

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import NDArray
 
-from lowprec._formats import expression
-from lowprec._matmul import matmul_mode
-from lowprec._registry import dtype_of, format_of, is_ours, twin
+from lowprec._dtypes.formats import expression
+from lowprec._dtypes.registry import dtype_of, format_of, is_ours, twin
+from lowprec._operations.matmul import matmul_mode
 
 Array: TypeAlias = NDArray[Any]
 _Arguments = ParamSpec("_Arguments")

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._types import info
+from lowprec._dtypes.types import info
 from lowprec.linalg._basics import exact, exponent_of, scaled
 from lowprec.linalg._qr import orthonormal_basis
 from lowprec.linalg._routine import Array, routine, type_name

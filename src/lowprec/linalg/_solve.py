@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from lowprec._sum import sum as rounded_sum
+from lowprec._operations.sum import sum as rounded_sum
 from lowprec.linalg._basics import identity, product
 from lowprec.linalg._lu import Factors, factor
 from lowprec.linalg._routine import (

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lowprec import _checks
-from lowprec._sum import sum as rounded_sum
-from lowprec._types import info
+from lowprec._dtypes.types import info
+from lowprec._operations.sum import sum as rounded_sum
 from lowprec.linalg._basics import exact, product, symmetric
 from lowprec.linalg._lu import factor
 from lowprec.linalg._qr import triangularise

@@ -5,11 +5,11 @@ from types import ModuleType
 import numpy as np
 
 from lowprec import _core
-from lowprec._formats import PRESETS, Format
-from lowprec._imports import when_imported
-from lowprec._random import seeded
-from lowprec._registry import FloatType, for_every_type, type_for
-from lowprec._types import info
+from lowprec._dtypes.formats import PRESETS, Format
+from lowprec._dtypes.random import seeded
+from lowprec._dtypes.registry import FloatType, for_every_type, type_for
+from lowprec._dtypes.types import info
+from lowprec._interop.imports import when_imported
 
 _ML_DTYPES_FORMATS = PRESETS | {"float8_e4m3b11fnuz": Format(4, -10, 4, "fnuz")}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lowprec import _checks, _core
-from lowprec._registry import format_of
+from lowprec._dtypes.registry import format_of
 
 
 def flip_bits(a: Any, p: float, *, bits: str = "significand") -> Any:

@@ -6,8 +6,8 @@ from typing import IO, Any
 
 import numpy as np
 
-from lowprec._formats import parse_stored_name
-from lowprec._registry import type_for
+from lowprec._dtypes.formats import parse_stored_name
+from lowprec._dtypes.registry import type_for
 
 # A type name in a header. A field's name is followed by a comma and a string or list, not by this.
 _TYPE_NAME = re.compile(r"""['"]>?(lowprec_t[0-9][\w-]*)['"](?=\)|, \(|, 'fortran_order'|,? ?})""")

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks, _core, _hardware
-from lowprec._hardware import BlockFMA, Parameters, Unit
-from lowprec._registry import dtype_of, format_of
+from lowprec import _checks, _core
+from lowprec._dtypes.registry import dtype_of, format_of
+from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
 
 
 class Accumulation(NamedTuple):
@@ -28,7 +28,7 @@ class _Options:
         self.accumulate = None if accumulate is None else dtype_of("accumulate", accumulate)
         self.fused = _checks.boolean("fused", fused)
         self.block = 0 if block is None else _checks.integer("block", block, 1, 2**62)
-        self.hardware = None if hardware is None else _hardware.checked(hardware)
+        self.hardware = None if hardware is None else checked_hardware(hardware)
         if self.hardware and (self.fused or self.block):
             raise ValueError(
                 "hardware fixes how products are fused and blocked: leave out fused and block, or "
@@ -44,7 +44,7 @@ class _Options:
             )
         sums = np.dtype(np.float32) if self.accumulate is None else self.accumulate
         formats = format_of("a", operands), format_of("accumulate", sums)
-        return Accumulation(sums, 0, *_hardware.model_for(self.hardware, *formats))
+        return Accumulation(sums, 0, *model_for(self.hardware, *formats))
 
 
 def matmul(

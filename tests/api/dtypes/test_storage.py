@@ -1,16 +1,15 @@
 import io
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import lowprec as lp
 
-from support.checks import assert_same, run_python
+from support.checks import ROOT, assert_same, run_python
 from support.samples import PRESETS
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "0.1"
+FIXTURES = ROOT / "tests" / "fixtures" / "0.1"
 CUSTOM = "lp.float_type(precision=9, emax=20, rounding='stochastic', random_bits=5, saturate=True)"
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lowprec import _checks, _core
-from lowprec._formats import Format
-from lowprec._registry import FloatType, format_of, type_for
+from lowprec._dtypes.formats import Format
+from lowprec._dtypes.registry import FloatType, format_of, type_for
 
 
 def float_type(

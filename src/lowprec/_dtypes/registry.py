@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lowprec import _core
-from lowprec._formats import PRESET_NAMES, PRESETS, Format, expression, parse_stored_name
+from lowprec._dtypes.formats import PRESET_NAMES, PRESETS, Format, expression, parse_stored_name
 
 FloatType: TypeAlias = type[np.floating[Any]]
 

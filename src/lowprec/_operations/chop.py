@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks, _core
-from lowprec._types import float_type
+from lowprec._dtypes.types import float_type
 
 _BFLOAT16 = ("b", "bfloat16")
 _CUSTOM = ("c", "custom")

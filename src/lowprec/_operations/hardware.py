@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from lowprec import _checks
-from lowprec._formats import PRESET_NAMES, PRESETS, ROUNDINGS, Format, expression
+from lowprec._dtypes.formats import PRESET_NAMES, PRESETS, ROUNDINGS, Format, expression
 
 
 class Unit(IntEnum):
@@ -115,7 +115,7 @@ _CPUS = {
 }
 
 
-def checked(hardware: object) -> str | BlockFMA:
+def checked_hardware(hardware: object) -> str | BlockFMA:
     if isinstance(hardware, BlockFMA):
         return hardware
     return _checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_CPUS])

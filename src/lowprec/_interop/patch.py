@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._einsum import einsum
-from lowprec._registry import is_ours
+from lowprec._dtypes.registry import is_ours
+from lowprec._operations.einsum import einsum
 
 _lock = threading.Lock()
 _open_blocks = 0

@@ -8,7 +8,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._registry import dtype_of, twin
+from lowprec._dtypes.registry import dtype_of, twin
 
 _METHODS = ("recursive", "pairwise", "compensated", "blocked")
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._registry import is_ours
+from lowprec._dtypes.registry import is_ours
 
 # np.einsum's integer labels, in its order.
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase

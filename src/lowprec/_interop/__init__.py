@@ -1,0 +1,1 @@
+"""All that touches the private tables of NumPy or of another package."""

@@ -1,0 +1,1 @@
+"""Operations that NumPy lacks, or that it gives a new type no hook for."""

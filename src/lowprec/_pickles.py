@@ -1,0 +1,18 @@
+"""A pickle names the module of each class and function in it, so those names must last."""
+
+import sys
+
+# Format version 1 found public names in these private modules.
+_FORMER_MODULES = (
+    *("_chop", "_einsum", "_faults", "_hardware", "_matmul", "_patch"),
+    *("_random", "_storage", "_sum", "_threads", "_types"),
+)
+
+
+def keep_names_stable() -> None:
+    """Make new pickles name the package itself, and old ones find their way to it."""
+    package = sys.modules["lowprec"]
+    for name, value in vars(package).items():
+        if name in package.__all__ and getattr(value, "__module__", "").startswith("lowprec._"):
+            value.__module__ = "lowprec"
+    sys.modules.update({f"lowprec.{name}": package for name in _FORMER_MODULES})

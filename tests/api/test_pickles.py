@@ -1,0 +1,26 @@
+import pickle
+
+import lowprec as lp
+
+from support.checks import ROOT, run_python
+
+
+def test_options_results_and_functions_pickled_by_release_0_1_open():
+    code = """
+        import pickle, sys
+        with open(sys.argv[1], "rb") as file:
+            stored = pickle.load(file)
+        import lowprec as lp
+        assert stored["Chop"] == lp.Chop("b", round=2) and stored["Chop"](1.001) == 1 + 2**-7
+        assert stored["BlockFMA"] == lp.BlockFMA(4, 23)
+        assert stored["TypeInfo"] == lp.info(lp.tf32)
+        assert len(stored["results"]) == 8 and stored["results"][6].x.tolist() == [1, 1]
+        assert len(stored["functions"]) == 15
+        assert all(getattr(lp, name) is f for name, f in stored["functions"].items())
+    """
+    run_python(code, ROOT / "tests" / "fixtures" / "0.1" / "api.pickle")
+
+
+def test_new_pickles_name_no_private_module():
+    stored = pickle.dumps([lp.Chop(), lp.BlockFMA(4, 23), lp.info(lp.fp16), lp.sum, lp.seeded])
+    assert b"lowprec._" not in stored
