@@ -95,6 +95,9 @@ cdef extern from "numpy/casts.h":
 
 cdef extern from "numpy/ufuncs.h":
     PyObject *lp_fma_ufunc
+
+
+cdef extern from "numpy/product_loops.h":
     int lp_finish_product(lp_outcome outcome) except -1
 
 

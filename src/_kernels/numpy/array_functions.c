@@ -1,7 +1,9 @@
+#include "numpy/array_functions.h"
+
 #include "arith/exact.h"
 #include "arith/random.h"
-#include "numpy/dtype.h"
 #include "numpy/exceptions.h"
+#include "numpy/objects.h"
 #include "numpy/repeat.h"
 #include "numpy/text.h"
 #include "simd/product.h"

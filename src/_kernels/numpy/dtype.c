@@ -2,29 +2,11 @@
 
 #include <math.h>
 
+#include "numpy/array_functions.h"
 #include "numpy/casts.h"
 #include "numpy/objects.h"
 #include "numpy/promotion.h"
-
-PyObject *lp_get_item(PyArray_Descr *descr, char *item) {
-    const lp_format *format = lp_format_of(descr);
-    char native[8];
-    memcpy(native, item, (size_t)format->bytes);
-    if (!PyDataType_ISNOTSWAPPED(descr))
-        lp_swap_items(format->bytes, native, 0, 1);
-    return PyFloat_FromDouble(lp_to_double(lp_read(format, native)));
-}
-
-int lp_set_item(PyArray_Descr *descr, PyObject *object, char *item) {
-    const lp_format *format = lp_format_of(descr);
-    uint64_t code;
-    if (lp_code_from_object(object, format, &code) < 0)
-        return -1;
-    lp_store(format->bytes, item, code);
-    if (!PyDataType_ISNOTSWAPPED(descr))
-        lp_swap_items(format->bytes, item, 0, 1);
-    return 0;
-}
+#include "numpy/type_number.h"
 
 static PyArray_Descr *default_descr(PyArray_DTypeMeta *dtype) {
     return (PyArray_Descr *)Py_NewRef(dtype->singleton);

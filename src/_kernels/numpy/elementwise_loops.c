@@ -1,9 +1,10 @@
+#include "numpy/elementwise_loops.h"
 
 #include "arith/random.h"
 #include "numpy/builtin_items.h"
 #include "numpy/exceptions.h"
 #include "numpy/repeat.h"
-#include "numpy/ufuncs.h"
+#include "numpy/ufunc_table.h"
 #include "numpy/weak.h"
 #include "simd/map.h"
 #include "simd/overlap.h"

@@ -38,3 +38,23 @@ int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *cod
     *code = lp_round(format, &x, draws ? lp_single_draw(format) : 0, &flags);
     return lp_report_flags("cast", flags & ~(unsigned)LP_UNDERFLOW);
 }
+
+PyObject *lp_get_item(PyArray_Descr *descr, char *item) {
+    const lp_format *format = lp_format_of(descr);
+    char native[8];
+    memcpy(native, item, (size_t)format->bytes);
+    if (!PyDataType_ISNOTSWAPPED(descr))
+        lp_swap_items(format->bytes, native, 0, 1);
+    return PyFloat_FromDouble(lp_to_double(lp_read(format, native)));
+}
+
+int lp_set_item(PyArray_Descr *descr, PyObject *object, char *item) {
+    const lp_format *format = lp_format_of(descr);
+    uint64_t code;
+    if (lp_code_from_object(object, format, &code) < 0)
+        return -1;
+    lp_store(format->bytes, item, code);
+    if (!PyDataType_ISNOTSWAPPED(descr))
+        lp_swap_items(format->bytes, item, 0, 1);
+    return 0;
+}

@@ -1,4 +1,4 @@
-/* Reading Python objects as numbers. Both functions return -1 with an exception on failure. */
+/* Between Python objects and numbers. A failure is -1 or NULL, with an exception. */
 #pragma once
 
 #include "numpy/type.h"
@@ -8,3 +8,7 @@ int lp_number_from_object(PyObject *object, const lp_format *format, lp_number *
 
 /* Rounds once. Like NumPy's floats, it warns of overflow but not of underflow. */
 int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *code);
+
+/* Python's view of one item, in either byte order. */
+PyObject *lp_get_item(PyArray_Descr *descr, char *item);
+int lp_set_item(PyArray_Descr *descr, PyObject *object, char *item);

@@ -1,7 +1,9 @@
-/* The four product ufuncs. Each gets its batch size and strides first, then its core ones. */
+/* Each loop gets its batch size and strides first, then its core ones. */
+#include "numpy/product_loops.h"
+
 #include "numpy/exceptions.h"
 #include "numpy/setup.h"
-#include "numpy/ufuncs.h"
+#include "numpy/ufunc_table.h"
 #include "simd/product.h"
 
 /* The accumulation of a lowprec.matmul_mode block, for one call of a ufunc. */
@@ -55,26 +57,26 @@ static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const
     return lp_finish_product(outcome);
 }
 
-int lp_matmul_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux) {
+static int matmul_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
+                       const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], sizes[3],
                     strides + 3);
 }
 
-int lp_matvec_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux) {
+static int matvec_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
+                       const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], 1,
                     (npy_intp[]){strides[3], strides[4], strides[5], 0, strides[6], 0});
 }
 
-int lp_vecmat_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux) {
+static int vecmat_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
+                       const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], sizes[2],
                     (npy_intp[]){0, strides[3], strides[4], strides[5], 0, strides[6]});
 }
 
-int lp_vecdot_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
-                   const npy_intp strides[], NpyAuxData *aux) {
+static int vecdot_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
+                       const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], 1,
                     (npy_intp[]){0, strides[3], strides[4], 0, 0, 0});
 }
@@ -83,7 +85,13 @@ int lp_vecdot_loop(PyArrayMethod_Context *context, char *const data[], const npy
 int lp_get_product_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
                         const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
                         NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
-    *loop = lp_row_of_ufunc(context->caller)->loop;
+    static PyArrayMethod_StridedLoop *const loops[] = {
+        [LP_MATMUL] = matmul_loop,
+        [LP_MATVEC] = matvec_loop,
+        [LP_VECMAT] = vecmat_loop,
+        [LP_VECDOT] = vecdot_loop,
+    };
+    *loop = loops[lp_row_of_ufunc(context->caller)->product];
     *aux = NULL;
     *flags = 0;
     mode found = {.base.free = free_mode};

@@ -1,6 +1,6 @@
 #include "numpy/promotion.h"
 
-#include "numpy/ufuncs.h"
+#include "numpy/ufunc_table.h"
 #include "numpy/weak.h"
 
 static bool is_python_real(const PyArray_DTypeMeta *dtype) {
@@ -145,7 +145,7 @@ static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *c
         return -1;
     const lp_type *type = lp_type_of_class(common);
     bool keeps_numbers =
-        type && !row->loop && lp_sees_exact_numbers(&type->format, lp_compares(row));
+        type && !row->product && lp_sees_exact_numbers(&type->format, lp_compares(row));
     bool all_weak = true;
     for (int i = 0; i < inputs; i++)
         all_weak &= row->inputs[i] != 'r' || is_python_real(promoted[i]);

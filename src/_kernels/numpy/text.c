@@ -1,6 +1,6 @@
 #include "numpy/text.h"
 
-#include "numpy/dtype.h"
+#include "numpy/objects.h"
 #include "numpy/setup.h"
 
 /* As for NumPy's floats, but to read back some modes need ten more digits, or every one. */

@@ -1,5 +1,4 @@
-/* np.dot, np.save and much else need a type number, which a new-style DType lacks by default. */
-#include "numpy/dtype.h"
+#include "numpy/type_number.h"
 
 /* These are not in the headers of NumPy 2.4. */
 #define API_VERSION_2_5 0x16

@@ -1,7 +1,8 @@
 /* Every ufunc that has a float16 loop, since one that is missing would quietly run in float32. */
+#include "numpy/ufunc_table.h"
+
 #include "arith/algebraic.h"
 #include "arith/elementary.h"
-#include "numpy/ufuncs.h"
 
 const lp_ufunc lp_ufunc_table[] = {
     {"add", "rr", "r", .operation = LP_ADD, .reduction = LP_FROM_ZERO},
@@ -31,10 +32,10 @@ const lp_ufunc lp_ufunc_table[] = {
     /* NumPy casts the operands of the other logical ufuncs to bool. */
     {"logical_not", "r", "b", .functions = {lp_is_zero}},
 
-    {"matmul", "rr", "r", .loop = lp_matmul_loop},
-    {"matvec", "rr", "r", .loop = lp_matvec_loop},
-    {"vecmat", "rr", "r", .loop = lp_vecmat_loop},
-    {"vecdot", "rr", "r", .loop = lp_vecdot_loop},
+    {"matmul", "rr", "r", .product = LP_MATMUL},
+    {"matvec", "rr", "r", .product = LP_MATVEC},
+    {"vecmat", "rr", "r", .product = LP_VECMAT},
+    {"vecdot", "rr", "r", .product = LP_VECDOT},
 
     {"square", "r", "r", .functions = {lp_square}},
     {"reciprocal", "r", "r", .functions = {lp_reciprocal}},
@@ -92,3 +93,12 @@ const lp_ufunc lp_ufunc_table[] = {
 
 const int lp_ufunc_count = LP_LENGTH(lp_ufunc_table);
 _Static_assert(LP_LENGTH(lp_ufunc_table) <= LP_MAX_UFUNCS, "each row needs a loop from the pool");
+
+PyObject *lp_ufuncs[LP_MAX_UFUNCS];
+
+const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc) {
+    int row = 0;
+    while (row < lp_ufunc_count - 1 && lp_ufuncs[row] != ufunc)
+        row++;
+    return &lp_ufunc_table[row];
+}

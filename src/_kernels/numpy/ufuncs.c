@@ -1,19 +1,14 @@
 #include "numpy/ufuncs.h"
 
+#include "numpy/elementwise_loops.h"
+#include "numpy/product_loops.h"
 #include "numpy/promotion.h"
+#include "numpy/ufunc_table.h"
 #include "numpy/weak.h"
 
 #define MOST_ARGUMENTS 4
 
-static PyObject *ufuncs[LP_MAX_UFUNCS];
 PyObject *lp_fma_ufunc;
-
-const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc) {
-    int row = 0;
-    while (row < lp_ufunc_count - 1 && ufuncs[row] != ufunc)
-        row++;
-    return &lp_ufunc_table[row];
-}
 
 static int get_identity(PyArrayMethod_Context *context, npy_bool empty, void *item) {
     const lp_format *format = lp_format_of(context->descriptors[0]);
@@ -48,7 +43,7 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
                                     : &type->dtype_class;
     }
     PyType_Slot slots[3] = {{NPY_METH_strided_loop, lp_elementwise_loop(index)}};
-    if (row->loop)
+    if (row->product)
         slots[0] = (PyType_Slot){NPY_METH_get_loop, lp_get_product_loop};
     if (row->reduction >= LP_FROM_ZERO && !weak)
         slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
@@ -61,7 +56,7 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
         .dtypes = dtypes,
         .slots = slots,
     };
-    return PyUFunc_AddLoopFromSpec(ufuncs[index], &spec);
+    return PyUFunc_AddLoopFromSpec(lp_ufuncs[index], &spec);
 }
 
 int lp_add_loops(lp_type *type) {
@@ -70,8 +65,8 @@ int lp_add_loops(lp_type *type) {
         const bool takes_integer = strchr(row->inputs, 'i');
         if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
             return -1;
-        const bool takes_weak =
-            !row->loop && !takes_integer && lp_sees_exact_numbers(&type->format, lp_compares(row));
+        const bool takes_weak = !row->product && !takes_integer &&
+                                lp_sees_exact_numbers(&type->format, lp_compares(row));
         const unsigned mixtures = takes_weak ? (1u << strlen(row->inputs)) - 1 : 1;
         for (unsigned weak = 0; weak < mixtures; weak++)
             if (add_loop(index, type, weak, &PyArray_IntDType) < 0)
@@ -112,9 +107,9 @@ int lp_init_ufuncs(void) {
     int status = promoter ? 0 : -1;
     for (int index = 0; status == 0 && index < lp_ufunc_count; index++) {
         const lp_ufunc *row = &lp_ufunc_table[index];
-        ufuncs[index] =
+        lp_ufuncs[index] =
             row->operation == LP_FMA ? lp_fma_ufunc : PyObject_GetAttrString(module, row->name);
-        status = ufuncs[index] ? add_promoters(ufuncs[index], row, promoter) : -1;
+        status = lp_ufuncs[index] ? add_promoters(lp_ufuncs[index], row, promoter) : -1;
     }
     Py_XDECREF(module);
     Py_XDECREF(promoter);

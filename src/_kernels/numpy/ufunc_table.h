@@ -1,0 +1,36 @@
+/* What each ufunc computes, as data. */
+#pragma once
+
+#include "arith/operations.h"
+#include "numpy/type.h"
+
+typedef enum {
+    LP_IN_ORDER,  /* reduces along one axis at a time, from the first item */
+    LP_ANY_ORDER, /* reduces along several axes, with no identity */
+    LP_FROM_ZERO, /* the others have these identities */
+    LP_FROM_ONE,
+    LP_FROM_MINUS_INFINITY,
+} lp_reduction;
+
+typedef enum { LP_ELEMENTWISE, LP_MATMUL, LP_MATVEC, LP_VECMAT, LP_VECDOT } lp_product_kind;
+
+typedef struct {
+    const char *name;
+    /* A letter each: r is a real of the type, i an integer, b a bool. */
+    const char *inputs, *outputs;
+    /* A row has an operation with vector kernels, a function per output, or a product. */
+    lp_operation operation;
+    lp_function *functions[2];
+    lp_product_kind product;
+    lp_reduction reduction;
+} lp_ufunc;
+
+extern const lp_ufunc lp_ufunc_table[];
+extern const int lp_ufunc_count;
+
+static inline bool lp_compares(const lp_ufunc *row) { return row->outputs[0] == 'b'; }
+
+/* The ufunc of each row, once lp_init_ufuncs has run. */
+extern PyObject *lp_ufuncs[LP_MAX_UFUNCS];
+
+const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc);
