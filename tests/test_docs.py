@@ -16,7 +16,8 @@ BLOCKS = [
 
 
 @pytest.mark.parametrize("code", BLOCKS)
-def test_python_blocks_run_and_their_assertions_hold(code):
+def test_python_blocks_run_and_their_assertions_hold(code, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {"np": np, "lp": lp}
     if "torch" in code:
         names["torch"] = pytest.importorskip("torch")

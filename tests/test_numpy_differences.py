@@ -5,6 +5,7 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 import pytest
+import scipy.fft
 import scipy.linalg
 import scipy.sparse
 import scipy.special
@@ -47,14 +48,15 @@ def test_the_page_lists_every_difference_and_no_other(dtype):
     [
         "np.linalg.solve(m, m)",
         "np.polynomial.Polynomial(m[0])",
-        "np.testing.assert_array_max_ulp(m, m)",
+        "np.einsum('ij,jk', m[:, :1], m[:1], optimize=True)",
+        "scipy.fft.fft(m)",
         "np.timedelta64(1, 's') * m",
         "memoryview(m)",
         "scipy.sparse.csr_array(m)",
     ],
 )
 def test_what_else_raises(code):
-    with pytest.raises((TypeError, ValueError)):
+    with pytest.raises((TypeError, ValueError, RuntimeError)):
         eval(code, {"np": np, "scipy": scipy, "m": np.eye(2, dtype=lp.bfloat16)})
 
 

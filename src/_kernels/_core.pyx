@@ -5,7 +5,9 @@ cimport c_api as c
 cimport cython
 from cpython.exc cimport PyErr_SetFromErrno
 from cpython.object cimport PyObject
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from libc.stdint cimport uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
 
 import threading
 from contextvars import ContextVar
@@ -31,6 +33,8 @@ version = c.LP_VERSION.decode()
 compiler = c.COMPILER_VERSION.decode()
 max_types = c.LP_MAX_TYPES
 fma = <object>c.lp_fma_ufunc
+# Python runs this module once, so here the others can outlive their entries in sys.modules.
+first_modules = {}
 
 
 cdef const c.lp_format *format_of(dtype) except NULL:
@@ -62,10 +66,27 @@ def add_foreign_casts(ours, foreign, tuple options):
     c.lp_add_foreign_casts(<c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, &format)
 
 
+def demote_catch_all_promoters():
+    c.lp_demote_catch_all_promoters()
+
+
 def layout(dtype):
     """The exponent bits, the padding bits and the largest finite number."""
     cdef const c.lp_format *format = format_of(dtype)
     return format.exponent_bits, format.padding, format.largest
+
+
+def nearest(dtype, numerator, denominator):
+    """The scalar nearest to the ratio, whatever the type's mode."""
+    cdef const c.lp_format *format = format_of(dtype)
+    cdef uint64_t code = c.lp_nearest_code(format, from_ratio(numerator, denominator))
+    return dtype.type(c.lp_decode_double(format, code))
+
+
+def item_bytes(tuple options):
+    cdef c.lp_format format = unpack(options)
+    c.lp_format_complete(&format)
+    return format.bytes
 
 
 def stream_key(seed):
@@ -84,11 +105,25 @@ def seed_process(key):
         PyErr_SetFromErrno(OSError)
 
 
-def swap_thread_stream(bint active, uint64_t key, uint64_t tickets_taken):
-    cdef c.lp_stream stream
-    stream.active, stream.key, stream.tickets_taken = active, key, tickets_taken
-    stream = c.lp_swap_thread_stream(stream)
-    return stream.active, stream.key, stream.tickets_taken
+cdef void free_contents(capsule) noexcept:
+    free(PyCapsule_GetPointer(capsule, NULL))
+
+
+def new_stream(uint64_t key):
+    cdef c.lp_stream *stream = <c.lp_stream *>calloc(1, sizeof(c.lp_stream))
+    if stream == NULL:
+        raise MemoryError
+    stream.key = key
+    return PyCapsule_New(stream, NULL, free_contents)
+
+
+def swap_stream(stream):
+    """Gives this thread or task a stream of its own, or None. Returns the one before."""
+    return c.lp_swap_task_local(c.LP_LOCAL_STREAM, stream)
+
+
+def assume_operators_are_hidden():
+    c.lp_operators_are_hidden = True
 
 
 def set_thread_limit(int threads):

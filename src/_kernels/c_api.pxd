@@ -33,6 +33,7 @@ cdef extern from "numpy/setup.h":
     lp_number lp_scaled_wide(bint negative, lp_uint128 integer, int scale)
     double lp_decode_double(const lp_format *format, uint64_t code)
     uint64_t lp_round(const lp_format *format, const lp_number *x, uint32_t draw, unsigned *flags)
+    uint64_t lp_nearest_code(const lp_format *format, lp_number x)
 
     void lp_format_complete(lp_format *format)
 
@@ -97,19 +98,31 @@ cdef extern from "numpy/ufuncs.h":
     PyObject *lp_fma_ufunc
 
 
+cdef extern from "numpy/foreign_promoters.h":
+    int lp_demote_catch_all_promoters() except -1
+
+
 cdef extern from "numpy/product_loops.h":
     int lp_finish_product(lp_outcome outcome) except -1
 
 
 cdef extern from "arith/random.h" nogil:
     ctypedef struct lp_stream:
-        bint active
-        uint64_t key, tickets_taken
+        uint64_t key
     uint64_t lp_step_key(uint64_t ticket, uint64_t step)
     uint64_t lp_take_ticket()
     void lp_seed_process(uint64_t key)
     int lp_seed_from_entropy()
-    lp_stream lp_swap_thread_stream(lp_stream stream)
+
+
+cdef extern from "numpy/task_local.h":
+    ctypedef enum lp_local:
+        LP_LOCAL_STREAM
+    object lp_swap_task_local(lp_local which, capsule)
+
+
+cdef extern from "numpy/elision.h":
+    bint lp_operators_are_hidden
 
 
 cdef extern from "simd/dispatch.h":

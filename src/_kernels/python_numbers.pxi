@@ -2,11 +2,20 @@
 
 from libc.math cimport fabs, floor, isfinite, isnormal, log10
 
+
+cdef extern from "Python.h":
+    int Py_EnterRecursiveCall(const char *where) except -1
+    void Py_LeaveRecursiveCall()
+
 cdef enum:
     # No format reaches this power of two, or of ten, on either side.
     OUT_OF_RANGE = 5000
     # The longest exact decimal of a float64.
     MOST_DIGITS = 767
+    # No boundary between two results, even for one draw of a stochastic type, has this many.
+    DECIDING_DIGITS = 1000
+    # How many arrays of no dimensions may wrap a number.
+    MOST_WRAPPERS = 64
 
 
 cdef c.lp_number from_ratio(numerator, denominator) except *:
@@ -42,16 +51,35 @@ cdef c.lp_number read_text(text, const c.lp_format *format) except *:
     value = Decimal(digits)
     if not value.is_finite() or not value:
         return x
+    # Longer integers would take quadratic time. One last digit stands for all that are cut.
+    negative, figures, exponent = value.as_tuple()
+    kept = figures[:DECIDING_DIGITS] + (int(any(figures[DECIDING_DIGITS:])),)
     limit = OUT_OF_RANGE + len(digits)
-    numerator, denominator = value.as_integer_ratio()
-    return from_decimal(numerator, denominator, int(max(-limit, min(Decimal(power or 0), limit))))
+    exponent += len(figures) - len(kept) + int(max(-limit, min(Decimal(power or 0), limit)))
+    exponent = max(-OUT_OF_RANGE, min(exponent, OUT_OF_RANGE))
+    return from_decimal(int(Decimal((negative, kept, 0))), 1, exponent)
+
+
+cdef object unwrapped(value):
+    """What an array of no dimensions holds. np.ma.masked and the like stand for themselves."""
+    for _ in range(MOST_WRAPPERS):
+        if isinstance(value, (list, tuple)) or isinstance(value, np.ndarray) and value.ndim:
+            raise ValueError("setting an array element with a sequence.")
+        if not isinstance(value, np.ndarray):
+            return value
+        inner = value[()]
+        if value.dtype != object and isinstance(inner, np.ndarray):
+            return inner
+        value = inner
+    raise ValueError("an array that contains itself, or is nested so deeply, is not a number")
 
 
 cdef c.lp_number read_number(value, const c.lp_format *format) except *:
+    value = unwrapped(value)
     if isinstance(value, bytes):
         value = value.decode("latin-1")
     if isinstance(value, str):
-        return read_text(str(value), format)
+        return read_text(str.__str__(value), format)
     if value is None:
         return c.lp_from_double(float("nan"))
     if isinstance(value, (int, np.integer)):
@@ -60,19 +88,23 @@ cdef c.lp_number read_number(value, const c.lp_format *format) except *:
     from decimal import Decimal
 
     if isinstance(value, Decimal):
-        return read_text(str(value), format)
-    if hasattr(value, "as_integer_ratio") and value and value == value and abs(value) != np.inf:
-        numerator, denominator = value.as_integer_ratio()
-        return from_ratio(int(numerator), int(denominator))
-    if isinstance(value, (list, tuple)) or isinstance(value, np.ndarray) and value.ndim:
-        raise ValueError("setting an array element with a sequence.")
-    if isinstance(value, np.ndarray):
-        return read_number(value[()], format)
+        return read_text(Decimal.__str__(value), format)
+    is_ratio = hasattr(type(value), "as_integer_ratio")
+    if is_ratio and value and value == value and value != np.inf and value != -np.inf:
+        numerator, denominator = map(int, value.as_integer_ratio())
+        if denominator <= 0:
+            raise ValueError(f"as_integer_ratio of {type(value)} must give a positive denominator")
+        return from_ratio(numerator, denominator)
     return c.lp_from_double(float(value))
 
 
 cdef int read_object(PyObject *value, const c.lp_format *format, c.lp_number *x) except -1:
-    x[0] = read_number(<object>value, format)
+    # The object's own methods may lead back here.
+    Py_EnterRecursiveCall(" while converting an object to a lowprec type")
+    try:
+        x[0] = read_number(<object>value, format)
+    finally:
+        Py_LeaveRecursiveCall()
     return 0
 
 

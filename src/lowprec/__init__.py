@@ -1,17 +1,44 @@
 """NumPy dtypes that round after every operation, in any low precision format and mode."""
 
+import sys as _sys
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from lowprec import _config, _core, _pickles
+from lowprec import _core
+
+# Types last as long as the process, so a second import takes up the modules that know them.
+_sys.modules.update(_core.first_modules)
+
+from lowprec import _config, _interop, _pickles
 from lowprec._config import show_config
 from lowprec._core import fma
 from lowprec._dtypes import formats as _formats
 from lowprec._dtypes import registry as _registry
+from lowprec._dtypes.presets import (
+    bfloat16,
+    bfloat16_sr,
+    float4_e2m1fn,
+    float6_e2m3fn,
+    float6_e3m2fn,
+    float8_e3m4,
+    float8_e4m3,
+    float8_e4m3fn,
+    float8_e4m3fn_sr,
+    float8_e4m3fnuz,
+    float8_e5m2,
+    float8_e5m2_sr,
+    float8_e5m2fnuz,
+    fp16,
+    fp16_sr,
+    fp32,
+    fp32_sr,
+    fp64,
+    tf32,
+    tf32_sr,
+)
 from lowprec._dtypes.random import seed, seeded
 from lowprec._dtypes.storage import load
 from lowprec._dtypes.types import TypeInfo, float_type, info
-from lowprec._interop import neighbours as _neighbours
 from lowprec._interop.patch import patch_numpy
 from lowprec._operations.chop import Chop, chop
 from lowprec._operations.einsum import einsum
@@ -66,31 +93,13 @@ __all__ = [
     "tf32_sr",
 ]
 
-_config.choose_simd_level()
-set_num_threads(None)
-
-bfloat16 = float_type("bfloat16")
-bfloat16_sr = float_type("bfloat16_sr")
-fp16 = float_type("fp16")
-fp16_sr = float_type("fp16_sr")
-tf32 = float_type("tf32")
-tf32_sr = float_type("tf32_sr")
-fp32 = float_type("fp32")
-fp32_sr = float_type("fp32_sr")
-fp64 = float_type("fp64")
-float8_e4m3fn = float_type("float8_e4m3fn")
-float8_e4m3fn_sr = float_type("float8_e4m3fn_sr")
-float8_e5m2 = float_type("float8_e5m2")
-float8_e5m2_sr = float_type("float8_e5m2_sr")
-float8_e4m3 = float_type("float8_e4m3")
-float8_e3m4 = float_type("float8_e3m4")
-float8_e4m3fnuz = float_type("float8_e4m3fnuz")
-float8_e5m2fnuz = float_type("float8_e5m2fnuz")
-float6_e2m3fn = float_type("float6_e2m3fn")
-float6_e3m2fn = float_type("float6_e3m2fn")
-float4_e2m1fn = float_type("float4_e2m1fn")
-
-_neighbours.introduce_types()
+if not _core.first_modules:
+    _config.choose_simd_level()
+    set_num_threads(None)
+    _interop.introduce_types()
+    _core.first_modules.update(
+        {name: module for name, module in _sys.modules.items() if name.startswith("lowprec._")}
+    )
 _pickles.keep_names_stable()
 
 if _TYPE_CHECKING:

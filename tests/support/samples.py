@@ -105,3 +105,14 @@ def types(modes=MODES):
 
 
 seeds = st.integers(0, 2**32)
+
+
+@st.composite
+def mutations(draw, originals, alphabet):
+    """One of the texts, with a few stretches replaced, or else random text."""
+    pieces = st.text(alphabet, max_size=3)
+    text = draw(st.sampled_from(originals) | st.text(alphabet, max_size=12))
+    for _ in range(draw(st.integers(0, 3))):
+        start = draw(st.integers(0, len(text)))
+        text = text[:start] + draw(pieces) + text[start + draw(st.integers(0, 2)) :]
+    return text

@@ -55,6 +55,7 @@ SPECIAL_ARGUMENTS = {
     "ndarray.argpartition": ["u, 1"],
     "broadcast_to": ["v, (2, 6)"],
     "roots": ["u"],
+    "ma.argsort": ["u", "M, 1", "masked"],
     "searchsorted": ["np.sort(v), w"],
     "ndarray.searchsorted": ["np.sort(v), w"],
     "logspace": ["u / 4, u / 8", "u > 1, u / 8"],

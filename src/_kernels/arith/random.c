@@ -10,7 +10,7 @@ uint32_t lp_entry_keys[LP_ENTRIES_PER_STEP];
 
 static _Atomic uint64_t process_key, process_tickets_taken;
 static atomic_bool seeded_by_user;
-static _Thread_local lp_stream thread_stream;
+lp_stream *(*lp_find_own_stream)(void);
 
 void lp_seed_process(uint64_t key) {
     process_key = key;
@@ -40,15 +40,9 @@ int lp_random_init(void) {
     return errno ? -1 : lp_seed_from_entropy();
 }
 
-lp_stream lp_swap_thread_stream(lp_stream stream) {
-    const lp_stream previous = thread_stream;
-    thread_stream = stream;
-    return previous;
-}
-
 uint64_t lp_take_ticket(void) {
-    lp_stream *own = &thread_stream;
-    if (own->active)
+    lp_stream *own = lp_find_own_stream ? lp_find_own_stream() : NULL;
+    if (own)
         return lp_step_key(own->key, own->tickets_taken++);
     return lp_step_key(process_key, process_tickets_taken++);
 }

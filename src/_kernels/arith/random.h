@@ -13,8 +13,8 @@
 #include "arith/format.h"
 
 typedef struct {
-    bool active;
-    uint64_t key, tickets_taken;
+    uint64_t key;
+    _Atomic uint64_t tickets_taken;
 } lp_stream;
 
 /* Seeds the process from the operating system. Returns -1, with errno set, on failure. */
@@ -22,8 +22,8 @@ int lp_random_init(void);
 int lp_seed_from_entropy(void);
 void lp_seed_process(uint64_t key);
 
-/* Sets the calling thread's own stream, and returns the one before. Inactive means none. */
-lp_stream lp_swap_thread_stream(lp_stream stream);
+/* If set, it gives the stream that the caller has in place of the process's, or NULL. */
+extern lp_stream *(*lp_find_own_stream)(void);
 
 uint64_t lp_take_ticket(void);
 

@@ -4,6 +4,7 @@
 #include "arith/random.h"
 #include "numpy/exceptions.h"
 #include "numpy/objects.h"
+#include "numpy/order.h"
 #include "numpy/repeat.h"
 #include "numpy/text.h"
 #include "simd/product.h"
@@ -49,18 +50,9 @@ static npy_bool is_nonzero(void *item, void *array) {
     return lp_decode(format, code).kind != LP_ZERO;
 }
 
-/* An integer that sorts as the number does, with every NaN last. */
-LP_INLINE int64_t sort_key(const lp_format *format, const void *item) {
-    const uint64_t code = lp_load(format->bytes, item), magnitude = code & format->magnitude_mask;
-    if (LP_UNLIKELY(magnitude - 1 >= format->largest_code) &&
-        lp_decode(format, code).kind == LP_NAN)
-        return INT64_MAX;
-    return code & format->sign_bit ? -(int64_t)magnitude : (int64_t)magnitude;
-}
-
 static int compare(const void *a, const void *b, void *array) {
     const lp_format *format = format_of_array(array);
-    const int64_t first = sort_key(format, a), second = sort_key(format, b);
+    const int64_t first = lp_sort_key(format, a), second = lp_sort_key(format, b);
     return (first > second) - (first < second);
 }
 
@@ -70,7 +62,7 @@ static npy_intp find_extreme(const lp_format *format, const char *items, npy_int
     npy_intp found = 0;
     int64_t best = INT64_MIN;
     for (npy_intp i = 0; i < count; i++) {
-        const int64_t key = sort_key(format, items + i * format->bytes);
+        const int64_t key = lp_sort_key(format, items + i * format->bytes);
         if (key == INT64_MAX)
             return i;
         if (key * direction > best) {

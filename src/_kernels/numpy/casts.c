@@ -1,7 +1,9 @@
 #include "numpy/casts.h"
 
 #include "numpy/builtin_items.h"
+#include "numpy/elision.h"
 #include "numpy/exceptions.h"
+#include "numpy/promotion.h"
 #include "numpy/text.h"
 #include "simd/map.h"
 
@@ -100,10 +102,24 @@ static NPY_CASTING resolve_time(struct PyArrayMethodObject_tag *method LP_UNUSED
     return NPY_UNSAFE_CASTING;
 }
 
+static NPY_CASTING resolve_safe_to_loser(struct PyArrayMethodObject_tag *method LP_UNUSED,
+                                         PyArray_DTypeMeta *const dtypes[],
+                                         PyArray_Descr *const given[] LP_UNUSED,
+                                         PyArray_Descr *loop[], npy_intp *view_offset LP_UNUSED) {
+    for (int i = 0; i < 2; i++)
+        loop[i] = (PyArray_Descr *)Py_NewRef(dtypes[i]->singleton);
+    return (lp_operator_may_be_asking(__builtin_return_address(0)) ? NPY_SAME_KIND_CASTING
+                                                                   : NPY_SAFE_CASTING) |
+           LP_SAME_VALUE_FLAG;
+}
+
 static PyType_Slot copy_slots[] = {{NPY_METH_resolve_descriptors, resolve_copy},
                                    {NPY_METH_unaligned_strided_loop, copy_bits},
                                    {0}};
 static PyType_Slot convert_slots[] = {{NPY_METH_unaligned_strided_loop, convert}, {0}};
+static PyType_Slot safe_to_loser_slots[] = {{NPY_METH_resolve_descriptors, resolve_safe_to_loser},
+                                            {NPY_METH_unaligned_strided_loop, convert},
+                                            {0}};
 static PyType_Slot from_complex_slots[] = {{NPY_METH_get_loop, get_loop_from_complex}, {0}};
 static PyType_Slot time_slots[] = {
     {NPY_METH_resolve_descriptors, resolve_time}, {NPY_METH_unaligned_strided_loop, convert}, {0}};
@@ -118,6 +134,9 @@ static NPY_CASTING safe_if(bool exact) { return exact ? NPY_SAFE_CASTING : NPY_S
 
 static NPY_CASTING safety_from(const PyArray_DTypeMeta *from, const lp_format *to) {
     const int number = from->type_num;
+    /* np.dot and others cast safely to the promoted type. NumPy calls int64 to float64 safe too. */
+    if (lp_wins_over(to, from))
+        return NPY_SAFE_CASTING;
     if (lp_format_of_class(from))
         return safe_if(lp_format_holds(to, lp_format_of_class(from)));
     if (PyTypeNum_ISCOMPLEX(number))
@@ -166,6 +185,10 @@ static void describe(cast *result, const lp_type *type, PyArray_DTypeMeta *from,
     } else if (PyTypeNum_ISDATETIME(other->type_num)) {
         spec.casting = NPY_UNSAFE_CASTING;
         spec.slots = time_slots;
+    } else if (to && lp_wins_over(&type->format, to) &&
+               safety_to(&type->format, to) == NPY_SAFE_CASTING) {
+        spec.casting = NPY_SAME_KIND_CASTING | LP_SAME_VALUE_FLAG;
+        spec.slots = safe_to_loser_slots;
     } else {
         spec.casting = (from ? safety_from(from, &type->format) : safety_to(&type->format, to)) |
                        LP_SAME_VALUE_FLAG;

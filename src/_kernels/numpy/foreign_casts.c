@@ -17,6 +17,22 @@ static void convert(void *from, void *to, npy_intp count, void *from_array, void
     lp_raise_flags(lp_convert(run_of(from_array, from), run_of(to_array, to), (size_t)count));
 }
 
+/*
+ * NumPy settles an old-style cast's safety when first asked, and then takes types of one size and
+ * kind as equivalent. So it is asked here, with ours posing as a kind that ranks under, or over,
+ * any other, which gives same_kind. A safe cast would make NumPy pick the other package's loops.
+ */
+static int add_cast(PyArray_Descr *from, PyArray_Descr *to) {
+    if (PyArray_RegisterCastFunc(from, to->type_num, convert) < 0)
+        return -1;
+    PyArray_Descr *ours = lp_type_of_descr(from) ? from : to;
+    const char kind = ours->kind;
+    ours->kind = ours == from ? 'b' : 'O';
+    PyArray_CanCastTypeTo(from, to, NPY_SAME_KIND_CASTING);
+    ours->kind = kind;
+    return 0;
+}
+
 int lp_add_foreign_casts(PyArray_Descr *ours, PyArray_Descr *foreign, const lp_format *format) {
     lp_format **known = &foreign_formats[foreign->type_num];
     if (!*known) {
@@ -27,8 +43,5 @@ int lp_add_foreign_casts(PyArray_Descr *ours, PyArray_Descr *foreign, const lp_f
         **known = *format;
         lp_format_complete(*known);
     }
-    /* Neither is declared safe: NumPy's old rules would then pick the other package's loops. */
-    if (PyArray_RegisterCastFunc(ours, foreign->type_num, convert) < 0)
-        return -1;
-    return PyArray_RegisterCastFunc(foreign, ours->type_num, convert);
+    return add_cast(ours, foreign) < 0 ? -1 : add_cast(foreign, ours);
 }

@@ -47,8 +47,8 @@ static PyArray_DTypeMeta *common_of_ours(lp_type *a, lp_type *b) {
     return PyArray_CommonDType(holder_of(&a->format), holder_of(&b->format));
 }
 
-/* Whether the type takes the place of the NumPy float of its width, or of float16 for one byte. */
-static bool wins_over(const lp_format *format, const PyArray_DTypeMeta *other) {
+/* A type takes the place of the NumPy float of its width, or of float16 for one byte. */
+bool lp_wins_over(const lp_format *format, const PyArray_DTypeMeta *other) {
     const int number = other->type_num, width = LP_MAX(format->bytes, 2);
     if (number == NPY_HALF || number == NPY_BOOL)
         return true;
@@ -69,7 +69,7 @@ PyArray_DTypeMeta *lp_common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMeta *o
     lp_type *type = lp_type_of_class(self);
     if (lp_type_of_class(other))
         return common_of_ours(type, lp_type_of_class(other));
-    if (is_python_real(other) || wins_over(&type->format, other))
+    if (is_python_real(other) || lp_wins_over(&type->format, other))
         return NPY_DT_NewRef(self);
     if (PyTypeNum_ISSTRING(other->type_num))
         return NPY_DT_NewRef(other);

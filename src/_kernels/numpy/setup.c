@@ -5,7 +5,9 @@
 
 #include "arith/random.h"
 #include "numpy/dtype.h"
+#include "numpy/order.h"
 #include "numpy/scalar.h"
+#include "numpy/task_local.h"
 #include "numpy/ufuncs.h"
 #include "numpy/weak.h"
 
@@ -27,6 +29,8 @@ static bool is_interrupted(void) {
     return status < 0;
 }
 
+static lp_stream *find_stream(void) { return lp_task_local(LP_LOCAL_STREAM); }
+
 int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long main_thread) {
     if (PyArray_ImportNumPyAPI() < 0 || PyUFunc_ImportUFuncAPI() < 0)
         return -1;
@@ -34,12 +38,13 @@ int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long
     lp_formats_init();
     signal_thread = main_thread;
     lp_is_interrupted = is_interrupted;
+    lp_find_own_stream = find_stream;
     if (lp_random_init() < 0 || (errno = pthread_atfork(NULL, NULL, adopt_forking_thread))) {
         PyErr_SetFromErrno(PyExc_OSError);
         return -1;
     }
     if (lp_init_abstract_scalar(scalar_methods) < 0 || lp_init_abstract_dtype() < 0 ||
-        lp_init_weak_dtype() < 0)
+        lp_init_weak_dtype() < 0 || lp_init_task_locals() < 0)
         return -1;
     return lp_init_ufuncs();
 }
@@ -74,5 +79,7 @@ PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject 
         lp_make_dtype_class(type, descr_name) < 0)
         return NULL;
     lp_types[lp_type_count++] = type;
-    return lp_add_loops(type) < 0 ? NULL : Py_NewRef((PyObject *)&type->scalar_class);
+    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0)
+        return NULL;
+    return Py_NewRef((PyObject *)&type->scalar_class);
 }

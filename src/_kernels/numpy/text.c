@@ -91,6 +91,18 @@ int lp_cast_from_text(PyArrayMethod_Context *context, char *const data[],
     return 0;
 }
 
+static bool is_payload(int character) { return Py_ISALNUM(character) || character == '_'; }
+
+/* As for NumPy's floats, "nan" may be followed by a payload in brackets, which is dropped. */
+static char *skip_payload(char *after_nan) {
+    if (*after_nan != '(')
+        return after_nan;
+    char *next = after_nan + 1;
+    while (is_payload(*next))
+        next++;
+    return next + (*next == ')');
+}
+
 /* NumPy calls this without the GIL. It sees a failure in `*end == text`. */
 int lp_parse_prefix(char *text, void *item, char **end, PyArray_Descr *descr) {
     const PyGILState_STATE gil = PyGILState_Ensure();
@@ -106,6 +118,8 @@ int lp_parse_prefix(char *text, void *item, char **end, PyArray_Descr *descr) {
         PyObject *number = PyUnicode_FromStringAndSize(start, stop - start);
         status = number ? lp_set_item(descr, number, item) : -1;
         Py_XDECREF(number);
+        if (Py_TOLOWER(stop[-1]) == 'n')
+            stop = skip_payload(stop);
     }
     if (end)
         *end = status < 0 ? text : stop;
@@ -113,26 +127,77 @@ int lp_parse_prefix(char *text, void *item, char **end, PyArray_Descr *descr) {
     return status;
 }
 
+/* The characters taken from a file so far, and the one after them. */
+typedef struct {
+    FILE *file;
+    char *text;
+    size_t length, capacity;
+    int next;
+    bool out_of_memory;
+} token;
+
+static bool take_if(token *at, bool wanted) {
+    if (!wanted || at->next == EOF || at->out_of_memory)
+        return false;
+    if (at->length + 2 > at->capacity) {
+        char *larger = PyMem_RawRealloc(at->text, at->capacity = 2 * at->capacity + 64);
+        if ((at->out_of_memory = !larger))
+            return false;
+        at->text = larger;
+    }
+    at->text[at->length++] = (char)at->next;
+    at->text[at->length] = '\0';
+    at->next = getc(at->file);
+    return true;
+}
+
+static bool take_word(token *at, const char *word) {
+    while (*word && take_if(at, Py_TOLOWER(at->next) == *word))
+        word++;
+    return !*word;
+}
+
+static void take_digits(token *at) {
+    while (take_if(at, Py_ISDIGIT(at->next)))
+        continue;
+}
+
+/* Takes the longest stretch that could begin a number, so that any separator may follow. */
+static void take_number(token *at) {
+    take_if(at, at->next == '+' || at->next == '-');
+    if (Py_TOLOWER(at->next) == 'i') {
+        if (take_word(at, "inf"))
+            take_word(at, "inity");
+    } else if (Py_TOLOWER(at->next) == 'n') {
+        if (take_word(at, "nan("))
+            while (take_if(at, is_payload(at->next)))
+                continue;
+        take_if(at, at->next == ')' && at->text && strchr(at->text, '('));
+    } else {
+        take_digits(at);
+        take_word(at, ".");
+        take_digits(at);
+        if (take_word(at, "e")) {
+            take_if(at, at->next == '+' || at->next == '-');
+            take_digits(at);
+        }
+    }
+}
+
 /* Returns 1 for a number, 0 for other text, or EOF, as fscanf does. */
 int lp_scan_file(FILE *file, void *item, char *ignored LP_UNUSED, PyArray_Descr *descr) {
-    /* The longest exact float64 has 1,077 characters. */
-    char token[2048], *end;
-    size_t length = 0;
-    int next;
+    token number = {.file = file};
     do
-        next = getc(file);
-    while (next != EOF && Py_ISSPACE(next));
-    if (next == EOF)
+        number.next = getc(file);
+    while (number.next != EOF && Py_ISSPACE(number.next));
+    if (number.next == EOF)
         return EOF;
 
-    for (; next != EOF && next && length < sizeof token - 1; next = getc(file)) {
-        const bool sign_fits = length == 0 || Py_TOLOWER(token[length - 1]) == 'e';
-        if (!strchr("0123456789.einfaty", Py_TOLOWER(next)) && !(sign_fits && strchr("+-", next)))
-            break;
-        token[length++] = (char)next;
-    }
-    ungetc(next, file);
-    token[length] = '\0';
-    return length > 0 && length < sizeof token - 1 &&
-           lp_parse_prefix(token, item, &end, descr) == 0 && *end == '\0';
+    take_number(&number);
+    ungetc(number.next, file);
+    char *end;
+    const bool read = number.length > 0 && !number.out_of_memory &&
+                      lp_parse_prefix(number.text, item, &end, descr) == 0 && *end == '\0';
+    PyMem_RawFree(number.text);
+    return read;
 }

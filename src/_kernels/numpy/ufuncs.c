@@ -75,15 +75,17 @@ int lp_add_loops(lp_type *type) {
     return 0;
 }
 
-/* Matches calls in which each argument that has a bit in `ours` is of a lowprec type. */
-static int add_promoter(PyObject *ufunc, PyObject *promoter, unsigned ours) {
+/* Matches a lowprec type at each bit of `ours`, and a Python int at each bit of `integers`. */
+static int add_promoter(PyObject *ufunc, PyObject *promoter, unsigned ours, unsigned integers) {
     const int count = ((PyUFuncObject *)ufunc)->nargs;
     PyObject *pattern = PyTuple_New(count);
     if (!pattern)
         return -1;
     for (int i = 0; i < count; i++)
         PyTuple_SET_ITEM(pattern, i,
-                         Py_NewRef(ours >> i & 1 ? (PyObject *)&lp_abstract_dtype : Py_None));
+                         Py_NewRef(ours >> i & 1       ? (PyObject *)&lp_abstract_dtype
+                                   : integers >> i & 1 ? (PyObject *)&PyArray_PyLongDType
+                                                       : Py_None));
     const int status = PyUFunc_AddPromoter(ufunc, pattern, promoter);
     Py_DECREF(pattern);
     return status;
@@ -92,18 +94,21 @@ static int add_promoter(PyObject *ufunc, PyObject *promoter, unsigned ours) {
 /* NumPy fails on a tie unless it has seen a better match first, so supersets come first. */
 static int add_promoters(PyObject *ufunc, const lp_ufunc *row, PyObject *promoter) {
     const size_t inputs = strlen(row->inputs);
+    /* numpy-quaddtype claims ldexp of anything by a Python int. */
+    if (strchr(row->inputs, 'i') && add_promoter(ufunc, promoter, 1, 2) < 0)
+        return -1;
     for (unsigned ours = (1u << inputs) - 1; ours; ours--)
-        if (add_promoter(ufunc, promoter, ours) < 0)
+        if (add_promoter(ufunc, promoter, ours, 0) < 0)
             return -1;
     /* This one serves dtype= on NumPy's own operands. */
-    return row->outputs[0] == 'r' ? add_promoter(ufunc, promoter, 1u << inputs) : 0;
+    return row->outputs[0] == 'r' ? add_promoter(ufunc, promoter, 1u << inputs, 0) : 0;
 }
 
 int lp_init_ufuncs(void) {
     if (!(lp_fma_ufunc = lp_make_fma()))
         return -1;
     PyObject *module = PyImport_ImportModule("numpy._core._multiarray_umath");
-    PyObject *promoter = module ? PyCapsule_New(lp_promote, "numpy._ufunc_promoter", NULL) : NULL;
+    PyObject *promoter = module ? PyCapsule_New(lp_promote, LP_PROMOTER_CAPSULE, NULL) : NULL;
     int status = promoter ? 0 : -1;
     for (int index = 0; status == 0 && index < lp_ufunc_count; index++) {
         const lp_ufunc *row = &lp_ufunc_table[index];

@@ -1,6 +1,5 @@
 #include "simd/map.h"
 
-#include "arith/environment.h"
 #include "arith/random.h"
 #include "arith/round.h"
 #include "simd/dispatch.h"
@@ -97,6 +96,12 @@ static void map_in_lanes(const void *shared, size_t start, size_t stop, unsigned
         map_in_spans(work, start, stop, flags);
 }
 
+static void fold_in_lanes(const void *shared, size_t start LP_UNUSED, size_t stop LP_UNUSED,
+                          unsigned *flags) {
+    const vector_job *work = shared;
+    work->kernels->fold(work->job, flags);
+}
+
 unsigned lp_map(lp_map_job *job) {
     if (job->count == 0)
         return 0;
@@ -117,12 +122,7 @@ unsigned lp_map(lp_map_job *job) {
     }
     if (!is_fold(job))
         return map_exactly(job);
-
-    unsigned flags = 0;
-    const lp_environment saved = lp_enter_environment();
-    kernels->fold(job, &flags);
-    lp_leave_environment(saved);
-    return flags;
+    return lp_run_range(fold_in_lanes, &(vector_job){job, kernels}, job->count, 0);
 }
 
 unsigned lp_convert(lp_run from, lp_run to, size_t count) {

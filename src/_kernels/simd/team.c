@@ -7,6 +7,7 @@
 
 #include "arith/environment.h"
 #include "arith/random.h"
+#include "simd/stack.h"
 
 /* Starting and joining a thread takes tens of microseconds. */
 #define NANOSECONDS_PER_THREAD 150e3
@@ -113,6 +114,19 @@ static void wait_for(lp_team *team, const pthread_t helpers[], int count) {
         pthread_join(helpers[i], NULL);
 }
 
+/* Returns how many started. If the system refuses a thread, the others do its share. */
+static int start_helpers(lp_team *team, pthread_t helpers[], int wanted) {
+    pthread_attr_t attributes;
+    if (wanted < 1 || pthread_attr_init(&attributes) != 0)
+        return 0;
+    pthread_attr_setstacksize(&attributes, LP_STACK_BYTES);
+    int started = 0;
+    while (started < wanted && pthread_create(&helpers[started], &attributes, help, team) == 0)
+        started++;
+    pthread_attr_destroy(&attributes);
+    return started;
+}
+
 lp_outcome lp_run_tasks(lp_task *task, const void *job, size_t count, int threads,
                         bool interruptible, unsigned *flags) {
     lp_team team = {.task = task,
@@ -121,18 +135,17 @@ lp_outcome lp_run_tasks(lp_task *task, const void *job, size_t count, int thread
                     .interruptible = interruptible,
                     .lock = PTHREAD_MUTEX_INITIALIZER,
                     .helper_finished = PTHREAD_COND_INITIALIZER};
-    /* If the system refuses a thread, the others do its share. */
-    pthread_t helpers[LP_MOST_THREADS];
-    int started = 0;
-    while (started + 1 < threads && (size_t)started + 1 < count &&
-           pthread_create(&helpers[started], NULL, help, &team) == 0)
-        started++;
+    /* A caller that is short of stack leaves its share to one more helper. */
+    const bool has_room = lp_stack_has_room();
+    const int wanted = (int)LP_MIN((size_t)threads, count) - has_room;
+    pthread_t helpers[LP_MAX(wanted, 1)];
+    const int started = start_helpers(&team, helpers, wanted);
 
     lp_worker worker = {&team, true, .unchecked_work = interruptible ? callers_unchecked_work : 0};
     const lp_environment saved = lp_enter_environment();
     /* Alone, the caller can do without the cost of an atomic counter. */
-    for (size_t own = 0, index;
-         team.outcome == LP_DONE && (index = started ? team.next++ : own++) < count;)
+    for (size_t own = 0, index; (has_room || !started) && team.outcome == LP_DONE &&
+                                (index = started ? team.next++ : own++) < count;)
         task(job, index, &worker);
     if (started)
         wait_for(&team, helpers, started);
@@ -160,15 +173,15 @@ static void run_piece(const void *shared, size_t index, lp_worker *worker) {
 unsigned lp_run_range(lp_range_task *task, const void *job, size_t count, double nanoseconds) {
     const int threads = lp_threads_for((double)count * nanoseconds);
     unsigned flags = 0;
-    if (threads == 1) {
+    if (threads == 1 && lp_stack_has_room()) {
         const lp_environment saved = lp_enter_environment();
         task(job, 0, count, &flags);
         lp_leave_environment(saved);
         return flags;
     }
     /* Several pieces each, since some threads start late. */
-    const size_t piece =
-        (count / (8 * (size_t)threads) / LP_ENTRIES_PER_STEP + 1) * LP_ENTRIES_PER_STEP;
+    const size_t pieces = threads == 1 ? 1 : 8 * (size_t)threads;
+    const size_t piece = (count / pieces / LP_ENTRIES_PER_STEP + 1) * LP_ENTRIES_PER_STEP;
     lp_run_tasks(run_piece, &(range){task, job, count, piece}, (count + piece - 1) / piece, threads,
                  false, &flags);
     return flags;

@@ -31,7 +31,7 @@ lp_outcome lp_run_tasks(lp_task *task, const void *job, size_t count, int thread
 typedef void lp_range_task(const void *job, size_t start, size_t stop, unsigned *flags);
 
 /*
- * The same for elements that take about this long each; zero keeps them in order on one thread.
+ * The same for elements that take about this long each; zero keeps them in one piece.
  * Each piece starts at a multiple of LP_ENTRIES_PER_STEP. Returns the flags.
  */
 unsigned lp_run_range(lp_range_task *task, const void *job, size_t count, double nanoseconds);

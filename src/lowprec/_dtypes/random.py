@@ -16,12 +16,13 @@ def seed(n: int | None = None) -> None:
 
 @contextmanager
 def seeded(n: int) -> Iterator[None]:
-    """Give the current thread a stream of its own, seeded with `n`, for a `with` block.
+    """Give the current thread or asyncio task a stream of its own, for a `with` block.
 
-    Other threads and the process's stream are untouched. Blocks may nest.
+    Other threads and tasks, and the process's stream, are untouched. A task started inside the
+    block shares its stream. Blocks may nest.
     """
-    previous = _core.swap_thread_stream(True, _core.stream_key(_checks.integer("n", n, 0)), 0)
+    previous = _core.swap_stream(_core.new_stream(_core.stream_key(_checks.integer("n", n, 0))))
     try:
         yield
     finally:
-        _core.swap_thread_stream(*previous)
+        _core.swap_stream(previous)

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -38,6 +38,19 @@ def type_for(spec: Format) -> FloatType:
             for observer in _observers:
                 observer(new)
         return _types[spec]
+
+
+def make_all(specs: Collection[Format]) -> None:
+    """Make a type for each checked format or, if the process has no room for them all, none."""
+    with _lock:
+        wanted, room = set(specs) - _types.keys(), _core.max_types - len(_types)
+        if len(wanted) > room:
+            raise RuntimeError(
+                f"cannot make {len(wanted)} new types: a process holds at most {_core.max_types} "
+                f"lowprec types, and has room for {room} more"
+            )
+        for spec in specs:
+            type_for(spec)
 
 
 def for_every_type(observer: Callable[[FloatType], None]) -> None:
@@ -85,14 +98,6 @@ def twin(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def _make(spec: Format) -> FloatType:
     stored_name, preset = spec.stored_name, PRESET_NAMES.get(spec)
     dtype_name = f"lowprec_{preset}" if preset else stored_name
-    new = _core.make_type(
+    return _core.make_type(
         spec.c_options, preset or stored_name, stored_name, dtype_name, expression(spec)
     )
-    # np.dtype looks names up here, and so does np.load. The values must be classes, and a class
-    # with a `dtype` attribute stands for that dtype.
-    swapped = type(f"Swapped_{dtype_name}", (), {"dtype": np.dtype(new).newbyteorder()})
-    for name in (stored_name, dtype_name):
-        np.sctypeDict[name] = new
-        np.sctypeDict[f">{name}"] = swapped
-    np.sctypeDict[np.dtype(new).char] = new
-    return new

@@ -1,54 +1,130 @@
 """Opening files whose types this process has not made yet."""
 
+import ast
+import inspect
+import io
+import math
 import os
-import re
-from typing import IO, Any
+from contextlib import ExitStack
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
+from numpy.lib.npyio import NpzFile
 
-from lowprec._dtypes.formats import parse_stored_name
-from lowprec._dtypes.registry import type_for
+from lowprec import _core
+from lowprec._dtypes.formats import Format, parse_stored_name
+from lowprec._dtypes.registry import make_all
 
-# A type name in a header. A field's name is followed by a comma and a string or list, not by this.
-_TYPE_NAME = re.compile(r"""['"]>?(lowprec_t[0-9][\w-]*)['"](?=\)|, \(|, 'fortran_order'|,? ?})""")
+
+class _Policy(NamedTuple):
+    """The arguments of np.load that make it refuse a file."""
+
+    allow_pickle: bool
+    max_header_size: int
 
 
 def load(file: Any, *args: Any, **kwargs: Any) -> Any:
-    """Call `np.load`, having first made every lowprec type that the file names.
+    """Call `np.load`, and make each lowprec type that an array needs before reading it.
 
     `np.load` alone opens the presets, and any type that the process has already made.
-    No pickle is involved: names are parsed as data.
+    No pickle is involved: names are parsed as data. An array that is refused makes no type.
     """
-    if hasattr(file, "read"):
-        start = file.tell()
-        _make_types_in_array(file)
-        file.seek(start)
-    else:
-        with open(os.fspath(file), "rb") as opened:
-            _make_types_in_array(opened)
+    given = inspect.signature(np.load).bind(file, *args, **kwargs)
+    given.apply_defaults()
+    policy = _Policy(*map(given.arguments.__getitem__, _Policy._fields))
+    with ExitStack() as stack:
+        stream = file if hasattr(file, "read") else stack.enter_context(open(os.fspath(file), "rb"))
+        stack.callback(stream.seek, stream.tell())
+        _make_types_for(stream, policy)
     contents = np.load(file, *args, **kwargs)
-    if isinstance(contents, np.lib.npyio.NpzFile) and contents.zip:
-        try:
-            for member in contents.zip.namelist():
-                with contents.zip.open(member) as stream:
-                    _make_types_in_array(stream)
-        except BaseException:
-            contents.close()
-            raise
+    if type(contents) is NpzFile:
+        contents.__class__ = _Archive
     return contents
 
 
-def _make_types_in_array(stream: IO[bytes]) -> None:
-    """Anything that is not a well-formed .npy header is left for np.load to judge."""
-    magic = stream.read(np.lib.format.MAGIC_LEN)
-    if magic[:-2] != np.lib.format.MAGIC_PREFIX:
+class _Archive(NpzFile):
+    """Members are judged one by one, as they are read."""
+
+    max_header_size: int
+
+    def __getitem__(self, key: str) -> Any:
+        if self.zip and key in self:
+            member = key if key in self.zip.NameToInfo else f"{key}.npy"
+            with self.zip.open(member) as stream:
+                _make_types_for(stream, _Policy(self.allow_pickle, self.max_header_size))
+        return super().__getitem__(key)
+
+
+def _make_types_for(stream: IO[bytes], policy: _Policy) -> None:
+    """Types are never freed, so the array is first checked with raw bytes in their place."""
+    header = _read_header(stream, policy)
+    if header is None:
         return
+    wanted: list[Format] = []
+    header["descr"] = _with_stand_ins(header["descr"], wanted)
+    if not wanted:
+        return
+
+    text = ascii(header).encode()
+    encoded = io.BytesIO(len(text).to_bytes(4, "little") + text)
+    shape, _, dtype = npy.read_array_header_2_0(encoded, max_header_size=len(text))
+    if dtype.hasobject and not policy.allow_pickle:
+        raise ValueError("the array holds Python objects. Pass allow_pickle=True if you trust it.")
+    np.broadcast_to(np.empty((), f"V{dtype.itemsize}"), shape)  # raises for an impossible shape
+    needed = 0 if dtype.hasobject else math.prod(shape) * dtype.itemsize
+    if (found := _bytes_left(stream)) < needed:
+        raise ValueError(f"the file is cut short: its array needs {needed} bytes, but has {found}")
+    make_all(wanted)
+
+
+def _read_header(stream: IO[bytes], policy: _Policy) -> dict[str, Any] | None:
+    """None for anything that np.load does not take as an array, or refuses whatever its types."""
+    magic = stream.read(npy.MAGIC_LEN)
+    if magic[:-2] != npy.MAGIC_PREFIX or tuple(magic[-2:]) not in [(1, 0), (2, 0), (3, 0)]:
+        return None
     length = int.from_bytes(stream.read(2 if magic[-2] == 1 else 4), "little")
-    for name in _TYPE_NAME.findall(stream.read(min(length, 2**24)).decode("latin-1")):
-        spec = parse_stored_name(name)
-        if spec is None:
-            raise ValueError(
-                f"the file holds the type {name!r}, which this release of lowprec does not know. "
-                "If a later release wrote it, upgrade lowprec."
-            )
-        type_for(spec)
+    limit = math.inf if policy.allow_pickle else policy.max_header_size
+    encoded = stream.read(length) if length <= 4 * limit else b""
+    if len(encoded) < length or b"lowprec_t" not in encoded:
+        return None
+    try:
+        text = encoded.decode("utf-8" if magic[-2] == 3 else "latin-1")
+        header = ast.literal_eval(text) if len(text) <= limit else None
+    except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+        return None
+    return header if isinstance(header, dict) and "descr" in header else None
+
+
+def _with_stand_ins(descr: Any, wanted: list[Format]) -> Any:
+    """A description is a name, a pair of a description and a shape, or a list of fields."""
+    if isinstance(descr, list):
+        return [
+            (field[0], _with_stand_ins(field[1], wanted), *field[2:])
+            if isinstance(field, tuple | list) and len(field) > 1
+            else field
+            for field in descr
+        ]
+    if isinstance(descr, tuple) and descr:
+        return (_with_stand_ins(descr[0], wanted), *descr[1:])
+    if not isinstance(descr, str) or descr in np.sctypeDict or "lowprec_t" not in descr:
+        return descr
+    spec = parse_stored_name(descr.removeprefix(">"))
+    if spec is None:
+        raise ValueError(
+            f"the file holds the type {descr!r}, which this release of lowprec does not know. "
+            "If a later release wrote it, upgrade lowprec."
+        )
+    wanted.append(spec)
+    return f"V{_core.item_bytes(spec.c_options)}"
+
+
+def _bytes_left(stream: IO[bytes]) -> int:
+    """In an archive this reads to the end, which also tests the member's checksum."""
+    from zipfile import ZipExtFile
+
+    if not isinstance(stream, ZipExtFile):
+        start = stream.tell()
+        stream.seek(0, os.SEEK_END)
+        return stream.tell() - start
+    return sum(map(len, iter(lambda: stream.read(1 << 20), b"")))

@@ -26,8 +26,7 @@ class _Loader:
 
 class _Watcher:
     def __init__(self, name: str, callback: Callback) -> None:
-        self._name: str | None = name
-        self._callback = callback
+        self._name, self._callback = name, callback
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -39,19 +38,13 @@ class _Watcher:
                 continue
             spec = finder.find_spec(name, path, target)
             if spec and spec.loader:
-                spec.loader = _Loader(spec.loader, self._finish)  # type: ignore[assignment]
+                spec.loader = _Loader(spec.loader, self._callback)  # type: ignore[assignment]
                 return spec
         return None
 
-    def _finish(self, module: ModuleType) -> None:
-        # It stays in sys.meta_path, which another thread may be walking.
-        self._name = None
-        self._callback(module)
-
 
 def when_imported(name: str, callback: Callback) -> None:
-    """Call `callback` with the module once: now, or as soon as it has been imported."""
+    """Call `callback` with the module: now if it is there, and whenever it is imported afresh."""
     if module := sys.modules.get(name):
         callback(module)
-    else:
-        sys.meta_path.insert(0, _Watcher(name, callback))
+    sys.meta_path.insert(0, _Watcher(name, callback))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lowprec._dtypes.registry import is_ours
+from lowprec._operations import substitutes
 from lowprec._operations.einsum import einsum
 
 _lock = threading.Lock()
@@ -19,8 +20,9 @@ _replaced: list[tuple[Any, str, Any]] = []
 
 @contextmanager
 def patch_numpy() -> Iterator[None]:
-    """Inside a `with` block, send lowprec types from np.linalg, np.einsum and np.dot to lowprec.
+    """Inside a `with` block, send lowprec types from NumPy's functions that lack a hook to ours.
 
+    They are np.linalg's, `einsum`, `dot`, `round`, `median`, `nanmedian` and `histogram`.
     Other dtypes are untouched. The patch is process-wide, and ends when the last block does. It
     cannot reach the method ``a.dot``, or a name bound earlier by ``from numpy import dot``.
     """
@@ -42,10 +44,19 @@ def _install() -> None:
     from lowprec import linalg
 
     ours: dict[str, Any] = {name: getattr(linalg, name) for name in linalg.__all__}
-    ours |= {"einsum": einsum, "dot": _dot}
+    general = {
+        "einsum": einsum,
+        "dot": substitutes.dot,
+        "round": substitutes.round,
+        "around": substitutes.round,
+        "histogram": substitutes.histogram,
+        "median": substitutes.without_overflow(np.median),
+        "nanmedian": substitutes.without_overflow(np.nanmedian),
+    }
+    ours |= general
     # Functions such as matrix_power and multi_dot find inv and dot in the inner module.
     inner = sys.modules.get("numpy.linalg._linalg")
-    for module, names in [(np, ["einsum", "dot"]), (np.linalg, ours), (inner, ours)]:
+    for module, names in [(np, general), (np.linalg, ours), (inner, ours)]:
         for name in names:
             theirs = getattr(module, name, None)
             if callable(theirs) and not isinstance(theirs, type):
@@ -55,7 +66,8 @@ def _install() -> None:
 
 def _holds_ours(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return bool(value) and _holds_ours(value[0])
+        # Long lists of Python numbers are common, and this passes over them quickly.
+        return not set(map(type, value)) <= {float, int} and any(map(_holds_ours, value))
     if isinstance(value, type) and issubclass(value, np.floating):
         return value is not np.floating and is_ours(np.dtype(value))
     dtype = value.dtype if isinstance(value, np.ndarray | np.generic) else value
@@ -70,13 +82,3 @@ def _choosing(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[
         )
 
     return choose
-
-
-def _dot(a: Any, b: Any, out: Any = None) -> Any:
-    if np.ndim(a) == 0 or np.ndim(b) == 0:
-        return np.multiply(a, b, out=out)
-    a, b = np.asanyarray(a), np.asanyarray(b)
-    if b.ndim <= 2:
-        return np.matmul(a, b, out=out)
-    # Each vector of a meets each matrix of b.
-    return np.vecmat(np.expand_dims(a, tuple(range(a.ndim - 1, a.ndim + b.ndim - 3))), b, out=out)

@@ -1,3 +1,4 @@
+import asyncio
 import threading
 
 import numpy as np
@@ -58,6 +59,33 @@ def test_each_thread_has_its_own_seeded_stream():
         thread.join()
     with lp.seeded(3):
         assert results == [[draw() for _ in range(300)]] * 4
+
+
+def test_each_task_has_its_own_seeded_stream():
+    a = np.full(600, 1.25, lp.bfloat16_sr)
+    steps = [draw, lambda: np.dot(a, a), lambda: (a / 3).tobytes(), lambda: a[0] / 3] * 3
+
+    async def work(seed):
+        with lp.seeded(seed):
+            return [await asyncio.sleep(0, step()) for step in steps]
+
+    async def both():
+        return await asyncio.gather(work(1), work(2))
+
+    results = asyncio.run(both())
+    for seed, result in zip((1, 2), results, strict=True):
+        lp.seed(seed)
+        assert result == [step() for step in steps]
+
+
+def test_a_task_started_in_a_block_shares_its_stream():
+    async def work():
+        return draw()
+
+    with lp.seeded(4):
+        results = [draw(), asyncio.run(work()), draw()]
+    lp.seed(4)
+    assert results == [draw(), draw(), draw()]
 
 
 def test_unseeded_processes_never_share_a_stream():

@@ -1,13 +1,17 @@
 import io
 import pickle
+import warnings
+import zipfile
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
 import lowprec as lp
+from lowprec._dtypes.formats import parse_stored_name
 
 from support.checks import ROOT, assert_same, run_python
-from support.samples import PRESETS
+from support.samples import PRESETS, mutations
 
 FIXTURES = ROOT / "tests" / "fixtures" / "0.1"
 CUSTOM = "lp.float_type(precision=9, emax=20, rounding='stochastic', random_bits=5, saturate=True)"
@@ -108,6 +112,104 @@ def test_names_in_files_are_parsed_as_data(name, message):
     stream.seek(0)
     with pytest.raises(ValueError, match=message):
         lp.load(stream)
+
+
+def unmade(index):
+    """The name of a one-byte type that no other test makes."""
+    return f"lowprec_t2_emin{index - 1000}_emax{index - 995}_nearest_zero_flush"
+
+
+def npy(descr, data=b"\0\0", **entries):
+    return npy_with(repr({"descr": descr, "fortran_order": False, "shape": (2,)} | entries), data)
+
+
+def npy_with(header, data):
+    return (
+        b"\x93NUMPY\x03\x00" + len(header.encode()).to_bytes(4, "little") + header.encode() + data
+    )
+
+
+MANY = [(f"f{i}", unmade(i)) for i in range(2000)]
+
+
+@pytest.mark.parametrize(
+    ("contents", "options", "message"),
+    [
+        (npy(MANY, bytes(4000)), {}, "Header info length"),
+        (npy(MANY, bytes(4000)), {"max_header_size": 10**6}, "cannot make 2000 new types"),
+        (npy(unmade(0)), {"max_header_size": 20}, "Header info length"),
+        (npy(unmade(0), b"\0"), {}, "cut short"),
+        (npy(unmade(0), b"\0"), {"mmap_mode": "r"}, "cut short"),
+        (npy(unmade(0), shape=(-2, -1)), {}, "non-negative"),
+        (npy(unmade(0), shape="2"), {}, "shape is not valid"),
+        (npy(unmade(0), fortran_order=None), {}, "fortran_order"),
+        (npy(unmade(0), extra=1), {}, "correct keys"),
+        (npy([*MANY[:2], ("o", "O")], bytes(99)), {}, "allow_pickle"),
+        (npy([*MANY[:2], ("x", "nonsense")], bytes(99)), {}, "not a valid dtype"),
+        (npy([*MANY[:2], ("x", "lowprec_t1_later")], bytes(99)), {}, "upgrade lowprec"),
+        (npy(MANY[:1] * 2, bytes(99)), {}, "already used|more than once"),
+        (npy(unmade(0))[:-9], {}, "EOF"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_refused_file_makes_no_type(contents, options, message, tmp_path):
+    (tmp_path / "x.npy").write_bytes(contents)
+    with pytest.raises((ValueError, RuntimeError), match=message):
+        lp.load(tmp_path / "x.npy", **options)
+    assert unmade(0) not in np.sctypeDict
+
+
+def test_damaged_members_do_not_hide_the_others(tmp_path):
+    damaged = {
+        "large": npy(MANY),
+        "unknown": npy("lowprec_t1_later"),
+        "short": npy(unmade(0), b""),
+        "checksum": npy(unmade(0), bytes(9000) + b"flip"),
+    }
+    with zipfile.ZipFile(tmp_path / "x.npz", "w") as archive:
+        for name, contents in (damaged | {"good": npy(unmade(2000))}).items():
+            archive.writestr(f"{name}.npy", contents)
+    stream = io.BytesIO((tmp_path / "x.npz").read_bytes().replace(b"flip", b"flop"))
+    with lp.load(stream) as archive:
+        for name in damaged:
+            with pytest.raises((ValueError, zipfile.BadZipFile)):
+                archive[name]
+        assert archive["good"].dtype.str == archive.f.good.dtype.str == unmade(2000)
+    assert unmade(0) not in np.sctypeDict
+
+
+NAMES = [lp.info(lp.bfloat16).name, "lowprec_t4_emin-6_emax8_fn_stochastic_flush_saturate_r12"]
+
+
+@settings(max_examples=500)
+@given(mutations(NAMES, "0189-_tr\u0661\n"))
+def test_any_name_is_refused_or_spells_its_format(name):
+    try:
+        spec = parse_stored_name(name)
+    except ValueError as error:
+        spec = None
+        assert "must be" in str(error) or "needs" in str(error)  # noqa: PT017
+    assert spec is None or spec.checked().stored_name == name
+
+
+HEADER = repr(
+    {"descr": [("a", unmade(2001)), ("b", ">f2", (1,))], "fortran_order": False, "shape": (2,)}
+)
+
+
+@settings(max_examples=500)
+@given(mutations([HEADER], "()[]{},:'\\-09 O>\0é"))
+def test_any_header_loads_as_in_numpy_or_makes_no_type(header):
+    contents, names = npy_with(header, bytes(range(6))), len(np.sctypeDict)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            result = lp.load(io.BytesIO(contents))
+        except Exception:
+            assert len(np.sctypeDict) == names
+            with pytest.raises(Exception):  # noqa: B017, PT011
+                np.load(io.BytesIO(contents))
+        else:
+            assert_identical(result, np.load(io.BytesIO(contents)))
 
 
 def test_files_from_release_0_1_open_in_a_fresh_process():

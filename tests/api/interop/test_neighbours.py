@@ -5,7 +5,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import assert_same, run_python
-from support.samples import SMALL, codes, every_value
+from support.samples import PRESETS, SMALL, codes, every_value
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -51,3 +51,42 @@ def test_either_import_order(imports):
 def test_importing_lowprec_imports_little_else():
     code = "import sys, lowprec; print(*sys.modules)"
     assert not {"ml_dtypes", "numpy.ma", "decimal", "scipy"} & set(run_python(code).split())
+
+
+@pytest.mark.parametrize("imports", ["lowprec as lp, ml_dtypes", "ml_dtypes, lowprec as lp"])
+def test_no_type_of_ml_dtypes_passes_for_one_of_ours(imports):
+    run_python(f"""
+        import {imports}
+        import numpy as np
+        names = [x for x in dir(ml_dtypes) if x.startswith(("float", "bfloat")) and x[-1] != "u"]
+        ours = [getattr(lp, x) for x in {[x.__name__ for x in PRESETS]}]
+        for dtype in [*ours, lp.float_type(precision=3, emax=3)]:
+            for peer in (getattr(ml_dtypes, name) for name in names):
+                for a, b in [(dtype, peer), (peer, dtype)]:
+                    assert not np.can_cast(a, b) and np.can_cast(a, b, "same_kind"), (a, b)
+                    x, y = np.full(2, 3, a), np.full(2, 3, b)
+                    wide = np.float64 if dtype is lp.fp64 else np.float32
+                    for result in (x * y, np.dot(x, y) / 2, np.concatenate([x, y]) * 3):
+                        assert result.dtype == wide, (a, b)
+                        assert (result == 9).all(), (a, b)
+        product = np.array([448], ml_dtypes.float8_e4m3fn) * np.ones(1, lp.float4_e2m1fn)
+        assert (product.dtype, product[0]) == (np.float32, 448)
+    """)
+
+
+@pytest.mark.parametrize("imports", ["lowprec, numpy_quaddtype", "numpy_quaddtype, lowprec"])
+def test_numpy_quaddtype_and_lowprec_both_work(imports):
+    run_python(f"""
+        import {imports}
+        import numpy as np
+        for dtype in (lowprec.fp16, lowprec.fp16_sr, lowprec.float_type(precision=7, emax=9)):
+            a = np.full(2, 2, dtype)
+            for four in (
+                a * 2.0, 2 + a, a + a, a**2, a * np.int8(2), a.sum(), a @ a / 2, np.ldexp(a, 1),
+                divmod(a * 4, 2.0)[0], np.maximum(a, 4), np.add(1.0, np.full(2, 3), dtype=dtype),
+            ):
+                assert four.dtype == dtype and np.all(four == 4)
+            assert (a * np.ones(2)).dtype == np.float64 and (a < 3).all()
+        quad = np.ones(2, numpy_quaddtype.QuadPrecDType())
+        assert ((quad + 2.0**-80) - 1).sum() == np.ldexp(quad, -79)[0]
+    """)

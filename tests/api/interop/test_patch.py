@@ -83,3 +83,13 @@ def test_importing_patches_nothing():
         import lowprec.linalg
         assert (dict(vars(np.linalg)), np.dot, np.einsum) == before
     """)
+
+
+def test_any_element_of_a_list_counts():
+    third = lp.fp16(1 / 3)
+    with lp.patch_numpy():
+        assert (
+            np.linalg.inv([np.array([1, 0], np.int8), np.array([0, third], lp.fp16)]).dtype
+            == lp.fp16
+        )
+        assert np.linalg.det([[True, False], [False, third]]).dtype == lp.fp16

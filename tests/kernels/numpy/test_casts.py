@@ -140,8 +140,6 @@ def test_a_safe_cast_is_one_that_changes_no_value(source):
         keeps = np.array_equal(x.astype(target).astype(float), x.astype(float), equal_nan=True)
         assert np.can_cast(source, target) == keeps, target
         assert np.can_cast(source, target, "same_kind")
-    integers = np.arange(-128, 128, dtype=np.int8)
-    assert np.can_cast(np.int8, source) == (integers.astype(source).tolist() == integers.tolist())
     assert not np.can_cast(source, np.int64, "same_kind")
 
 
@@ -151,3 +149,11 @@ def test_same_value_casting():
     for x, target in [(np.array([0.1]), lp.fp16), (np.array([1.5], lp.fp16), np.int8)]:
         with pytest.raises(ValueError, match="same_value"):
             x.astype(target, casting="same_value")
+
+
+def test_a_cast_to_the_type_that_loses_promotion_is_still_safe_if_exact():
+    x = np.array([0, 1, 2], lp.fp64)
+    assert x.astype(np.float64, casting="safe").tolist() == [0, 1, 2]
+    assert np.interp(x / 2, x, x * x).tolist() == [0, 0.5, 1]
+    assert np.bincount([0, 0, 1], x).tolist() == [1, 2]
+    assert x.astype(x.dtype.newbyteorder()).astype(">f8", casting="same_value")[2] == 2

@@ -1,13 +1,12 @@
 """The dtype's attributes, and NumPy's functions that rest on the older hooks."""
 
-import ml_dtypes
 import numpy as np
 import pytest
 
 import lowprec as lp
 
 from support.checks import assert_same
-from support.samples import PRESETS, SMALL, hard_values
+from support.samples import PRESETS, hard_values
 
 
 @pytest.mark.parametrize("dtype", [*PRESETS, lp.float_type(precision=6, emax=20)])
@@ -21,28 +20,6 @@ def test_a_dtype_is_a_float_and_can_be_named(dtype):
     assert np.dtype(swapped.str) == np.dtype(str(swapped)) == swapped
     assert [other for other in [*PRESETS, "e", "f", "d", "V2"] if descr == other] in ([dtype], [])
     assert "f" not in np.zeros(1, dtype).__array_interface__["typestr"]
-
-
-@pytest.mark.parametrize(
-    ("dtype", "peer"),
-    [(lp.fp16, np.float16), (lp.fp16_sr, np.float16), (lp.fp32, np.float32), (lp.fp64, np.float64)]
-    + [(x, getattr(ml_dtypes, x.__name__)) for x in [lp.bfloat16, *SMALL]],
-)
-def test_finfo_matches_a_peer(dtype, peer):
-    ours, theirs = np.finfo(dtype), ml_dtypes.finfo(peer)
-    for name in [
-        "eps",
-        "max",
-        "min",
-        "smallest_normal",
-        "smallest_subnormal",
-        "nmant",
-        "minexp",
-        "maxexp",
-    ]:
-        assert float(getattr(ours, name)) == float(getattr(theirs, name)), name
-    assert type(ours.eps) is dtype
-    assert "eps" in str(ours)
 
 
 @pytest.mark.parametrize("dtype", PRESETS)

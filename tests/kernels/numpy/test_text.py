@@ -1,16 +1,18 @@
 import io
+import re
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import lowprec as lp
 
 from support import oracle
 from support.checks import assert_same
-from support.samples import PRESETS, every_value, hard_values, seeds, types
+from support.samples import PRESETS, every_value, hard_values, mutations, seeds, types
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -75,6 +77,68 @@ def test_python_spellings_and_missing_values():
 def test_malformed_text_is_an_error(reader, text, tmp_path):
     with pytest.raises(ValueError, match=r"could not|unmatched"):
         READERS[reader](["1", text, "2"], lp.fp16, tmp_path / "numbers.txt")
+
+
+@pytest.mark.parametrize(
+    ("text", "separator"),
+    [
+        ("nan(12) 1 -NAN(a_b) nan() nan( 2", " "),
+        ("1a2ainfanana3", "a"),
+        ("1-2-3e-1", "-"),
+        ("nan)1", ")"),
+    ],
+)
+def test_fromfile_and_fromstring_cut_up_text_as_for_float16(text, separator, tmp_path):
+    path = tmp_path / "numbers.txt"
+    path.write_text(text)
+    expected = np.fromfile(path, np.float16, sep=separator)
+    assert expected.size > 1
+    assert_same(np.fromfile(path, lp.fp16, sep=separator), expected)
+    assert_same(np.fromstring(text, lp.fp16, sep=separator), expected)
+
+
+@pytest.mark.parametrize("reader", ["scalar", "loadtxt", "fromstring", "fromfile"])
+def test_the_last_of_a_million_digits_decides(reader, tmp_path):
+    """In quadratic time, this would take an hour."""
+    tie, zeros = str(Decimal(2.0**-53))[:-4].replace(".", "").rjust(53, "0"), "0" * 10**6
+    texts = [f"1.{tie}{zeros}", f"1.{tie}{zeros}1", f"-1{tie}{zeros}1e-1000054"]
+    texts += ["0." + "3" * 10**6, f"0.{zeros}5e1000000", f"1{zeros}", f"5e-{zeros}1"]
+    expected = [1, 1 + 2**-52, -1 - 2**-52, 1 / 3, 0.5, np.inf, 0.5]
+    assert_same(READERS[reader](texts, lp.fp64, tmp_path / "numbers.txt"), expected)
+
+
+@settings(max_examples=600)
+@given(
+    mutations(
+        ["1.00390625", "-6.5504e+04", "inf", "nan(1)", "1_0.5E-3"], "0159.eE+-_ naif()\0\u0661"
+    ),
+    st.sampled_from([lp.bfloat16, lp.float_type("fp64", rounding="up"), lp.float8_e4m3fn]),
+)
+def test_any_text_is_refused_as_by_float_or_rounded_once(text, dtype):
+    try:
+        nearest = float(text)
+    except ValueError:
+        with pytest.raises(ValueError, match="could not convert"):
+            dtype(text)
+        return
+    if not re.search(r"\d", text) or not Decimal(text.lower().partition("e")[0]):
+        assert_same(dtype(text), oracle.rounded(dtype, [nearest])[0])
+    elif not re.search(r"[eE].*[\d_]{5}", text):
+        assert_same(dtype(text), oracle.rounded(dtype, [Fraction(Decimal(text))])[0])
+
+
+@settings(max_examples=300)
+@given(mutations(["1.5,-2e1,nan(1),inf", "+.5,infinity,7."], "019.eE+-, naif()"))
+def test_fromstring_takes_what_float64_does(text):
+    def read(dtype):
+        try:
+            return np.fromstring(text, dtype, sep=",").astype(np.float64)
+        except ValueError:
+            return np.array([[]])
+
+    # A blank field gives float64 an arbitrary number.
+    if not re.search(r"(^|,) +(,|$)", text):
+        assert_same(read(lp.fp64), read(np.float64))
 
 
 def assert_reads_back(x):
