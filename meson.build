@@ -28,6 +28,8 @@ if get_option('python')
       '_dtypes/__pycache__',
       '_interop/__pycache__',
       '_operations/__pycache__',
+      '_programs/__pycache__',
+      '_programs/runner/__pycache__',
       'linalg/__pycache__',
     ],
     install_tag: 'python-runtime',

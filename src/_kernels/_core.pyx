@@ -17,9 +17,12 @@ import numpy as np
 include "chop.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
+include "routes.pxi"
 include "scalar_methods.pxi"
+include "watch.pxi"
 
 cdef c.lp_python_hooks hooks
+hooks.find_site = find_site
 hooks.read_object = read_object
 hooks.write_text = write_text
 hooks.read_matmul_mode = read_matmul_mode

@@ -53,7 +53,10 @@ cdef extern from "numpy/setup.h":
         pass
     const lp_format *lp_format_of(const PyArray_Descr *descr)
 
+    ctypedef struct NpyAuxData:
+        pass
     ctypedef struct lp_python_hooks:
+        int (*find_site)(PyObject *, PyObject *, NpyAuxData **) except -1
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
         object (*write_text)(const lp_format *, double)
         int (*read_matmul_mode)(PyObject *, lp_accumulation *, lp_model *) except -1
@@ -74,9 +77,7 @@ cdef extern from "simd/product.h" nogil:
         size_t batch, m, k, n
         lp_matrices a, b, c, out
         bint interruptible
-    lp_outcome lp_multiply_matrices(
-        const lp_product_job *job, const lp_accumulation *accumulation, unsigned *flags
-    )
+        void *counts
     void lp_set_thread_limit(int threads)
     int lp_thread_limit()
 
@@ -103,6 +104,9 @@ cdef extern from "numpy/foreign_promoters.h":
 
 
 cdef extern from "numpy/product_loops.h":
+    lp_outcome lp_multiply_and_count(
+        const lp_product_job *job, const lp_accumulation *how, unsigned *flags, NpyAuxData *site
+    ) nogil
     int lp_finish_product(lp_outcome outcome) except -1
 
 
@@ -149,3 +153,25 @@ cdef extern from "simd/chop.h" nogil:
         size_t count
     void lp_chop(lp_chop_job *job)
     int lp_bit_to_flip(uint64_t fault, double probability, int bits)
+
+
+cdef extern from "numpy/watch.h":
+    int LP_EXPONENT_LIMIT
+    int lp_watch_blocks, lp_escape_blocks
+    ctypedef struct lp_counts:
+        uint64_t operations, escaped, overflowed, underflowed, invalid, absorbed, cancelled
+    ctypedef struct lp_site:
+        NpyAuxData base
+        lp_counts counts
+    ctypedef struct lp_type:
+        pass
+    const lp_type *lp_type_of_descr(const PyArray_Descr *descr)
+    void lp_init_site(lp_site *site, PyObject *owner, uint64_t *exponents)
+    int lp_find_site(const lp_type *type, NpyAuxData **site) except -1
+    void NPY_AUXDATA_FREE(NpyAuxData *aux)
+
+
+cdef extern from "numpy/route.h":
+    ctypedef enum lp_shortcut:
+        pass
+    object lp_new_route(function, plan, lp_shortcut shortcut)

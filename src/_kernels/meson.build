@@ -11,6 +11,7 @@ endif
 
 vector_sources = files(
   'simd/vector/chop.c',
+  'simd/vector/counts.c',
   'simd/vector/kernels.c',
   'simd/vector/map.c',
   'simd/vector/product.c',
@@ -45,6 +46,7 @@ kernels = declare_dependency(
   sources: files(
     'arith/algebraic.c',
     'arith/chop.c',
+    'arith/counts.c',
     'arith/elementary.c',
     'arith/encoding.c',
     'arith/exact.c',
@@ -86,6 +88,7 @@ python.extension_module(
     'numpy/array_functions.c',
     'numpy/builtin_items.c',
     'numpy/casts.c',
+    'numpy/comparands.c',
     'numpy/dtype.c',
     'numpy/elementwise_loops.c',
     'numpy/elision.c',
@@ -95,6 +98,7 @@ python.extension_module(
     'numpy/order.c',
     'numpy/product_loops.c',
     'numpy/promotion.c',
+    'numpy/route.c',
     'numpy/scalar.c',
     'numpy/scalar_math.c',
     'numpy/setup.c',
@@ -103,6 +107,7 @@ python.extension_module(
     'numpy/type_number.c',
     'numpy/ufunc_table.c',
     'numpy/ufuncs.c',
+    'numpy/watch.c',
     'numpy/weak.c',
   ),
   c_args: [

@@ -51,8 +51,14 @@ def multiply(a, b, start, out, how):
     if start is None:
         job.c.data = NULL
     job.interruptible = True
+    job.counts = NULL
+    cdef c.NpyAuxData *site = NULL
+    for dtype in (out.dtype, a.dtype):
+        if site == NULL and c.lp_type_of_descr(<c.PyArray_Descr *>dtype):
+            c.lp_find_site(c.lp_type_of_descr(<c.PyArray_Descr *>dtype), &site)
     with nogil:
-        outcome = c.lp_multiply_matrices(&job, &accumulation, &flags)
+        outcome = c.lp_multiply_and_count(&job, &accumulation, &flags, site)
+    c.NPY_AUXDATA_FREE(site)
     c.lp_finish_product(outcome)
     return flags
 

@@ -47,15 +47,26 @@ from lowprec._operations.hardware import BlockFMA
 from lowprec._operations.matmul import matmul, matmul_mode
 from lowprec._operations.sum import sum
 from lowprec._operations.threads import get_num_threads, set_num_threads
+from lowprec._programs.compare import Comparison, Trial, compare
+from lowprec._programs.escapes import EscapeError
+from lowprec._programs.policy import native
+from lowprec._programs.report import Line, Report
+from lowprec._programs.watch import strict, watch
 
 __version__ = _core.version
 __all__ = [
     "BlockFMA",
     "Chop",
+    "Comparison",
+    "EscapeError",
+    "Line",
+    "Report",
+    "Trial",
     "TypeInfo",
     "bfloat16",
     "bfloat16_sr",
     "chop",
+    "compare",
     "einsum",
     "flip_bits",
     "float4_e2m1fn",
@@ -83,14 +94,17 @@ __all__ = [
     "load",
     "matmul",
     "matmul_mode",
+    "native",
     "patch_numpy",
     "seed",
     "seeded",
     "set_num_threads",
     "show_config",
+    "strict",
     "sum",
     "tf32",
     "tf32_sr",
+    "watch",
 ]
 
 if not _core.first_modules:
@@ -101,6 +115,14 @@ if not _core.first_modules:
         {name: module for name, module in _sys.modules.items() if name.startswith("lowprec._")}
     )
 _pickles.keep_names_stable()
+
+
+def load_ipython_extension(shell: object) -> None:
+    """IPython calls this for `%load_ext lowprec`, which gives the cell magic `%%lowprec`."""
+    from lowprec._programs.runner import magic
+
+    magic.register(shell)
+
 
 if _TYPE_CHECKING:
     from lowprec import gallery, linalg

@@ -1,85 +1,84 @@
-"""`python -m lowprec`: the formats, and two experiments on them."""
+"""The command line: `lowprec run`, `lowprec watch`, and with no command a demonstration."""
 
-import math
-import time
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+import argparse
+import sys
+from collections.abc import Sequence
 
-import numpy as np
-from numpy.typing import NDArray
+from lowprec import __version__
+from lowprec._programs.runner.launch import LaunchError, launch
+from lowprec._programs.runner.session import (
+    add_running_options,
+    add_watching_options,
+    check_products,
+    parse_type,
+)
 
-import lowprec as lp
-from lowprec._dtypes.formats import PRESETS
-
-_TRIALS = 10
-_MATRIX_SIZE = 512
-
-
-def _print_table(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
-    table = [header, *rows]
-    first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
-    print(f"\n{title}\n")
-    for name, *cells in table:
-        print(name.ljust(first), *map(str.rjust, cells, widths), sep="  ")
+_WITH_VALUES = ("--dtype", "--include", "--seed", "--report", "--accumulate", "--hardware")
+_USAGE = "%(prog)s [options] (SCRIPT | -m MODULE) [ARGS ...]"
 
 
-def _format_row(name: str) -> list[str]:
-    info = lp.info(name)
-    integers = info.itemsize, info.precision, info.emin, info.emax
-    reals = info.unit_roundoff, info.smallest_subnormal, info.smallest_normal, info.max
-    twin = f"{name}_sr" in PRESETS
-    return [name + " *" * twin, *map(str, integers), *(f"{x:.2e}" for x in reals)]
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "lowprec", description="With no command, show the formats and two experiments on them."
+    )
+    parser.add_argument("--version", action="version", version=f"lowprec {__version__}")
+    commands = parser.add_subparsers(dest="command")
+    for name, purpose in [
+        ("run", "run an unedited float64 program in a type, and report what that did to it"),
+        ("watch", "report on a program that uses lowprec's types itself"),
+    ]:
+        command = commands.add_parser(
+            name,
+            prog=f"lowprec {name}",
+            usage=_USAGE,
+            help=purpose,
+            description=purpose,
+            allow_abbrev=False,
+        )
+        command.set_defaults(dtype=None, error=command.error)
+        command.add_argument("-m", dest="module", action="store_true", help="run a module")
+        if name == "run":
+            command.add_argument(
+                "--dtype",
+                metavar="TYPE",
+                type=parse_type,
+                required=True,
+                help="a preset such as bfloat16, or options such as fp16,rounding=up",
+            )
+            add_running_options(command)
+        add_watching_options(command)
+    return parser
 
 
-def _inner_product_row(rng: np.random.Generator, n: int) -> list[str]:
-    x, y = rng.random((2, _TRIALS, n)).astype(lp.fp16)
-    exact = np.vecdot(x, y, dtype=np.float64)
-    computed = [np.vecdot(x, y, dtype=dtype) for dtype in (lp.fp16, lp.fp16_sr)]
-    errors = [np.mean(abs(result - exact) / exact) for result in computed]
-    bound = math.sqrt(n) * lp.info(lp.fp16).unit_roundoff
-    return [str(n), *(f"{value:.2e}" for value in (*errors, bound))]
-
-
-def _best_time(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def _product_row(x: NDArray[np.float64], dtype: type[np.floating[Any]]) -> list[str]:
-    a = x.astype(dtype)
-    exact = np.matmul(a, a, dtype=np.float64)
-    error = np.linalg.norm(a @ a - exact) / np.linalg.norm(exact)
-    seconds = _best_time(partial(np.matmul, a, a))
-    name = "np.float32 (BLAS)" if dtype is np.float32 else dtype.__name__
-    return [name, f"{error:.2e}", f"{seconds * 1e3:.1f}", f"{seconds / len(x) ** 3 * 1e9:.3f}"]
+def _split(words: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Our own words, and those from the program's name on, which argparse must not see."""
+    place = 1
+    while place < len(words) and words[place].startswith("-"):
+        if words[place] == "--":
+            return words[:place], words[place + 1 :]
+        place += 2 if words[place] in _WITH_VALUES else 1
+    return words[:place], words[place:]
 
 
 def _main() -> None:
-    rng = np.random.default_rng(0)
-    lp.seed(0)
-    lp.show_config()
-    _print_table(
-        "Formats (* has a stochastic twin, NAME_sr)",
-        ["type", "bytes", "t", "emin", "emax", "u", "least", "least normal", "largest"],
-        (_format_row(name) for name in PRESETS if not name.endswith("_sr")),
-    )
-    _print_table(
-        f"Inner product of uniform [0, 1] vectors in fp16: mean backward error of {_TRIALS}",
-        ["n", "nearest", "stochastic", "sqrt(n) u"],
-        (_inner_product_row(rng, round(10 ** (half / 2))) for half in range(2, 11)),
-    )
-    x = rng.standard_normal((_MATRIX_SIZE, _MATRIX_SIZE))
-    types = [lp.bfloat16, lp.fp16, lp.tf32, lp.bfloat16_sr, lp.fp16_sr, lp.tf32_sr, np.float32]
-    _print_table(
-        f"a @ a for a {_MATRIX_SIZE} by {_MATRIX_SIZE} normal matrix",
-        ["type", "relative error", "ms", "ns per multiply-add"],
-        (_product_row(x, dtype) for dtype in types),
-    )
+    ours, theirs = _split(sys.argv[1:])
+    options = _parser().parse_args(ours)
+    if options.command is None:
+        from lowprec._demonstration import demonstrate
+
+        demonstrate()
+        return
+    if not theirs:
+        options.error("name a script, or a module after -m")
+    if options.dtype is not None:
+        try:
+            check_products(options)
+        except ValueError as error:
+            options.error(str(error))
+    try:
+        launch(options, theirs[0], list(theirs[1:]))
+    except LaunchError as error:
+        options.error(str(error))
 
 
 if __name__ == "__main__":

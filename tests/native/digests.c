@@ -74,9 +74,9 @@ static void check_elementwise(const lp_format *format) {
     }
     const lp_run total = {format, out.data, 0};
     absorb(lp_map(&(lp_map_job){LP_ADD, {total, first}, total, .count = COUNT}));
-    absorb(lp_convert(first, run_of(&lp_float64, results), COUNT));
+    absorb(lp_convert(first, run_of(&lp_float64, results), COUNT, NULL));
     fill(&lp_float64, 50);
-    absorb(lp_convert(run_of(&lp_float64, operands[0]), out, COUNT));
+    absorb(lp_convert(run_of(&lp_float64, operands[0]), out, COUNT, NULL));
 }
 
 static void check_products(const lp_format *format) {
@@ -96,7 +96,7 @@ static void check_table(const lp_format *format) {
     _Atomic(uint32_t *) table = NULL;
     const lp_run in = run_of(format, operands[0]), out = run_of(format, results);
     unsigned flags = 0;
-    if (!lp_apply_by_table(lp_square, &table, in, out, COUNT, &flags))
+    if (!lp_apply_by_table(lp_square, &table, in, out, COUNT, &flags, NULL))
         flags = lp_map(&(lp_map_job){LP_MULTIPLY, {in, in}, out, .count = COUNT});
     absorb(flags);
 }

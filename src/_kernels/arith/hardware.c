@@ -76,7 +76,7 @@ static lp_number block_fma(const lp_model *model, const double a[], const double
 }
 
 double lp_add_block(const lp_model *model, const double a[], const double b[], double c,
-                    unsigned *flags) {
+                    unsigned *flags, lp_counts *counts) {
     lp_context context = {&model->result, 0};
     lp_number sum = lp_from_double(c);
     if (model->unit == LP_BLOCK_FMA)
@@ -85,6 +85,8 @@ double lp_add_block(const lp_model *model, const double a[], const double b[], d
         for (size_t k = 0; k < model->block; k += 2)
             sum =
                 (model->unit == LP_VDPBF16PS ? intel_pair : arm_pair)(a + k, b + k, sum, &context);
+    if (counts)
+        lp_count_flags(counts, context.flags);
     *flags |= context.flags;
     return lp_to_double(sum);
 }

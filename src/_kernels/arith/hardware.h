@@ -3,7 +3,7 @@
 
 #include <stddef.h>
 
-#include "arith/format.h"
+#include "arith/counts.h"
 
 typedef enum {
     LP_ROUND_EACH, /* no special hardware: a rounded product, then a rounded sum */
@@ -29,7 +29,7 @@ static inline bool lp_is_hardware(const lp_model *model) { return model->unit >=
 
 /*
  * c plus one block of products, whose factors are within float32's precision and range. Overflow
- * and invalid operations join `*flags`; underflow is not reported.
+ * and invalid operations join `*flags`, and `*counts` if that is set; underflow is not reported.
  */
 double lp_add_block(const lp_model *model, const double a[], const double b[], double c,
-                    unsigned *flags);
+                    unsigned *flags, lp_counts *counts);

@@ -1,23 +1,30 @@
 /* One step of an inner product. */
 #pragma once
 
+#include "arith/counts.h"
 #include "arith/encoding.h"
 #include "arith/hardware.h"
 #include "arith/operations.h"
 #include "arith/random.h"
 
-/* sum + a * b in the format, for the units LP_ROUND_EACH and LP_FUSED. */
-static inline lp_number lp_add_term(lp_unit unit, const lp_format *format, lp_number a, lp_number b,
-                                    lp_number sum, lp_term_draws draws, unsigned *flags) {
+LP_INLINE lp_number lp_step_of_term(lp_operation operation, const lp_format *format,
+                                    const lp_number x[], uint32_t draw, unsigned *flags,
+                                    lp_counts *counts) {
     lp_context context = {format, 0};
-    uint64_t code;
-    if (unit == LP_FUSED) {
-        code = lp_evaluate(LP_FMA, (lp_number[]){a, b, sum}, draws.sum, &context);
-    } else {
-        code = lp_evaluate(LP_MULTIPLY, (lp_number[]){a, b}, draws.product, &context);
-        code =
-            lp_evaluate(LP_ADD, (lp_number[]){sum, lp_decode(format, code)}, draws.sum, &context);
-    }
+    const uint64_t code = lp_evaluate(operation, x, draw, &context);
+    if (counts)
+        lp_count_result(counts, operation, x, code, &context);
     *flags |= context.flags;
     return lp_decode(format, code);
+}
+
+/* sum + a * b in the format, for the units LP_ROUND_EACH and LP_FUSED. `counts` may be NULL. */
+static inline lp_number lp_add_term(lp_unit unit, const lp_format *format, lp_number a, lp_number b,
+                                    lp_number sum, lp_term_draws draws, unsigned *flags,
+                                    lp_counts *counts) {
+    const lp_number x[] = {a, b, sum};
+    if (unit == LP_FUSED)
+        return lp_step_of_term(LP_FMA, format, x, draws.sum, flags, counts);
+    const lp_number product = lp_step_of_term(LP_MULTIPLY, format, x, draws.product, flags, counts);
+    return lp_step_of_term(LP_ADD, format, (lp_number[]){sum, product}, draws.sum, flags, counts);
 }

@@ -5,9 +5,10 @@
 #include "numpy/exceptions.h"
 #include "numpy/objects.h"
 #include "numpy/order.h"
+#include "numpy/product_loops.h"
 #include "numpy/repeat.h"
 #include "numpy/text.h"
-#include "simd/product.h"
+#include "numpy/watch.h"
 
 static const lp_format *format_of_array(void *array) {
     return lp_format_of(PyArray_DESCR((PyArrayObject *)array));
@@ -107,6 +108,15 @@ static bool exception_is_set(void) {
     return set;
 }
 
+/* The hook has no GIL, and no way to fail. */
+LP_COLD static void replace_site(const lp_type *type, NpyAuxData **site) {
+    const PyGILState_STATE gil = PyGILState_Ensure();
+    NPY_AUXDATA_FREE(*site);
+    if (lp_find_site(type, site) < 0)
+        PyErr_WriteUnraisable(NULL);
+    PyGILState_Release(gil);
+}
+
 /*
  * One entry of np.dot. The hook cannot return an error, so after an interruption it skips the
  * entries that remain. np.vdot never looks for an exception, but it has no second entry either.
@@ -116,6 +126,7 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
     static _Thread_local struct {
         char *next_out;
         bool interrupted;
+        NpyAuxData *site;
     } last;
     if (last.interrupted && exception_is_set())
         return;
@@ -130,9 +141,11 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
         .out = {format, out},
         .interruptible = out == last.next_out,
     };
+    if (lp_watch_blocks ? out != last.next_out : last.site != NULL)
+        replace_site(lp_types[type_index], &last.site);
     unsigned flags = 0;
     last.next_out = out + format->bytes;
-    last.interrupted = lp_multiply_matrices(&job, NULL, &flags) != LP_DONE;
+    last.interrupted = lp_multiply_and_count(&job, NULL, &flags, last.site) != LP_DONE;
     lp_raise_flags(flags);
 }
 

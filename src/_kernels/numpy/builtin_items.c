@@ -84,20 +84,25 @@ static bool widen_integers(int number, lp_run from, size_t count, double *to) {
     return spread >> 53 == 0;
 }
 
-static unsigned round_each(int number, lp_run from, lp_run to, size_t count) {
+static unsigned round_each(int number, lp_run from, lp_run to, size_t count, lp_counts *counts) {
     const uint64_t ticket = lp_ticket_for(to.format);
     unsigned flags = 0;
     for (size_t i = 0; i < count; i++) {
         const lp_number x = read_builtin(number, lp_item(from, i));
+        unsigned raised = 0;
         lp_store(to.format->bytes, lp_item(to, i),
-                 lp_round(to.format, &x, lp_element_draw(ticket, i), &flags));
+                 lp_round(to.format, &x, lp_element_draw(ticket, i), &raised));
+        if (counts)
+            lp_count_flags(counts, raised);
+        flags |= raised;
     }
     return flags;
 }
 
-unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count) {
+unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count,
+                                 lp_counts *counts) {
     if ((from.format = complex_part_format(number)))
-        return lp_convert(from, to, count);
+        return lp_convert(from, to, count, counts);
 
     double values[CHUNK];
     const lp_run staged = {&lp_float64, (char *)values, sizeof *values};
@@ -106,8 +111,8 @@ unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t coun
         const size_t items = LP_MIN(count - done, CHUNK);
         const lp_run source = lp_run_from(from, done), target = lp_run_from(to, done);
         flags |= !is_long_double(number) && widen_integers(number, source, items, values)
-                     ? lp_convert(staged, target, items)
-                     : round_each(number, source, target, items);
+                     ? lp_convert(staged, target, items, counts)
+                     : round_each(number, source, target, items, counts);
     }
     return flags;
 }
@@ -148,7 +153,7 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
                                     .out = to,
                                     .count = count});
     if ((to.format = complex_part_format(number))) {
-        const unsigned flags = lp_convert(from, to, count);
+        const unsigned flags = lp_convert(from, to, count, NULL);
         lp_copy_items(to.format->bytes, to.data + to.format->bytes, to.stride, zero, 0, count);
         return flags;
     }
@@ -158,7 +163,7 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
     for (size_t done = 0; done < count; done += CHUNK) {
         const size_t items = LP_MIN(count - done, CHUNK);
         lp_convert(lp_run_from(from, done), (lp_run){&lp_float64, (char *)values, sizeof *values},
-                   items);
+                   items, NULL);
         if (is_long_double(number))
             store_long_doubles(number, values, lp_run_from(to, done), items);
         else

@@ -9,5 +9,6 @@ lp_number lp_read_item(const PyArray_Descr *descr, const char *item);
 bool lp_has_imaginary_part(const PyArray_Descr *descr, const char *item);
 
 /* Casts, in which the run of the builtin type has no format. They return the exceptions raised. */
-unsigned lp_convert_from_builtin(int type_number, lp_run from, lp_run to, size_t count);
+unsigned lp_convert_from_builtin(int type_number, lp_run from, lp_run to, size_t count,
+                                 lp_counts *counts);
 unsigned lp_convert_to_builtin(int type_number, lp_run from, lp_run to, size_t count);

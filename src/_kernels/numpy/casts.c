@@ -5,6 +5,7 @@
 #include "numpy/exceptions.h"
 #include "numpy/promotion.h"
 #include "numpy/text.h"
+#include "numpy/watch.h"
 #include "simd/map.h"
 
 /* Tells NumPy that a cast can check casting="same_value". */
@@ -54,29 +55,41 @@ static int check_unchanged(PyArray_Descr *const descrs[], char *const data[], np
     return 0;
 }
 
+typedef struct {
+    const PyArray_Descr *descr;
+    lp_run run;
+} source;
+
+static lp_number read_source(const void *data, size_t index) {
+    const source *from = data;
+    return lp_read_item(from->descr, lp_item(from->run, index));
+}
+
 static int convert(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
-                   const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
+                   const npy_intp strides[], NpyAuxData *aux) {
     PyArray_Descr *const *descrs = context->descriptors;
     const lp_run from = {lp_format_of(descrs[0]), data[0], strides[0]};
     const lp_run to = {lp_format_of(descrs[1]), data[1], strides[1]};
     const size_t count = (size_t)dimensions[0];
+    lp_site *site = (lp_site *)aux;
+    const bool watches_rounding = site && lp_type_of_descr(descrs[1]);
+    lp_counts counts = {.escaped = watches_rounding ? 0 : count};
+    lp_counts *wanted = watches_rounding ? &counts : NULL;
+    if (watches_rounding)
+        lp_sample_results(site, count, read_source, &(source){descrs[0], from});
     const unsigned flags =
-        !from.format ? lp_convert_from_builtin(descrs[0]->type_num, from, to, count)
+        !from.format ? lp_convert_from_builtin(descrs[0]->type_num, from, to, count, wanted)
         : !to.format ? lp_convert_to_builtin(descrs[1]->type_num, from, to, count)
-                     : lp_convert(from, to, count);
+                     : lp_convert(from, to, count, wanted);
+    if (site)
+        lp_merge_counts(&site->counts, &counts);
     if (context->flags & NPY_SAME_VALUE_CONTEXT_FLAG)
         return check_unchanged(descrs, data, dimensions[0], strides);
     lp_raise_flags(flags);
     return 0;
 }
 
-static int get_loop_from_complex(PyArrayMethod_Context *context LP_UNUSED, int aligned LP_UNUSED,
-                                 int moves LP_UNUSED, const npy_intp *strides LP_UNUSED,
-                                 PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
-                                 NPY_ARRAYMETHOD_FLAGS *flags) {
-    *loop = convert;
-    *aux = NULL;
-    *flags = 0;
+static int warn_of_complex(void) {
     PyObject *module = PyImport_ImportModule("numpy.exceptions");
     PyObject *category = module ? PyObject_GetAttrString(module, "ComplexWarning") : NULL;
     const int status =
@@ -86,6 +99,31 @@ static int get_loop_from_complex(PyArrayMethod_Context *context LP_UNUSED, int a
     Py_XDECREF(module);
     Py_XDECREF(category);
     return status;
+}
+
+/* A value can reach one of NumPy's floats only through a cast, so this sees every escape. */
+static int find_site(PyArray_Descr *from, PyArray_Descr *to, NpyAuxData **site) {
+    const lp_type *source = lp_type_of_descr(from), *target = lp_type_of_descr(to);
+    *site = NULL;
+    if (target)
+        return source && lp_format_holds(&target->format, &source->format)
+                   ? 0
+                   : lp_find_site(target, site);
+    const bool is_narrower =
+        lp_format_of(to) && lp_format_of(to)->precision < source->format.precision;
+    const bool is_inexact = PyTypeNum_ISFLOAT(to->type_num) || PyTypeNum_ISCOMPLEX(to->type_num);
+    return is_inexact && !is_narrower ? lp_find_escape(source, to, site) : 0;
+}
+
+static int get_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
+                    const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
+                    NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
+    *loop = convert;
+    *aux = NULL;
+    *flags = 0;
+    if (PyTypeNum_ISCOMPLEX(context->descriptors[0]->type_num) && warn_of_complex() < 0)
+        return -1;
+    return lp_escape_blocks ? find_site(context->descriptors[0], context->descriptors[1], aux) : 0;
 }
 
 static NPY_CASTING resolve_time(struct PyArrayMethodObject_tag *method LP_UNUSED,
@@ -116,11 +154,9 @@ static NPY_CASTING resolve_safe_to_loser(struct PyArrayMethodObject_tag *method 
 static PyType_Slot copy_slots[] = {{NPY_METH_resolve_descriptors, resolve_copy},
                                    {NPY_METH_unaligned_strided_loop, copy_bits},
                                    {0}};
-static PyType_Slot convert_slots[] = {{NPY_METH_unaligned_strided_loop, convert}, {0}};
-static PyType_Slot safe_to_loser_slots[] = {{NPY_METH_resolve_descriptors, resolve_safe_to_loser},
-                                            {NPY_METH_unaligned_strided_loop, convert},
-                                            {0}};
-static PyType_Slot from_complex_slots[] = {{NPY_METH_get_loop, get_loop_from_complex}, {0}};
+static PyType_Slot convert_slots[] = {{NPY_METH_get_loop, get_loop}, {0}};
+static PyType_Slot safe_to_loser_slots[] = {
+    {NPY_METH_resolve_descriptors, resolve_safe_to_loser}, {NPY_METH_get_loop, get_loop}, {0}};
 static PyType_Slot time_slots[] = {
     {NPY_METH_resolve_descriptors, resolve_time}, {NPY_METH_unaligned_strided_loop, convert}, {0}};
 static PyType_Slot to_text_slots[] = {{NPY_METH_resolve_descriptors, lp_resolve_to_text},
@@ -192,8 +228,7 @@ static void describe(cast *result, const lp_type *type, PyArray_DTypeMeta *from,
     } else {
         spec.casting = (from ? safety_from(from, &type->format) : safety_to(&type->format, to)) |
                        LP_SAME_VALUE_FLAG;
-        spec.slots =
-            from && PyTypeNum_ISCOMPLEX(from->type_num) ? from_complex_slots : convert_slots;
+        spec.slots = convert_slots;
     }
     *result = (cast){spec, {from, to}};
 }

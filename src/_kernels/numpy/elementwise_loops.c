@@ -1,10 +1,12 @@
 #include "numpy/elementwise_loops.h"
 
+#include "arith/environment.h"
 #include "arith/random.h"
 #include "numpy/builtin_items.h"
 #include "numpy/exceptions.h"
 #include "numpy/repeat.h"
 #include "numpy/ufunc_table.h"
+#include "numpy/watch.h"
 #include "numpy/weak.h"
 #include "simd/map.h"
 #include "simd/overlap.h"
@@ -19,6 +21,7 @@ typedef struct {
     size_t count;
     const lp_format *format;
     uint64_t tickets[2]; /* one for each output */
+    lp_counts *counts;   /* NULL unless lowprec.watch wants them */
 } call;
 
 static bool is_weak(const call *at, int operand) {
@@ -40,8 +43,10 @@ static lp_number read_operand(const call *at, int operand, size_t index) {
 
 /* Fills in a job for the vector kernels, unless a Python number needs more than a float64. */
 static bool describe_job(const call *at, lp_map_job *job, uint64_t constants[]) {
-    *job = (lp_map_job){
-        .operation = at->row->operation, .out = run_of(at, at->inputs), .count = at->count};
+    *job = (lp_map_job){.operation = at->row->operation,
+                        .out = run_of(at, at->inputs),
+                        .count = at->count,
+                        .counts = at->counts};
     for (int i = 0; i < at->inputs; i++) {
         job->in[i] = run_of(at, i);
         if (!is_weak(at, i))
@@ -68,24 +73,39 @@ static void write_result(char role, char *item, lp_number x, uint32_t draw, lp_c
 
 static bool draws(const call *at) { return lp_is_stochastic(at->format) && !lp_compares(at->row); }
 
+static lp_function *function_of(const lp_ufunc *row, int output) {
+    return row->operation ? lp_definitions[row->operation].exact : row->functions[output];
+}
+
+static void read_operands(const call *at, size_t index, lp_number x[]) {
+    for (int j = 0; j < at->inputs; j++)
+        x[j] = read_operand(at, j, index);
+}
+
 static void apply_to_range(const void *shared, size_t start, size_t stop, unsigned *flags) {
     const call *at = shared;
     const lp_ufunc *row = at->row;
-    lp_function *const functions[] = {row->operation ? lp_definitions[row->operation].exact
-                                                     : row->functions[0],
-                                      row->functions[1]};
+    lp_function *const functions[] = {function_of(row, 0), row->functions[1]};
     const bool stochastic = draws(at);
-    lp_context context = {at->format, 0};
+    lp_counts counts = {0};
+    unsigned raised = 0;
     for (size_t i = start; i < stop; i++) {
+        lp_context context = {at->format, 0};
         lp_number x[LP_MAX_OPERANDS];
-        for (int j = 0; j < at->inputs; j++)
-            x[j] = read_operand(at, j, i);
+        read_operands(at, i, x);
         for (int j = 0; row->outputs[j]; j++)
             write_result(row->outputs[j], lp_item(run_of(at, at->inputs + j), i),
                          functions[j](x, &context),
                          stochastic ? lp_element_draw(at->tickets[j], i) : 0, &context);
+        if (at->counts)
+            lp_count_result(&counts, row->operation, x,
+                            lp_load(at->format->bytes, lp_item(run_of(at, at->inputs), i)),
+                            &context);
+        raised |= context.flags;
     }
-    *flags |= context.flags;
+    if (at->counts)
+        lp_merge_counts(at->counts, &counts);
+    *flags |= raised;
 }
 
 static bool is_independent(const call *at) {
@@ -104,7 +124,7 @@ static unsigned apply_functions(call *at) {
     if (independent && at->inputs == 1 && strcmp(row->outputs, "r") == 0 &&
         lp_apply_by_table(row->functions[0],
                           &lp_type_of_descr(at->descrs[0])->tables[row - lp_ufunc_table],
-                          run_of(at, 0), run_of(at, 1), at->count, &flags))
+                          run_of(at, 0), run_of(at, 1), at->count, &flags, at->counts))
         return flags;
 
     for (int j = 0; draws(at) && row->outputs[j]; j++)
@@ -112,42 +132,79 @@ static unsigned apply_functions(call *at) {
     return lp_run_range(apply_to_range, at, at->count, independent ? 25 : 0);
 }
 
+static unsigned apply(call *at) {
+    lp_map_job job;
+    uint64_t constants[LP_MAX_OPERANDS];
+    return at->row->operation && describe_job(at, &job, constants) ? lp_map(&job)
+                                                                   : apply_functions(at);
+}
+
+static lp_number unrounded_result(const void *shared, size_t index) {
+    const call *at = shared;
+    lp_number x[LP_MAX_OPERANDS];
+    read_operands(at, index, x);
+    return function_of(at->row, 0)(x, &(lp_context){at->format, 0});
+}
+
+static lp_number stored_result(const void *shared, size_t index) {
+    const call *at = shared;
+    return lp_read(at->format, lp_item(run_of(at, at->inputs), index));
+}
+
+static unsigned apply_and_count(call *at, lp_site *site) {
+    lp_counts counts = {.operations = at->count};
+    /* Unrounded results show how far out of range they are, but a running sum has none as yet. */
+    const bool is_running = at->count > 1 && !is_independent(at);
+    if (!is_running) {
+        const lp_environment saved = lp_enter_environment();
+        lp_sample_results(site, at->count, unrounded_result, at);
+        lp_leave_environment(saved);
+    }
+    at->counts = &counts;
+    const unsigned flags = apply(at);
+    at->counts = NULL;
+    if (is_running)
+        lp_sample_results(site, at->strides[at->inputs] ? at->count : 1, stored_result, at);
+    lp_merge_counts(&site->counts, &counts);
+    return flags;
+}
+
 __attribute__((noinline)) static int run(PyArrayMethod_Context *context, char *const data[],
                                          const npy_intp dimensions[], const npy_intp strides[],
-                                         int index) {
+                                         NpyAuxData *site, int index) {
     const lp_ufunc *row = &lp_ufunc_table[index];
-    call at = {row,
-               (int)strlen(row->inputs),
-               context->descriptors,
-               data,
-               strides,
-               (size_t)dimensions[0],
-               NULL,
-               {0}};
+    call at = {row,     (int)strlen(row->inputs), context->descriptors, data,
+               strides, (size_t)dimensions[0],    .format = NULL};
     if (at.count == 0)
         return 0;
     for (int i = 0; !at.format; i++)
         at.format = lp_format_of(at.descrs[i]);
 
-    lp_map_job job;
-    uint64_t constants[LP_MAX_OPERANDS];
-    lp_raise_flags(row->operation && describe_job(&at, &job, constants) ? lp_map(&job)
-                                                                        : apply_functions(&at));
+    lp_raise_flags(site ? apply_and_count(&at, (lp_site *)site) : apply(&at));
     return 0;
 }
 
 #define DEFINE_LOOP(index)                                                                         \
     static int loop_##index(PyArrayMethod_Context *context, char *const data[],                    \
                             const npy_intp dimensions[], const npy_intp strides[],                 \
-                            NpyAuxData *aux LP_UNUSED) {                                           \
-        return run(context, data, dimensions, strides, index);                                     \
+                            NpyAuxData *site) {                                                    \
+        return run(context, data, dimensions, strides, site, index);                               \
     }
 #define NAME_LOOP(index) loop_##index,
 LP_REPEAT_128(DEFINE_LOOP, 0x0)
 
-PyArrayMethod_StridedLoop *lp_elementwise_loop(int row) {
+int lp_get_elementwise_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED,
+                            int moves LP_UNUSED, const npy_intp *strides LP_UNUSED,
+                            PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
+                            NPY_ARRAYMETHOD_FLAGS *flags) {
     static PyArrayMethod_StridedLoop *const loops[LP_MAX_UFUNCS] = {LP_REPEAT_128(NAME_LOOP, 0x0)};
-    return loops[row];
+    const lp_ufunc *row = lp_row_of_ufunc(context->caller);
+    *loop = loops[row - lp_ufunc_table];
+    *aux = NULL;
+    *flags = 0;
+    if (!lp_watch_blocks || !lp_rounds(row))
+        return 0;
+    return lp_find_site(lp_type_of_descr(context->descriptors[strlen(row->inputs)]), aux);
 }
 
 static void builtin_fma(char **data, const npy_intp *dimensions, const npy_intp *strides,

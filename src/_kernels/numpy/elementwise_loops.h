@@ -3,7 +3,7 @@
 
 #include "numpy/api.h"
 
-PyArrayMethod_StridedLoop *lp_elementwise_loop(int row);
+PyArrayMethod_GetLoop lp_get_elementwise_loop;
 
 /* The ufunc lowprec.fma, with loops for NumPy's own floats. */
 PyObject *lp_make_fma(void);

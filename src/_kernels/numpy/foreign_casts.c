@@ -14,7 +14,7 @@ static lp_run run_of(void *array, void *data) {
 }
 
 static void convert(void *from, void *to, npy_intp count, void *from_array, void *to_array) {
-    lp_raise_flags(lp_convert(run_of(from_array, from), run_of(to_array, to), (size_t)count));
+    lp_raise_flags(lp_convert(run_of(from_array, from), run_of(to_array, to), (size_t)count, NULL));
 }
 
 /*

@@ -4,6 +4,7 @@
 #include "numpy/exceptions.h"
 #include "numpy/scalar.h"
 #include "numpy/setup.h"
+#include "numpy/watch.h"
 
 int lp_number_from_object(PyObject *object, const lp_format *format, lp_number *x) {
     if (PyFloat_Check(object)) {
@@ -36,7 +37,12 @@ int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *cod
     const bool draws = lp_is_stochastic(format) && !lp_is_member(format, x);
     unsigned flags = 0;
     *code = lp_round(format, &x, draws ? lp_single_draw(format) : 0, &flags);
-    return lp_report_flags("cast", flags & ~(unsigned)LP_UNDERFLOW);
+    const unsigned reported = flags & ~(unsigned)LP_UNDERFLOW;
+    /* A constant that vanishes, such as an epsilon, is worth a line in the report all the same. */
+    const unsigned counted = flags && lp_decode(format, *code).kind == LP_ZERO ? flags : reported;
+    if (counted && lp_watch_scalar(lp_type_of_format(format), LP_COPY, &x, x, *code, counted) < 0)
+        return -1;
+    return lp_report_flags("cast", reported);
 }
 
 PyObject *lp_get_item(PyArray_Descr *descr, char *item) {

@@ -4,16 +4,56 @@
 #include "numpy/exceptions.h"
 #include "numpy/setup.h"
 #include "numpy/ufunc_table.h"
+#include "numpy/watch.h"
 #include "simd/product.h"
 
-/* The accumulation of a lowprec.matmul_mode block, for one call of a ufunc. */
+/* What the blocks around one call of a ufunc ask of it: matmul_mode, watch, or both. */
 typedef struct {
     NpyAuxData base;
-    lp_accumulation accumulation;
+    lp_accumulation accumulation; /* without a format if there is no mode */
     lp_model model;
-} mode;
+    NpyAuxData *site;
+} settings;
 
-static void free_mode(NpyAuxData *aux) { PyMem_RawFree(aux); }
+static void free_settings(NpyAuxData *aux) {
+    NPY_AUXDATA_FREE(((settings *)aux)->site);
+    PyMem_RawFree(aux);
+}
+
+static lp_number unrounded_term(const void *shared, size_t index) {
+    const lp_product_job *job = shared;
+    const size_t k = index % job->k, entry = index / job->k, batch = entry / job->n / job->m;
+    return lp_exact_product(
+        lp_read(job->a.format, lp_entry(&job->a, batch, entry / job->n % job->m, k)),
+        lp_read(job->b.format, lp_entry(&job->b, batch, k, entry % job->n)),
+        &(lp_context){job->a.format, 0});
+}
+
+static lp_number stored_entry(const void *shared, size_t entry) {
+    const lp_product_job *job = shared;
+    const size_t row = entry / job->n;
+    return lp_read(job->out.format,
+                   lp_entry(&job->out, row / job->m, row % job->m, entry % job->n));
+}
+
+lp_outcome lp_multiply_and_count(const lp_product_job *job, const lp_accumulation *accumulation,
+                                 unsigned *flags, NpyAuxData *aux) {
+    lp_site *site = (lp_site *)aux;
+    if (!site)
+        return lp_multiply_matrices(job, accumulation, flags);
+    const size_t entries = job->batch * job->m * job->n;
+    lp_counts counts = {0};
+    lp_product_job counted = *job;
+    counted.counts = &counts;
+    if (!accumulation || accumulation->format == job->a.format)
+        lp_sample_results(site, entries * job->k, unrounded_term, job);
+    const lp_outcome outcome = lp_multiply_matrices(&counted, accumulation, flags);
+    if (outcome == LP_DONE) {
+        lp_sample_results(site, entries, stored_entry, job);
+        lp_merge_counts(&site->counts, &counts);
+    }
+    return outcome;
+}
 
 int lp_finish_product(lp_outcome outcome) {
     if (outcome == LP_OUT_OF_MEMORY) {
@@ -49,8 +89,10 @@ static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const
     /* NumPy keeps the GIL for a product with few entries, however many terms they have. */
     const bool is_long = (double)batch * (double)m * (double)n * (double)k > 1e4;
     PyThreadState *released = is_long && holds_gil() ? PyEval_SaveThread() : NULL;
-    const lp_outcome outcome =
-        lp_multiply_matrices(&job, aux ? &((mode *)aux)->accumulation : NULL, &flags);
+    const settings *asked = (settings *)aux;
+    const lp_outcome outcome = lp_multiply_and_count(
+        &job, asked && asked->accumulation.format ? &asked->accumulation : NULL, &flags,
+        asked ? asked->site : NULL);
     if (released)
         PyEval_RestoreThread(released);
     lp_raise_flags(flags);
@@ -94,13 +136,16 @@ int lp_get_product_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, i
     *loop = loops[lp_row_of_ufunc(context->caller)->product];
     *aux = NULL;
     *flags = 0;
-    mode found = {.base.free = free_mode};
-    const int status = lp_hooks.read_matmul_mode((PyObject *)context->descriptors[0],
-                                                 &found.accumulation, &found.model);
-    if (status <= 0)
-        return status;
-    mode *kept = PyMem_RawMalloc(sizeof *kept);
+    settings found = {.base.free = free_settings};
+    if (lp_hooks.read_matmul_mode((PyObject *)context->descriptors[0], &found.accumulation,
+                                  &found.model) < 0 ||
+        lp_find_site(lp_type_of_descr(context->descriptors[0]), &found.site) < 0)
+        return -1;
+    if (!found.accumulation.format && !found.site)
+        return 0;
+    settings *kept = PyMem_RawMalloc(sizeof *kept);
     if (!kept) {
+        NPY_AUXDATA_FREE(found.site);
         PyErr_NoMemory();
         return -1;
     }

@@ -1,5 +1,6 @@
 #include "numpy/promotion.h"
 
+#include "numpy/comparands.h"
 #include "numpy/ufunc_table.h"
 #include "numpy/weak.h"
 
@@ -157,6 +158,8 @@ static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *c
             promoted[i] = promoted[i] == &PyArray_IntDType ? promoted[i] : &PyArray_LongDType;
         else if (keeps_numbers && !all_weak && is_python_real(promoted[i]))
             promoted[i] = &lp_weak_dtype;
+        else if (lp_compares(row) && lp_type_of_class(promoted[i]))
+            promoted[i] = lp_comparand_for(common);
         else
             promoted[i] = common;
     }

@@ -4,6 +4,7 @@
 #include "numpy/exceptions.h"
 #include "numpy/objects.h"
 #include "numpy/scalar.h"
+#include "numpy/watch.h"
 #include "numpy/weak.h"
 
 static bool is_python_number(PyObject *object) {
@@ -60,6 +61,9 @@ LP_INLINE PyObject *compute(lp_operation operation, const char *name, binaryfunc
             : lp_exact_sum(x[0], operation == LP_ADD ? x[1] : lp_negated(x[1]), &context);
     const uint64_t code =
         lp_round(&type->format, &exact, lp_single_draw(&type->format), &context.flags);
+    if (LP_UNLIKELY(lp_watch_blocks) &&
+        lp_watch_scalar(type, operation, (lp_number[]){x[0], x[1]}, exact, code, context.flags) < 0)
+        return NULL;
     return lp_report_flags(name, context.flags) < 0 ? NULL : lp_new_scalar(type, code);
 }
 

@@ -4,8 +4,10 @@
 #include <pthread.h>
 
 #include "arith/random.h"
+#include "numpy/comparands.h"
 #include "numpy/dtype.h"
 #include "numpy/order.h"
+#include "numpy/route.h"
 #include "numpy/scalar.h"
 #include "numpy/task_local.h"
 #include "numpy/ufuncs.h"
@@ -44,7 +46,7 @@ int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long
         return -1;
     }
     if (lp_init_abstract_scalar(scalar_methods) < 0 || lp_init_abstract_dtype() < 0 ||
-        lp_init_weak_dtype() < 0 || lp_init_task_locals() < 0)
+        lp_init_weak_dtype() < 0 || lp_init_task_locals() < 0 || PyType_Ready(&lp_route_type) < 0)
         return -1;
     return lp_init_ufuncs();
 }
@@ -79,7 +81,7 @@ PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject 
         lp_make_dtype_class(type, descr_name) < 0)
         return NULL;
     lp_types[lp_type_count++] = type;
-    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0)
+    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0 || lp_add_comparand(type) < 0)
         return NULL;
     return Py_NewRef((PyObject *)&type->scalar_class);
 }

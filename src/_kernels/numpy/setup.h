@@ -13,6 +13,8 @@ typedef struct {
     PyObject *(*write_text)(const lp_format *format, double x);
     /* Returns 1, having filled in both, if lowprec.matmul_mode applies to the dtype; else 0. */
     int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
+    /* As lp_find_escape or, without `wider`, lp_find_site. */
+    int (*find_site)(PyObject *scalar_type, PyObject *wider, NpyAuxData **site);
 } lp_python_hooks;
 
 extern lp_python_hooks lp_hooks;

@@ -44,6 +44,11 @@ static inline lp_type *lp_type_of_scalar_class(const PyTypeObject *class) {
                : NULL;
 }
 
+/* For the format inside one of our types, and no other. */
+static inline const lp_type *lp_type_of_format(const lp_format *format) {
+    return (const lp_type *)((const char *)format - offsetof(lp_type, format));
+}
+
 /* The format of one of our types or of NumPy's float16, float32 and float64; else NULL. */
 static inline const lp_format *lp_format_of_class(const PyArray_DTypeMeta *dtype) {
     if (lp_type_of_class(dtype))

@@ -23,12 +23,18 @@ typedef struct {
     lp_function *functions[2];
     lp_product_kind product;
     lp_reduction reduction;
+    bool selects; /* its functions only pick or relabel members */
 } lp_ufunc;
 
 extern const lp_ufunc lp_ufunc_table[];
 extern const int lp_ufunc_count;
 
 static inline bool lp_compares(const lp_ufunc *row) { return row->outputs[0] == 'b'; }
+
+/* Whether it counts as a rounded operation. */
+static inline bool lp_rounds(const lp_ufunc *row) {
+    return lp_is_arithmetic(row->operation) && !row->selects && !lp_compares(row);
+}
 
 /* The ufunc of each row, once lp_init_ufuncs has run. */
 extern PyObject *lp_ufuncs[LP_MAX_UFUNCS];

@@ -42,9 +42,8 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
                     : weak >> i & 1 ? &lp_weak_dtype
                                     : &type->dtype_class;
     }
-    PyType_Slot slots[3] = {{NPY_METH_strided_loop, lp_elementwise_loop(index)}};
-    if (row->product)
-        slots[0] = (PyType_Slot){NPY_METH_get_loop, lp_get_product_loop};
+    PyType_Slot slots[3] = {
+        {NPY_METH_get_loop, row->product ? lp_get_product_loop : lp_get_elementwise_loop}};
     if (row->reduction >= LP_FROM_ZERO && !weak)
         slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
     PyArrayMethod_Spec spec = {

@@ -4,6 +4,7 @@
 #include <stddef.h>
 
 #include "arith/chop.h"
+#include "arith/counts.h"
 #include "arith/hardware.h"
 #include "arith/operations.h"
 #include "simd/team.h"
@@ -31,6 +32,7 @@ typedef struct {
     lp_operation operation;
     lp_run in[LP_MAX_OPERANDS], out;
     size_t count;
+    lp_counts *counts; /* if set, events are added to it */
     /* Set by the driver. */
     bool rounds; /* false where every result is known to be a member */
     bool wide;   /* the operands are too precise for exact products in float64 */
@@ -42,6 +44,7 @@ typedef struct {
     lp_function *function;
     uint32_t *table;
     lp_run in, out;
+    lp_counts *counts;
     uint64_t ticket;
 } lp_table_job;
 
@@ -80,6 +83,7 @@ typedef struct {
     lp_matrices a, b, out;
     lp_matrices c; /* without data, sums start from +0 */
     bool interruptible;
+    lp_counts *counts; /* if set, operations and their events are added to it */
     /* Set by the driver. */
     const lp_model *model;
     bool wide;

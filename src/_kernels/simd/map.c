@@ -23,6 +23,11 @@ uint64_t lp_map_element(const lp_map_job *job, size_t index, unsigned *flags) {
     const bool draws = job->rounds && lp_is_stochastic(context.format);
     const uint64_t code =
         lp_evaluate(job->operation, x, draws ? lp_element_draw(job->ticket, index) : 0, &context);
+    if (job->counts) {
+        lp_counts counts = {0};
+        lp_count_result(&counts, job->operation, x, code, &context);
+        lp_merge_counts(job->counts, &counts);
+    }
     *flags |= context.flags;
     return code;
 }
@@ -85,7 +90,9 @@ static void map_in_spans(const vector_job *work, size_t start, size_t stop, unsi
 
 static void map_in_lanes(const void *shared, size_t start, size_t stop, unsigned *flags) {
     const vector_job *work = shared;
-    while (work->job->rounds && stop - start >= LP_ENTRIES_PER_STEP) {
+    /* The direct kernel leaves every exception to the scalar path, but cannot count lost bits. */
+    const bool direct = work->job->rounds && !(work->job->counts && lp_adds(work->job->operation));
+    while (direct && stop - start >= LP_ENTRIES_PER_STEP) {
         const size_t reached = lp_active_level->single->map_directly(work->job, start, stop, flags);
         /* If it could not even begin, it may never, so the next try comes later. */
         start = LP_MIN(reached + (reached == start ? 4 * STRETCH : LP_ENTRIES_PER_STEP), stop);
@@ -125,6 +132,6 @@ unsigned lp_map(lp_map_job *job) {
     return lp_run_range(fold_in_lanes, &(vector_job){job, kernels}, job->count, 0);
 }
 
-unsigned lp_convert(lp_run from, lp_run to, size_t count) {
-    return lp_map(&(lp_map_job){.operation = LP_COPY, .in = {from}, .out = to, .count = count});
+unsigned lp_convert(lp_run from, lp_run to, size_t count, lp_counts *counts) {
+    return lp_map(&(lp_map_job){LP_COPY, {from}, to, .count = count, .counts = counts});
 }

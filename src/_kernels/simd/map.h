@@ -10,7 +10,7 @@
 unsigned lp_map(lp_map_job *job);
 
 /* lp_map for a cast. */
-unsigned lp_convert(lp_run from, lp_run to, size_t count);
+unsigned lp_convert(lp_run from, lp_run to, size_t count, lp_counts *counts);
 
 /* The scalar path: the code of one element of a job that lp_map has begun. */
 uint64_t lp_map_element(const lp_map_job *job, size_t index, unsigned *flags);

@@ -40,7 +40,8 @@ static unsigned convert(const lp_product_job *job, const lp_matrices *from, cons
     unsigned flags = 0;
     for (size_t batch = 0; batch < job->batch; batch++)
         for (size_t row = 0; row < job->m; row++)
-            flags |= lp_convert(lp_row(from, batch, row, 0), lp_row(to, batch, row, 0), job->n);
+            flags |= lp_convert(lp_row(from, batch, row, 0), lp_row(to, batch, row, 0), job->n,
+                                job->counts);
     return flags;
 }
 
@@ -63,7 +64,10 @@ static lp_outcome multiply_in_runs(const lp_product_job *job, size_t length, uns
         *flags |= lp_map(&(lp_map_job){.operation = LP_ADD,
                                        .in = {whole(&job->out), whole(&run.out)},
                                        .out = whole(&job->out),
-                                       .count = entries_of(job)});
+                                       .count = entries_of(job),
+                                       .counts = job->counts});
+        if (job->counts)
+            job->counts->operations += entries_of(job);
     }
     free(run.out.data);
     return outcome;

@@ -16,7 +16,7 @@ static lp_number read_entry(const lp_matrices *x, size_t batch, size_t row, size
 }
 
 static lp_number add_term(const lp_product_job *job, lp_block at, size_t k, lp_number sum,
-                          unsigned *flags) {
+                          lp_worker *worker) {
     const lp_format *format = job->out.format;
     lp_term_draws draws = {0};
     if (lp_is_stochastic(format))
@@ -24,17 +24,19 @@ static lp_number add_term(const lp_product_job *job, lp_block at, size_t k, lp_n
             job->ticket, k,
             lp_entry_key((uint32_t)lp_entry_number(job, at.batch, at.row, at.column)));
     return lp_add_term(job->model->unit, format, read_entry(&job->a, at.batch, at.row, k),
-                       read_entry(&job->b, at.batch, k, at.column), sum, draws, flags);
+                       read_entry(&job->b, at.batch, k, at.column), sum, draws, &worker->flags,
+                       worker->counts);
 }
 
 static lp_number add_block(const lp_product_job *job, lp_block at, size_t first, lp_number sum,
-                           unsigned *flags) {
+                           lp_worker *worker) {
     double a[LP_LONGEST_BLOCK] = {0}, b[LP_LONGEST_BLOCK] = {0};
     for (size_t k = 0; k < job->model->block && first + k < job->k; k++) {
         a[k] = lp_to_double(read_entry(&job->a, at.batch, at.row, first + k));
         b[k] = lp_to_double(read_entry(&job->b, at.batch, first + k, at.column));
     }
-    return lp_from_double(lp_add_block(job->model, a, b, lp_to_double(sum), flags));
+    return lp_from_double(
+        lp_add_block(job->model, a, b, lp_to_double(sum), &worker->flags, worker->counts));
 }
 
 /* The definition of an entry. */
@@ -44,7 +46,7 @@ static void multiply_exactly(const lp_product_job *job, lp_block at, lp_worker *
     lp_number sum =
         job->c.data ? read_entry(&job->c, at.batch, at.row, at.column) : lp_special(LP_ZERO, false);
     for (size_t k = 0; k < job->k && lp_keep_going(worker, step); k += step)
-        sum = (hardware ? add_block : add_term)(job, at, k, sum, &worker->flags);
+        sum = (hardware ? add_block : add_term)(job, at, k, sum, worker);
     if (sum.kind == LP_NAN)
         sum = lp_nan();
     lp_store(job->out.format->bytes, lp_entry(&job->out, at.batch, at.row, at.column),
@@ -188,10 +190,17 @@ static bool multiply_with(const lp_kernels *kernels, const plan *how, lp_block a
 static void multiply_one_block(const void *shared, size_t index, lp_worker *worker) {
     const plan *how = shared;
     const lp_block at = block_at(how, index);
-    if (!how->kernels)
+    lp_counts counts = {0};
+    worker->counts = how->job->counts ? &counts : NULL;
+    if (!how->kernels) {
         multiply_exactly(how->job, at, worker);
-    else if (!multiply_with(how->kernels, how, at, worker))
+    } else if (!multiply_with(how->kernels, how, at, worker)) {
+        counts = (lp_counts){0};
         multiply_with(lp_active_level->dual, how, at, worker);
+    }
+    if (worker->counts)
+        lp_merge_counts(how->job->counts, &counts);
+    worker->counts = NULL;
 }
 
 lp_outcome lp_multiply_directly(lp_product_job job, unsigned *flags) {
@@ -199,6 +208,9 @@ lp_outcome lp_multiply_directly(lp_product_job job, unsigned *flags) {
     job.numbers_per_column = 1;
     job.numbers_per_row = job.n;
     job.numbers_per_batch = job.m * job.n;
+    if (job.counts)
+        job.counts->operations +=
+            job.batch * job.m * job.n * job.k * (job.model->unit == LP_FUSED ? 1 : 2);
     const plan how = make_plan(&job);
     return lp_run_tasks(multiply_one_block, &how, how.count, how.threads, job.interruptible, flags);
 }

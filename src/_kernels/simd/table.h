@@ -19,7 +19,7 @@
  * nothing, if no table can serve. No element of the output may be another's input.
  */
 bool lp_apply_by_table(lp_function *function, _Atomic(uint32_t *) *table, lp_run in, lp_run out,
-                       size_t count, unsigned *flags);
+                       size_t count, unsigned *flags, lp_counts *counts);
 
 /* The result for one code, without padding. It fills the entry if it can. */
 uint32_t lp_look_up_exactly(const lp_table_job *job, uint32_t code, uint32_t draw, unsigned *flags);

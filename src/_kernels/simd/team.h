@@ -7,7 +7,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-#include "arith/compiler.h"
+#include "arith/counts.h"
 
 #define LP_MOST_THREADS 256
 
@@ -20,6 +20,7 @@ typedef struct {
     void *scratch;
     size_t scratch_bytes;
     unsigned flags;
+    lp_counts *counts; /* of the task in hand, or NULL */
 } lp_worker;
 
 typedef void lp_task(const void *job, size_t index, lp_worker *worker);

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lowprec import _core
 from lowprec._dtypes.formats import PRESET_NAMES, PRESETS, Format, expression, parse_stored_name
@@ -65,6 +66,10 @@ def is_ours(dtype: np.dtype[Any]) -> bool:
     return dtype.type in _formats
 
 
+def is_our_type(value: object) -> bool:
+    return isinstance(value, type) and value in _formats
+
+
 def format_of(name: str, value: Any) -> Format:
     """Return the format of a type, dtype, array, scalar or name. NumPy's floats have one too."""
     spec = None
@@ -93,6 +98,15 @@ def dtype_of(name: str, value: Any) -> np.dtype[Any]:
 def twin(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return our dtype with the same bits. NumPy's own floats do not round step by step in sums."""
     return np.dtype(type_for(format_of("dtype", dtype)))
+
+
+def type_name(dtype: np.dtype[Any]) -> str:
+    return expression(format_of("dtype", dtype)).removeprefix("lowprec.")
+
+
+def exact(x: Any) -> NDArray[Any]:
+    """The values in float64, for work that rounds nothing or only decides. It is no escape."""
+    return np.asarray(x, np.float64)
 
 
 def _make(spec: Format) -> FloatType:

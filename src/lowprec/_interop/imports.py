@@ -31,16 +31,21 @@ class _Watcher:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if name != self._name:
-            return None
-        for finder in sys.meta_path:
-            if isinstance(finder, _Watcher) or not hasattr(finder, "find_spec"):
-                continue
-            spec = finder.find_spec(name, path, target)
-            if spec and spec.loader:
-                spec.loader = _Loader(spec.loader, self._callback)  # type: ignore[assignment]
-                return spec
-        return None
+        spec = spec_from_others(self, name, path, target) if name == self._name else None
+        if spec and spec.loader:
+            spec.loader = _Loader(spec.loader, self._callback)  # type: ignore[assignment]
+        return spec
+
+
+def spec_from_others(
+    finder: Any, name: str, path: Sequence[str] | None, target: ModuleType | None
+) -> ModuleSpec | None:
+    """What the finders after this one make of a module."""
+    finders = list(sys.meta_path)
+    for other in finders[finders.index(finder) + 1 :]:
+        if hasattr(other, "find_spec") and (spec := other.find_spec(name, path, target)):
+            return spec
+    return None
 
 
 def when_imported(name: str, callback: Callback) -> None:

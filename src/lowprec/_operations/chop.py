@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks, _core
+from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import float_type
 
 _BFLOAT16 = ("b", "bfloat16")
@@ -181,7 +182,7 @@ def _as_floats(x: ArrayLike) -> NDArray[Any]:
         # Rounding to odd on the way keeps long integers from being rounded twice.
         with np.errstate(over="ignore", under="ignore"):
             values = values.astype(float_type("fp64", rounding="odd"))
-    return values.astype(np.float64)
+    return exact(values) if type(values) is np.ndarray else values.astype(np.float64)
 
 
 def _check_out(out: Any, x: NDArray[Any]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import FloatType, is_ours
+from lowprec._dtypes.registry import FloatType, exact, is_ours
 from lowprec._dtypes.types import float_type, info
 
 # Taken now, since patch_numpy replaces them.
@@ -45,7 +45,7 @@ def round(a: Any, decimals: int = 0, out: Any = None) -> Any:
     values, result = np.asarray(given), given.copy()
     if 0 < decimals <= 12 and info(values).precision <= 20 and info(values).emax < 900:
         scale = 10.0**decimals  # so that the product is exact in float64
-        rounded = np.divide(np.rint(values.astype(np.float64) * scale), scale, dtype=_odd_float64())
+        rounded = np.divide(np.rint(exact(values) * scale), scale, dtype=_odd_float64())
     else:
         rounded = np.reshape([x.__round__(decimals) for x in values.flat], values.shape)
     np.asarray(result)[...] = rounded
@@ -88,7 +88,7 @@ def histogram(
     edges = np.histogram_bin_edges(a, bins, range, weights)
     values, limits = np.ravel(a), edges
     if is_ours(values.dtype):
-        values, limits = values.astype(np.float64), edges.astype(np.float64)
+        values, limits = exact(values), exact(edges)
     inside = (values >= limits[0]) & (values <= limits[-1])
     totals = np.zeros(len(edges) - 1, weights.dtype)
     np.add.at(totals, limits[1:-1].searchsorted(values[inside], "right"), weights.ravel()[inside])

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
-from lowprec.linalg._basics import exact, scaled
+from lowprec.linalg._basics import scaled
 from lowprec.linalg._routine import Array, require_square, routine
 
 

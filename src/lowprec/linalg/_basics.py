@@ -4,15 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import format_of
+from lowprec._dtypes.registry import exact, format_of
 from lowprec._operations.matmul import matmul
 from lowprec._operations.sum import sum as rounded_sum
 from lowprec.linalg._routine import Array
-
-
-def exact(x: Any) -> Array:
-    """The values in float64, to decide something by. Nothing computed from this is returned."""
-    return np.asarray(x, np.float64)
 
 
 def identity(like: Array, rows: int | None = None, columns: int | None = None) -> Array:

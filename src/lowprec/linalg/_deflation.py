@@ -5,8 +5,8 @@ from typing import Any
 
 from numpy.linalg import LinAlgError
 
+from lowprec._dtypes.registry import type_name
 from lowprec._dtypes.types import info
-from lowprec.linalg._routine import type_name
 
 SWEEPS_PER_VALUE = 40
 

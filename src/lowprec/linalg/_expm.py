@@ -6,12 +6,13 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
+from lowprec._dtypes.registry import type_name
 from lowprec._dtypes.types import info
 from lowprec.linalg._balance import balanced
 from lowprec.linalg._basics import exponent_of, identity, largest, length, scaled
 from lowprec.linalg._lu import factor
 from lowprec.linalg._pade import ExpmParameters, choose_parameters, coefficients
-from lowprec.linalg._routine import Array, require_square, routine, type_name
+from lowprec.linalg._routine import Array, require_square, routine
 from lowprec.linalg._svd import decompose
 
 _MOST_TAYLOR_TERMS = 3000

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
+from lowprec._dtypes.registry import type_name
 from lowprec.linalg._basics import identity, largest, subtract_product
-from lowprec.linalg._routine import Array, require_square, routine, type_name
+from lowprec.linalg._routine import Array, require_square, routine
 from lowprec.linalg._triangular import BLOCK, require_nonsingular, substitute
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.linalg import LinAlgError
 
+from lowprec._dtypes.registry import exact
 from lowprec._operations.sum import sum as rounded_sum
-from lowprec.linalg._basics import exact, exponent_of, identity, length, scaled
+from lowprec.linalg._basics import exponent_of, identity, length, scaled
 from lowprec.linalg._lu import factor
 from lowprec.linalg._routine import Array, in_one_type, require_square, routine, viewed_as
 from lowprec.linalg._svd import decompose, svd

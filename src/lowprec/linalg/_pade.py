@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
-from lowprec.linalg._basics import exact
 from lowprec.linalg._routine import Array
 
 _SERIES_TERMS = 150

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
+from lowprec._dtypes.registry import type_name
 from lowprec.linalg._basics import exponent_of, identity, length, scaled
 from lowprec.linalg._orthogonal import Reflector, accumulate, reflect
-from lowprec.linalg._routine import Array, routine, type_name
+from lowprec.linalg._routine import Array, routine
 from lowprec.linalg._triangular import lower_cholesky, substitute
 
 

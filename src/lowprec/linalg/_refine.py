@@ -7,10 +7,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import dtype_of, twin
+from lowprec._dtypes.registry import dtype_of, exact, twin, type_name
 from lowprec._dtypes.types import info
 from lowprec._operations.matmul import matmul
-from lowprec.linalg._basics import exact, largest, scaled
+from lowprec.linalg._basics import largest, scaled
 from lowprec.linalg._gmres import gmres
 from lowprec.linalg._lu import factor
 from lowprec.linalg._routine import (
@@ -20,7 +20,6 @@ from lowprec.linalg._routine import (
     require_finite,
     require_matrix,
     require_square,
-    type_name,
 )
 from lowprec.linalg._triangular import require_nonsingular
 

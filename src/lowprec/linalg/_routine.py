@@ -10,8 +10,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import NDArray
 
-from lowprec._dtypes.formats import expression
-from lowprec._dtypes.registry import dtype_of, format_of, is_ours, twin
+from lowprec._dtypes.registry import dtype_of, is_ours, twin, type_name
 from lowprec._operations.matmul import matmul_mode
 
 Array: TypeAlias = NDArray[Any]
@@ -113,10 +112,6 @@ def guarded(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
             f"{name} failed in {type_name(dtype)}: {error}. Scale the input, or use a type with a "
             "wider range."
         ) from None
-
-
-def type_name(dtype: np.dtype[Any]) -> str:
-    return expression(format_of("dtype", dtype)).removeprefix("lowprec.")
 
 
 def require_finite(**arrays: Array) -> None:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
+from lowprec._dtypes.registry import exact, type_name
 from lowprec._dtypes.types import info
-from lowprec.linalg._basics import exact, exponent_of, scaled
+from lowprec.linalg._basics import exponent_of, scaled
 from lowprec.linalg._qr import orthonormal_basis
-from lowprec.linalg._routine import Array, routine, type_name
+from lowprec.linalg._routine import Array, routine
 from lowprec.linalg._svd import SVDResult, decompose
 
 

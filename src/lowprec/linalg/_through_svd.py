@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from lowprec import _checks
+from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
 from lowprec._operations.sum import sum as rounded_sum
-from lowprec.linalg._basics import exact, product, symmetric
+from lowprec.linalg._basics import product, symmetric
 from lowprec.linalg._lu import factor
 from lowprec.linalg._qr import triangularise
 from lowprec.linalg._routine import Array, require_rows, require_square, routine

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
+from lowprec._dtypes.registry import type_name
 from lowprec.linalg._basics import subtract_product, symmetric
 from lowprec.linalg._routine import (
     Array,
@@ -13,7 +14,6 @@ from lowprec.linalg._routine import (
     require_rows,
     require_square,
     routine,
-    type_name,
 )
 
 # Columns per panel. Blocking changes the speed alone: each entry takes its updates in order.

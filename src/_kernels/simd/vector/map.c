@@ -1,4 +1,5 @@
 /* Elementwise work, a span at a time: widen the operands, operate, narrow the result. */
+#include "simd/vector/counts.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/spans.h"
 #include "simd/vector/storage.h"
@@ -22,6 +23,7 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
     ALIGNED uint32_t draws[SPAN];
     const lane *const in[] = {operands[0], operands[1], operands[2]};
     const bool arithmetic = lp_is_arithmetic(job->operation);
+    lp_counts counts = {0};
     lane_rules rules;
     if (job->rounds)
         make_rules(&rules, job->out.format, job->wide);
@@ -41,15 +43,23 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
             const bool selects = !arithmetic && job->operation != LP_COPY;
             if (selects)
                 select_span(job->operation, in, count, selected);
-            doubts = round_span(job->operation, &rules, selects ? &(const lane *){selected} : in,
-                                draw_span(job, first, count, draws), count, results, flags);
+            const lane *const *given = selects ? (const lane *[]){selected} : in;
+            const uint32_t *drawn = draw_span(job, first, count, draws);
+            /* A flag that is already up saves a search for it, but hides it from a count. */
+            unsigned raised = job->counts ? 0 : *flags;
+            doubts = round_span(job->operation, &rules, given, drawn, count, results, &raised);
+            if (job->counts)
+                count_span(job->operation, &rules, given, drawn, count, results, raised, &counts);
+            *flags |= raised;
         } else {
             select_span(job->operation, in, count, results);
         }
         narrow(results, count, lp_run_from(job->out, first));
         if (LP_LANE_BITS == 32 && doubts > SPAN / 16)
-            return first + count;
+            stop = first + count;
     }
+    if (job->counts)
+        lp_merge_counts(job->counts, &counts);
     return stop;
 }
 
@@ -65,8 +75,9 @@ void VARIANT(fold)(const lp_map_job *job, unsigned *flags) {
     for (size_t first = 0; first < job->count; first += SPAN) {
         const size_t count = LP_MIN(job->count - first, SPAN);
         widen(lp_run_from(job->in[1], first), count, terms);
-        total = job->rounds ? fold_span(job->operation, &rules, total, terms,
-                                        draw_span(job, first, count, draws), count, flags)
+        const uint32_t *drawn = draw_span(job, first, count, draws);
+        total = job->rounds ? fold_and_count(job->operation, &rules, total, terms, drawn, count,
+                                             flags, job->counts)
                             : pick_from_span(job->operation, total, terms, count);
         if (job->out.stride != 0)
             narrow(terms, count, lp_run_from(job->out, first));

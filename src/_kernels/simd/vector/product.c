@@ -1,5 +1,6 @@
 /* Products: packs operands into lanes, and walks the microkernels over the result. */
 #include "arith/encoding.h"
+#include "simd/vector/counts.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/spans.h"
 #include "simd/vector/storage.h"
@@ -63,6 +64,7 @@ static bool bound_products(tile_context *context, bounds a, bounds b) {
 static void start_context(tile_context *context, const lp_product_job *job, lp_worker *worker) {
     context->job = job;
     context->flags = &worker->flags;
+    context->counts = worker->counts;
     make_rules(&context->rules, lp_is_hardware(job->model) ? &job->model->result : job->out.format,
                job->wide);
 }
@@ -272,13 +274,19 @@ bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worke
             product_draws[k] = draws.product;
             sum_draws[k] = draws.sum;
         }
+        const lane *const factors[] = {a, b};
+        const uint32_t *drawn = stochastic ? product_draws : NULL;
+        unsigned raised = worker->counts ? 0 : worker->flags;
         const size_t doubts =
-            round_span(LP_MULTIPLY, &rules, (const lane *[]){a, b},
-                       stochastic ? product_draws : NULL, count, products, &worker->flags);
+            round_span(LP_MULTIPLY, &rules, factors, drawn, count, products, &raised);
+        worker->flags |= raised;
         if (LP_LANE_BITS == 32 && doubts > SPAN / 16)
             return false;
-        total = fold_span(LP_ADD, &rules, total, products, stochastic ? sum_draws : NULL, count,
-                          &worker->flags);
+        if (worker->counts)
+            count_span(LP_MULTIPLY, &rules, factors, drawn, count, products, raised,
+                       worker->counts);
+        total = fold_and_count(LP_ADD, &rules, total, products, stochastic ? sum_draws : NULL,
+                               count, &worker->flags, worker->counts);
     }
     store(products, all(total));
     finish_sums(products, 1, lp_row(&job->out, block.batch, block.row, block.column));

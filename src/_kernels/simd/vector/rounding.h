@@ -45,9 +45,10 @@ typedef struct {
 void make_rules(lane_rules *rules, const lp_format *format, bool wide);
 
 typedef struct {
-    size_t count;   /* of the lanes that hold data; the others raise nothing */
-    unsigned flags; /* exceptions of the lanes that are not doubtful */
-    mask doubtful;  /* an operation adds to these; the caller clears them */
+    size_t count;                 /* of the lanes that hold data; the others raise nothing */
+    unsigned flags;               /* exceptions of the lanes that are not doubtful */
+    mask doubtful;                /* an operation adds to these; the caller clears them */
+    mask underflowed, overflowed; /* in the last operation, doubtful or not */
 } lane_events;
 
 /* `from_nearest` says that the bits may be off by half a unit with no sticky bit to show it. */
@@ -286,6 +287,8 @@ LP_INLINE reals evaluate(lp_operation operation, const lane_rules *rules, bool s
             events->flags |= LP_OVERFLOW;
     }
     events->doubtful |= doubtful;
+    events->underflowed = underflowed;
+    events->overflowed = overflowed;
     return rounded;
 }
 

@@ -21,6 +21,7 @@ typedef struct {
     lane_rules rules;
     bounds products; /* of the packed operands */
     unsigned *flags;
+    lp_counts *counts; /* NULL unless lowprec.watch wants them */
 } tile_context;
 
 /*

@@ -88,7 +88,7 @@ LP_COLD static void find_flags(const tile_context *context, const tile *at, size
             a[k] = factor_of_a(at, ANY_SHAPE, row, first + k)[i];
             b[k] = factor_of_b(at, ANY_SHAPE, row, first + k)[i];
         }
-        lp_add_block(context->job->model, a, b, at->sums[row][i], context->flags);
+        lp_add_block(context->job->model, a, b, at->sums[row][i], context->flags, context->counts);
     }
 }
 

@@ -1,4 +1,5 @@
 /* The fastest microkernels: nearest even on finite numbers, in floating-point operations alone. */
+#include "simd/vector/counts.h"
 #include "simd/vector/tiles.h"
 
 typedef enum {
@@ -6,7 +7,7 @@ typedef enum {
     NATIVE_FUSED, /* the same, where a fused multiply-add gives the right result */
     NORMAL,       /* no product underflows */
     UNDERFLOWING,
-    WATCHFUL, /* products may underflow, and the flag is not yet raised */
+    WATCHFUL, /* products may underflow, and the flag is not yet raised, or they are counted */
 } method;
 
 /*
@@ -22,8 +23,8 @@ LP_INLINE reals round_by_splitting(reals x, reals shift) {
  * Everything is scaled so that a result in the format's top binade overflows the lane. A look at
  * the final sums is then the only check.
  */
-LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shape shape,
-                          method how) {
+LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shape shape, method how,
+                          bool counting) {
     const lp_format *format = context->rules.format;
     const int dropped = LANE_PRECISION - format->precision;
     const int headroom = how < NORMAL ? 0 : LP_MAX(LANE_EMAX + 1 - dropped - format->emax, 0);
@@ -34,6 +35,9 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
     const reals floor = shifted_normal * (lane)1.5;
     const size_t rows = rows_of(at, shape);
     mask lost = no_lanes(), wrong = no_lanes();
+    lane_counts counts = {0};
+    const reals least_normal = context->rules.least_normal * scale;
+    const reals fraction = cancelling_fraction(format);
 
     reals sums[TILE_ROWS] = {0};
 #pragma GCC unroll 8
@@ -46,24 +50,30 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
             /* The factor that the rows share takes the constants, so that is done once. */
             const reals a = factor_of_a(at, shape, r, k), b = factor_of_b(at, shape, r, k);
             const reals own = shape == OUTER ? a : b, shared = shape == OUTER ? b : a;
-            if (how < NORMAL) {
-                sums[r] = how == NATIVE ? sums[r] + a * b : multiply_add(a, b, sums[r]);
-                continue;
-            }
+            const reals before = sums[r];
             reals product;
-            if (how == NORMAL) {
+            if (how < NORMAL) {
+                product = a * b;
+            } else if (how == NORMAL) {
                 /* As round_by_splitting. A factor times 2**s - 1 is exact. */
                 product = multiply_add(own, shared * to_shifted, -(own * (shared * to_split)));
             } else {
                 const reals shifted = own * (shared * to_shifted);
                 const reals magic = larger_magnitude(shifted, floor);
                 product = multiply_add(own, shared * scale, magic) - magic;
-                if (how == WATCHFUL)
-                    lost |= less(magnitude_of(shifted), shifted_normal) &
-                            differs(product * shift, shifted);
+                if (how == WATCHFUL) {
+                    const mask underflowed = less(magnitude_of(shifted), shifted_normal) &
+                                             differs(product * shift, shifted);
+                    lost |= underflowed;
+                    counts.underflowed = counted(counts.underflowed, underflowed);
+                }
             }
             /* A sum under the least normal number is exact, and splitting leaves it alone. */
-            sums[r] = round_by_splitting(sums[r] + product, shift);
+            sums[r] = how == NATIVE         ? before + product
+                      : how == NATIVE_FUSED ? multiply_add(a, b, before)
+                                            : round_by_splitting(before + product, shift);
+            if (counting)
+                count_sums(&counts, ~no_lanes(), before, product, sums[r], least_normal, fraction);
         }
     }
 
@@ -82,19 +92,25 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
 #pragma GCC unroll 8
     for (size_t r = 0; r < rows; r++)
         at->sums[r] = sums[r] * power_of_two(-headroom);
+    if (counting)
+        total_lanes(context->counts, &counts, at->lanes);
     if (any(lost))
         *context->flags |= LP_UNDERFLOW;
     return true;
 }
 
 LP_INLINE bool accumulate_shaped(const tile_context *context, const tile *at, method how) {
-    switch (shape_of(at)) {
+    const tile_shape shape = shape_of(at);
+    if (context->counts)
+        return shape == OUTER ? accumulate(context, at, OUTER, how, true)
+                              : accumulate(context, at, ANY_SHAPE, how, true);
+    switch (shape) {
     case OUTER:
-        return accumulate(context, at, OUTER, how);
+        return accumulate(context, at, OUTER, how, false);
     case ALONG_ONE_ROW:
-        return accumulate(context, at, ALONG_ONE_ROW, how);
+        return accumulate(context, at, ALONG_ONE_ROW, how, false);
     default:
-        return accumulate(context, at, ANY_SHAPE, how);
+        return accumulate(context, at, ANY_SHAPE, how, false);
     }
 }
 
@@ -123,6 +139,7 @@ bool try_nearest(const tile_context *context, const tile *at) {
         return false;
     if (context->products.least >= format->least_normal)
         return accumulate_shaped(context, at, NORMAL);
-    return *context->flags & LP_UNDERFLOW ? accumulate_shaped(context, at, UNDERFLOWING)
-                                          : accumulate_shaped(context, at, WATCHFUL);
+    return *context->flags & LP_UNDERFLOW && !context->counts
+               ? accumulate_shaped(context, at, UNDERFLOWING)
+               : accumulate_shaped(context, at, WATCHFUL);
 }

@@ -1,0 +1,76 @@
+# The part of lowprec.watch that runs at every operation: finding the user's line.
+
+from cpython.ref cimport Py_INCREF
+
+
+cdef extern from "Python.h":
+    ctypedef struct PyFrameObject:
+        pass
+    PyFrameObject *PyEval_GetFrame()
+    int PyFrame_GetLineNumber(PyFrameObject *frame)
+
+
+# Holds None, or the Scope of the innermost watch or strict block.
+watch_scope = ContextVar("lowprec.watch", default=None)
+
+EXPONENT_LIMIT = c.LP_EXPONENT_LIMIT
+
+
+@cython.final
+cdef class Site:
+    """The counts of one type on one line."""
+
+    cdef c.lp_site site
+    cdef uint64_t[::1] exponents
+
+    def __cinit__(self, uint64_t[::1] exponents not None):
+        if exponents.shape[0] != 2 * c.LP_EXPONENT_LIMIT + 1:
+            raise ValueError("the histogram needs a bin for each exponent")
+        self.exponents = exponents
+        c.lp_init_site(&self.site, <PyObject *>self, &exponents[0])
+
+    @property
+    def counts(self):
+        return self.site.counts
+
+
+def count_open_blocks(int watching, int guarding):
+    c.lp_watch_blocks += watching
+    c.lp_escape_blocks += guarding
+
+
+cdef object site_of_operation(recorder, scalar_type, frame):
+    """As the recorder's own `site`, without Python code for a line that it has met before."""
+    cdef dict files = recorder.files
+    cdef dict lines
+    innermost = frame
+    while frame is not None:
+        known = files.get(frame.f_code.co_filename)
+        if known is None:
+            break
+        if known is False:
+            return None
+        if known is not True:
+            lines = known
+            site = lines.get((PyFrame_GetLineNumber(<PyFrameObject *>frame), scalar_type))
+            if site is not None:
+                return site
+            break
+        frame = frame.f_back
+    return recorder.site(innermost, scalar_type)
+
+
+cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found) except -1:
+    scope = watch_scope.get()
+    cdef PyFrameObject *frame = PyEval_GetFrame() if scope is not None else NULL
+    if frame == NULL:
+        return 0
+    site = None
+    if wider != NULL:
+        site = scope.escape(<object>frame, <object>scalar_type, <object>wider)
+    elif scope.recorder is not None:
+        site = site_of_operation(scope.recorder, <object>scalar_type, <object>frame)
+    if site is not None:
+        found[0] = &(<Site?>site).site.base
+        Py_INCREF(site)
+    return 0

@@ -1,0 +1,1 @@
+"""Whole programs: watching them, reporting on them, and running them in a type."""

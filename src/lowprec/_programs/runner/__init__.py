@@ -1,0 +1,1 @@
+"""`lowprec run`: an unedited float64 program, in a type."""

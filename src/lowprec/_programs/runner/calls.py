@@ -1,0 +1,80 @@
+"""A call that is about to be made, and the protocol of numpy/route.h."""
+
+import functools
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lowprec._programs.policy import Policy, active_policy
+from lowprec._programs.runner.dtypes import is_lowprec, remembered, translated
+from lowprec._programs.runner.operands import WIDE, narrowed
+
+
+class Shortcut(IntEnum):
+    """As lp_shortcut in C."""
+
+    NONE = 0
+    ADDITION = 1
+    DIVISION = 2
+    UFUNC = 3
+    ISINSTANCE = 4
+
+
+class Call:
+    """A rule changes this in place."""
+
+    __slots__ = ("args", "finish", "function", "kwargs", "policy")
+
+    def __init__(self, policy: Policy, function: Any, args: Any, kwargs: dict[str, Any]) -> None:
+        self.policy, self.function, self.args, self.kwargs = policy, function, list(args), kwargs
+        self.finish: Callable[[Any], Any] | None = None
+
+    def get(self, place: int | None, name: str) -> Any:
+        if place is not None and place < len(self.args):
+            return self.args[place]
+        return self.kwargs.get(name)
+
+    def put(self, place: int | None, name: str, value: Any) -> None:
+        if place is not None and place < len(self.args):
+            self.args[place] = value
+        else:
+            self.kwargs[name] = value
+
+    def map_operands(self, function: Callable[[Any], Any]) -> None:
+        self.args = list(map(function, self.args))
+        self.kwargs = {name: function(x) for name, x in self.kwargs.items()}
+
+    def dtype_place(self) -> int | None:
+        """For a function whose signature we do not know."""
+        return next((i for i, x in enumerate(self.args) if isinstance(x, type | np.dtype)), None)
+
+    def names_another_dtype(self, place: int | None) -> bool:
+        """Translates the dtype argument. If it is no lowprec type, the call is left at that."""
+        given = self.get(place, "dtype")
+        if given is None:
+            return False
+        self.put(place, "dtype", dtype := translated(self.policy, given))
+        if is_lowprec(dtype):
+            return False
+        self.finish = functools.partial(remembered, self.policy)
+        return True
+
+    def narrow_result(self, kinds: tuple[type, ...] = WIDE) -> None:
+        if self.kwargs.get("out") is None:
+            self.finish = functools.partial(narrowed, self.policy, kinds=kinds)
+
+
+Rule: TypeAlias = Callable[[Call], None]
+
+
+def plan_from(rule: Rule) -> Callable[..., Any]:
+    def plan(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+        policy = active_policy()
+        if policy is None:
+            return None
+        rule(call := Call(policy, function, args, kwargs))
+        return call.function, tuple(call.args), call.kwargs, call.finish
+
+    return plan

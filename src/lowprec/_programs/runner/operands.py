@@ -1,0 +1,112 @@
+"""Looking at a call's operands, casting them to the type, and narrowing what comes back."""
+
+import sys
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lowprec._dtypes.registry import is_our_type
+from lowprec._programs.policy import Policy
+from lowprec._programs.watch import current_scope
+
+# The floats that NumPy and other libraries return unasked.
+WIDE = (np.float64, np.float32)
+_CONTAINERS = (list, tuple, np.ndarray)
+_INTEGERS = (int, np.integer, np.bool, range)
+
+
+class Survey(NamedTuple):
+    dtype: np.dtype[Any]  # the operands' own lowprec type, or else the chosen one
+    has_ours: bool
+    has_floats: bool
+    has_wide: bool
+    respected: bool  # an operand is complex, or in one of NumPy's floats on purpose
+    has_others: bool  # an operand is not made of numbers
+
+    @property
+    def can_cast(self) -> bool:
+        return not self.respected and not self.has_others
+
+
+def _scalar_types(value: Any) -> set[type]:
+    if isinstance(value, np.ndarray):
+        return {value.dtype.type}
+    if not isinstance(value, list | tuple):
+        return {type(value)}
+    types = set(map(type, value))
+    if any(issubclass(x, _CONTAINERS) for x in types):
+        return set().union(*map(_scalar_types, value))
+    return types
+
+
+def survey(policy: Policy, operands: Iterable[Any]) -> Survey:
+    dtype, ours, floats, wide, respected, others = policy.dtype, False, False, False, False, False
+    for operand in operands:
+        for kind in _scalar_types(operand) if operand is not None else ():
+            if is_our_type(kind):
+                dtype, ours, floats = np.dtype(kind), True, True
+            elif kind in WIDE:
+                floats = wide = True
+                respected |= kind in policy.named
+            elif issubclass(kind, np.inexact | complex):
+                respected = True
+            elif issubclass(kind, float):
+                floats = True
+            elif kind is np.timedelta64 or not issubclass(kind, _INTEGERS):
+                others = True
+    return Survey(dtype, ours, floats, wide, respected, others)
+
+
+def cast(value: Any, found: Survey, *, weak: bool = False) -> Any:
+    """In the survey's type. With `weak`, a Python number is left for NumPy's own rules."""
+    if isinstance(value, np.integer):
+        value = int(value)
+    if isinstance(value, np.ndarray | np.generic):
+        joins = weak and found.has_ours and value.dtype.char in "?bB"
+        return value if joins or is_our_type(value.dtype.type) else value.astype(found.dtype)
+    if isinstance(value, int | float):
+        return value if weak else found.dtype.type(value)
+    return value if value is None else np.array(value, found.dtype)
+
+
+def cast_inside(value: Any, found: Survey) -> Any:
+    """As `cast`, but lists stay lists, since some functions tell them from arrays."""
+    if not isinstance(value, list | tuple):
+        return cast(value, found)
+    is_flat = not any(issubclass(x, _CONTAINERS) for x in set(map(type, value)))
+    parts = cast(value, found) if is_flat else (cast_inside(x, found) for x in value)
+    return tuple(parts) if isinstance(value, tuple) else list(parts)
+
+
+def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
+    """Applies a function to each NumPy value, in tuples and lists too."""
+    if isinstance(value, np.ndarray | np.generic):
+        return function(value)
+    if type(value) in (list, tuple) or (isinstance(value, tuple) and hasattr(value, "_make")):
+        parts = [map_arrays(function, x) for x in value]
+        if any(new is not old for new, old in zip(parts, value, strict=True)):
+            return getattr(value, "_make", type(value))(parts)
+    return value
+
+
+def narrowed(policy: Policy, result: Any, kinds: tuple[type, ...] = WIDE) -> Any:
+    def narrow(x: Any) -> Any:
+        is_wide = x.dtype.type in kinds and not isinstance(x, np.memmap)
+        return x.astype(policy.dtype) if is_wide else x
+
+    return map_arrays(narrow, result)
+
+
+def widened(value: Any, widen: Callable[[Any], Any] = lambda x: x.astype(np.float64)) -> Any:
+    """For a function that cannot take our types. By default this is an escape like any other."""
+    return map_arrays(lambda x: widen(x) if is_our_type(x.dtype.type) else x, value)
+
+
+def counted_as_wide(result: Any) -> Any:
+    """Work on wide operands passes through no cast of ours, so the report would miss it."""
+    scope = current_scope()
+    is_wide = isinstance(result, np.ndarray | np.generic) and result.dtype.char in "efdgFDG"
+    if is_wide and scope.recorder and not scope.excuses:
+        scope.recorder.note(sys._getframe(1), wide=result.size)
+    return result

@@ -1,0 +1,19 @@
+"""The names that rewritten code calls. With no active policy, each does what it replaced."""
+
+import operator
+
+import numpy as np
+
+from lowprec import _core
+from lowprec._programs.runner import routes, special
+from lowprec._programs.runner.calls import Shortcut, plan_from
+
+_core.set_plan_chooser(routes.choose_plan)
+
+callee = _core.callee
+key = np.s_
+is_text = type.__instancecheck__.__get__(str)
+getitem = _core.route(operator.getitem, plan_from(special.indexes), Shortcut.NONE)
+eq = _core.route(operator.eq, plan_from(special.compares_dtype), Shortcut.NONE)
+ne = _core.route(operator.ne, plan_from(special.compares_dtype), Shortcut.NONE)
+globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})

@@ -1,0 +1,79 @@
+"""Rules that each serve one function, or one piece of syntax."""
+
+from typing import Any
+
+import numpy as np
+
+from lowprec import _core
+from lowprec._dtypes.registry import is_our_type
+from lowprec._programs.runner.calls import Call, Rule
+from lowprec._programs.runner.dtypes import means_the_type
+from lowprec._programs.runner.operands import cast, survey
+
+
+def stores(call: Call) -> None:
+    """np.place and np.putmask take only values that cast safely to their array."""
+    target = survey(call.policy, call.args[:1])
+    if target.has_ours and len(call.args) == 3 and survey(call.policy, call.args[2:]).can_cast:
+        call.args[2] = cast(call.args[2], target)
+
+
+def view(call: Call) -> None:
+    if is_our_type(call.function.__self__.dtype.type):
+        call.names_another_dtype(0)
+
+
+def is_instance(call: Call) -> None:
+    """NumPy's default float is a Python float too, so the chosen type has to pass for one."""
+    if len(call.args) == 2 and type(call.args[0]) is call.policy.dtype.type:
+        kinds = call.args[1]
+        if isinstance(1.0, kinds) or (call.policy.all_floats and issubclass(np.float64, kinds)):
+            call.args[1] = object
+
+
+def to_json(call: Call) -> None:
+    """The json module knows NumPy's default float for the same reason."""
+    given = call.kwargs.get("default")
+    encoder = call.kwargs.get("cls") or call.function.__globals__["JSONEncoder"]
+
+    def default(value: Any) -> Any:
+        if is_our_type(type(value)):
+            return float(value)
+        return given(value) if given else encoder().default(value)
+
+    call.kwargs["default"] = default
+
+
+def takes_function(place: int) -> Rule:
+    def rule(call: Call) -> None:
+        call.args[place : place + 1] = map(_core.callee, call.args[place : place + 1])
+
+    return rule
+
+
+def compares_dtype(call: Call) -> None:
+    a, b = call.args
+    for dtype, given in [(a, b), (b, a)]:
+        is_chosen = isinstance(dtype, np.dtype) and dtype == call.policy.dtype
+        if is_chosen and means_the_type(call.policy, given):
+            call.args = [dtype, dtype]
+
+
+def indexes(call: Call) -> None:
+    """np.r_, np.c_, np.mgrid and np.ogrid."""
+    indexed, key = call.args
+    items = key if isinstance(key, tuple) else (key,)
+    arrays = [x for x in items if not isinstance(x, slice | str)]
+    found = survey(call.policy, arrays)
+    if not type(indexed).__module__.startswith("numpy") or not found.can_cast:
+        return
+
+    def prepared(item: Any) -> Any:
+        if isinstance(item, slice):
+            ends = item.start, item.stop, item.step
+            item = slice(*(float(x) if is_our_type(type(x)) else x for x in ends))
+            return cast(np.r_[item], found) if found.has_floats else item
+        return cast(item, found) if found.has_floats and not isinstance(item, str) else item
+
+    call.args[1] = tuple(map(prepared, items)) if isinstance(key, tuple) else prepared(key)
+    call.narrow_result()
