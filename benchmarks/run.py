@@ -16,6 +16,7 @@ SECTIONS = {
     "targets": ("targets", "run"),
     "cliffs": ("cliffs", "run"),
     "overheads": ("overheads", "run"),
+    "watching": ("watching", "run"),
 }
 
 

@@ -22,6 +22,7 @@ SANITIZED = re.compile(
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
     r"|operations/test_(faults|einsum)\.py|operations/test_chop\.py::test_(every|layouts|no_result)"
     r"|operations/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
+    r"|arith/test_counts\.py::(?!test_any_type)|programs/test_(watch|escapes)\.py|test_routes\.py"
     r"|test_threads_compute|test_results_and_flags_are_the_same"
 )
 

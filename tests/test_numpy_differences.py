@@ -36,7 +36,11 @@ def test_the_page_lists_every_difference_and_no_other(dtype):
     findings = sweep(dtype)
     assert len(findings) > 550
     assert {name: found for name, found in findings.items() if "differs" in found} == {}
-    for finding, heading in [("raises", "Raises"), ("wider", "Returns a wider type")]:
+    for finding, heading in [
+        ("raises", "Raises"),
+        ("wider", "Returns a wider type"),
+        ("hidden", "Works wide inside"),
+    ]:
         names = {name for name, found in findings.items() if finding in found}
         patterns = listed(heading)
         assert {x: findings[x] for x in names if not any(fnmatchcase(x, p) for p in patterns)} == {}

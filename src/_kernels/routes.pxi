@@ -24,12 +24,15 @@ def callee(function, /):
     if choose_plan is None:
         return function
     kind = type(function)
-    if kind is FunctionType or kind is type:
+    if kind is FunctionType or isinstance(function, type):
         key = function.__module__, function.__name__
     elif kind is BuiltinFunctionType or kind is MethodType:
         owner = function.__self__
-        is_free = owner is None or type(owner) is ModuleType
-        key = function.__module__ if is_free else type(owner), getattr(function, "__name__", None)
+        if owner is None or type(owner) is ModuleType:
+            owner = function.__module__
+        elif not isinstance(owner, (type, np.ufunc)):
+            owner = (type(owner),)
+        key = owner, getattr(function, "__name__", None)
     elif kind is np.ufunc or kind is DISPATCHER:
         key = kind, getattr(function, "__module__", None), function.__name__
     else:

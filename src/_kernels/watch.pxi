@@ -34,6 +34,13 @@ cdef class Site:
         return self.site.counts
 
 
+cpdef open_scope():
+    scope = watch_scope.get()
+    while scope is not None and scope.has_ended:
+        scope = scope.outer
+    return scope
+
+
 def count_open_blocks(int watching, int guarding):
     c.lp_watch_blocks += watching
     c.lp_escape_blocks += guarding
@@ -61,7 +68,7 @@ cdef object site_of_operation(recorder, scalar_type, frame):
 
 
 cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found) except -1:
-    scope = watch_scope.get()
+    scope = open_scope()
     cdef PyFrameObject *frame = PyEval_GetFrame() if scope is not None else NULL
     if frame == NULL:
         return 0

@@ -32,6 +32,7 @@ SPECIAL_ARGUMENTS = {
     "choose": ["[0, 1, 0, 1, 1, 0], [v, w]"],
     "ma.choose": ["[0, 1, 0, 1, 1, 0], [v, w]"],
     "digitize": ["v, np.sort(w)"],
+    "histogram": ["v", "v, 2", "v, np.sort(w)", "v, weights=w"],
     "einsum": ["'ij,jk', M, M", "'ii', M"],
     "einsum_path": ["'ij,jk', M, M"],
     "frombuffer": ["v.tobytes(), T"],
@@ -136,11 +137,24 @@ def is_wide(result):
     return isinstance(result, np.ndarray | np.generic) and result.dtype.char in "fdFD"
 
 
+def hides_wide_work(function, arguments, dtype):
+    """Whether the call escapes although nothing that it gives is wide."""
+    with contextlib.suppress(Exception):
+        try:
+            with lp.strict():
+                call(function, arguments, dtype)
+        except lp.EscapeError:
+            return not is_wide(call(function, arguments, dtype))
+    return False
+
+
 def sweep(dtype):
     """Maps each function that was called to its findings, each with the arguments that show it."""
     findings = {}
     for name, function in public_functions():
         for arguments in SPECIAL_ARGUMENTS.get(name, ARGUMENTS):
+            if hides_wide_work(function, arguments, dtype):
+                findings.setdefault(name, {}).setdefault("hidden", arguments)
             try:
                 theirs = call(function, arguments, np.float16)
             except Exception:

@@ -40,6 +40,13 @@ def patch_numpy() -> Iterator[None]:
                 setattr(*_replaced.pop())
 
 
+def patched(function: Callable[..., Any]) -> Callable[..., Any]:
+    """What now stands in the place of a function that was looked up before the patch."""
+    return next(
+        (getattr(module, name) for module, name, old in _replaced if old is function), function
+    )
+
+
 def _install() -> None:
     from lowprec import linalg
 

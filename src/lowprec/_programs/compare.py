@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from lowprec import _checks
 from lowprec._dtypes.registry import dtype_of, exact, format_of, type_name
-from lowprec._interop.patch import patch_numpy
+from lowprec._interop.patch import patch_numpy, patched
 from lowprec._programs.report import REMEDIES, Report
 from lowprec._programs.tables import aligned
 from lowprec._programs.watch import watch
@@ -93,7 +93,7 @@ def compare(
 
     def run(dtype: np.dtype[Any]) -> Any:
         np.random.set_state(random_state)  # noqa: NPY002
-        return function(*_cast(args, dtype), **_cast(kwargs, dtype))
+        return patched(function)(*_cast(args, dtype), **_cast(kwargs, dtype))
 
     reference = run(np.dtype(np.float64))
     expected = _parts(reference)

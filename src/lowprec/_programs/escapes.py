@@ -108,5 +108,5 @@ def _remedy(action: Action, inner: list[FrameType], wider: np.dtype[Any]) -> str
             f"{action.name}, of {package}, works in {wider.name}: write that step in NumPy, or "
             "try `lowprec run --include` if it is pure Python"
         )
-    better = _BETTER.get(action.name, "cast its other operands to the type, or write the step out")
+    better = _BETTER.get(action.name, "cast any other operand to the type, or do without it")
     return f"{action.name} works in {wider.name} here: {better}"

@@ -24,6 +24,8 @@ _ONLOOKERS = (
     *("numpy._core.arrayprint", "pandas.io.formats", "xarray.core.formatting"),
     *("numpy.testing", "pandas._testing", "_pytest.python_api"),
 )
+# The global through which the code that `lowprec run` has rewritten reaches its helpers.
+RUNTIME = "__lowprec__"
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 _owners: dict[str, Owner] = {}
@@ -139,9 +141,8 @@ def _read_action(code: CodeType, offset: int) -> Action:
         place = earlier.positions
         if not place or (place.lineno, place.col_offset) != at.positions[::2]:
             continue
-        if earlier.opname in ("LOAD_ATTR", "LOAD_METHOD") and place == at.positions:
-            # Only the call that `lowprec run` puts in place of an operator has no text of its own.
-            return Action("operator", earlier.argval)
+        if earlier.argval == RUNTIME and place == at.positions:
+            return Action("operator")
         if earlier.opname == "LOAD_CONST":
             # The keys of the dict that a call with * or ** builds.
             keywords += earlier.argval if isinstance(earlier.argval, tuple) else (earlier.argval,)

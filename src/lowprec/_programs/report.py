@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import asdict, dataclass
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -160,10 +161,10 @@ def where(line: Line) -> str:
 
 
 def advice(lines: list[Line]) -> list[tuple[str, str]]:
-    """Each remedy once, labelled with its kind of finding and the first line that has it."""
+    """Each remedy once, labelled with its kind of finding and the line that has most of it."""
     found: dict[str, str] = {}
     for kind, remedy in REMEDIES.items():
-        for line in lines:
+        for line in sorted(lines, key=attrgetter(kind), reverse=True):
             for text in ((remedy,) if remedy else line.remedies) if line.counts[kind] else ():
                 found.setdefault(text, f"{kind} ({where(line)})")
     return [(label, text) for text, label in found.items()]

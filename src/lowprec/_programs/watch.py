@@ -99,6 +99,8 @@ class Scope:
 
     def __init__(self, recorder: Recorder | None, *, raises: bool, excuses: bool) -> None:
         self.recorder, self.raises, self.excuses = recorder, raises, excuses
+        # A task that starts in a block keeps its scope, and may outlive it.
+        self.outer, self.has_ended = _core.watch_scope.get(), False
 
     def escape(
         self, frame: FrameType, scalar_type: FloatType, wider: np.dtype[Any]
@@ -123,22 +125,20 @@ _OUTSIDE = Scope(None, raises=False, excuses=False)
 
 
 def current_scope() -> Scope:
-    return _core.watch_scope.get() or _OUTSIDE
+    return _core.open_scope() or _OUTSIDE
 
 
 @contextmanager
 def entered(scope: Scope) -> Iterator[None]:
-    previous, watching = _core.watch_scope.get(), scope.recorder is not None
+    watching = scope.recorder is not None
     _core.watch_scope.set(scope)
     _core.count_open_blocks(watching, 1)
     try:
         yield
     finally:
-        # A task that started in the block keeps the scope, and may outlive it.
-        outer = previous or _OUTSIDE
-        scope.recorder, scope.raises, scope.excuses = outer.recorder, outer.raises, outer.excuses
+        scope.has_ended = True
         _core.count_open_blocks(-watching, -1)
-        _core.watch_scope.set(previous)
+        _core.watch_scope.set(scope.outer)
 
 
 @contextmanager

@@ -5,10 +5,8 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from lowprec._programs.policy import Policy, active_policy
-from lowprec._programs.runner.dtypes import is_lowprec, remembered, translated
+from lowprec._programs.runner.dtypes import could_be_dtype, is_lowprec, remembered, translated
 from lowprec._programs.runner.operands import WIDE, narrowed
 
 
@@ -48,7 +46,7 @@ class Call:
 
     def dtype_place(self) -> int | None:
         """For a function whose signature we do not know."""
-        return next((i for i, x in enumerate(self.args) if isinstance(x, type | np.dtype)), None)
+        return next((i for i, x in enumerate(self.args) if could_be_dtype(x)), None)
 
     def names_another_dtype(self, place: int | None) -> bool:
         """Translates the dtype argument. If it is no lowprec type, the call is left at that."""

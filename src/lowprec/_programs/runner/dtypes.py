@@ -11,6 +11,12 @@ from lowprec._programs.runner.operands import WIDE
 _WIDE_NAMES = {"float64", "double", "f8", "<f8", "d", "float32", "single", "f4", "<f4", "f"}
 
 
+def could_be_dtype(given: Any) -> bool:
+    if isinstance(given, str):
+        return given in _WIDE_NAMES - {"f"} or given == "float"  # "f" is also a memory order
+    return isinstance(given, type | np.dtype)
+
+
 def means_the_type(policy: Policy, given: Any) -> bool:
     if isinstance(given, str):
         return given == "float" or (policy.all_floats and given in _WIDE_NAMES)

@@ -10,9 +10,9 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from lowprec._interop.imports import spec_from_others
-from lowprec._programs.frames import is_included, is_installed
+from lowprec._programs.frames import RUNTIME, is_included, is_installed
 from lowprec._programs.runner import runtime
-from lowprec._programs.runner.rewrite import RUNTIME, deep_recursion, rewritten
+from lowprec._programs.runner.rewrite import deep_recursion, rewritten
 from lowprec._programs.watch import excusing
 
 

@@ -11,11 +11,10 @@ from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType, TracebackType
 from typing import Any
 
-from lowprec._programs.frames import Owner, including, is_installed, owner_of
+from lowprec._programs.frames import RUNTIME, Owner, including, is_installed, owner_of
 from lowprec._programs.report import Report
 from lowprec._programs.runner import runtime
 from lowprec._programs.runner.importer import compiled
-from lowprec._programs.runner.rewrite import RUNTIME
 from lowprec._programs.runner.session import session, write_report
 
 # A process has started workers if it has imported one of these.

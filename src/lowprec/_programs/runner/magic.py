@@ -6,8 +6,9 @@ import os
 import shlex
 from typing import Any, NoReturn
 
+from lowprec._programs.frames import RUNTIME
 from lowprec._programs.runner import runtime
-from lowprec._programs.runner.rewrite import RUNTIME, deep_recursion, rewritten
+from lowprec._programs.runner.rewrite import deep_recursion, rewritten
 from lowprec._programs.runner.session import (
     add_running_options,
     add_watching_options,

@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-RUNTIME = "__lowprec__"
+from lowprec._programs.frames import RUNTIME
+
 _TARGET, _KEY = "__lowprec_target__", "__lowprec_key__"
 
 _OPERATORS = {
@@ -44,12 +45,18 @@ def rewritten(tree: ast.Module) -> ast.Module:
     return ast.fix_missing_locations(tree)
 
 
-def _helper(name: str) -> ast.expr:
-    return ast.Attribute(ast.Name(RUNTIME, ast.Load()), name, ast.Load())
+def _helper(name: str, place: ast.AST) -> ast.expr:
+    helper = ast.Attribute(
+        ast.copy_location(ast.Name(RUNTIME, ast.Load()), place), name, ast.Load()
+    )
+    # Python would move the call to the last line of an attribute that spanned several.
+    ast.copy_location(helper, place)
+    helper.end_lineno, helper.end_col_offset = helper.lineno, helper.col_offset
+    return helper
 
 
 def _call(name: str, place: ast.AST, *args: ast.expr) -> ast.Call:
-    return ast.copy_location(ast.Call(_helper(name), list(args), []), place)
+    return ast.copy_location(ast.Call(_helper(name, place), list(args), []), place)
 
 
 def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
@@ -70,7 +77,7 @@ def _last_word(node: ast.expr) -> str | None:
 
 def _key(index: ast.expr) -> ast.expr:
     """An index as a value. Slices can be written only between brackets."""
-    return ast.Subscript(_helper("key"), index, ast.Load())
+    return ast.Subscript(_helper("key", index), index, ast.Load())
 
 
 class _Rewriter(ast.NodeTransformer):

@@ -16,6 +16,7 @@ from lowprec._programs.runner import special
 from lowprec._programs.runner.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
 from lowprec._programs.runner.calls import Call, Rule, Shortcut, plan_from
 from lowprec._programs.runner.functions import computes, copies_dtype, defaults_to_float
+from lowprec._programs.runner.operands import WIDE
 from lowprec.linalg._as_scipy import COUNTERPARTS
 
 
@@ -165,7 +166,7 @@ def _rule_for_library(module: str) -> Rule | None:
         return rules.needs_float64
     if is_within(module, ["scipy.io"]):
         return rules.writes
-    return rules.any_scipy_function if is_within(module, ["scipy"]) else None
+    return rules.any_scipy_function if is_within(module, ["scipy", "uarray"]) else None
 
 
 def _is_numpys(ufunc: np.ufunc) -> bool:
@@ -196,6 +197,8 @@ def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
         return plan_from(rules.any_scipy_function), Shortcut.NONE
     if callee is isinstance:
         return plan_from(special.is_instance), Shortcut.ISINSTANCE
+    if isinstance(callee, type) and issubclass(callee, np.generic) and callee not in WIDE:
+        return None
     rule = _rule_for(callee)
     return None if rule is None else (plan_from(rule), Shortcut.NONE)
 

@@ -8,7 +8,13 @@ from lowprec import _core
 from lowprec._programs.runner import routes, special
 from lowprec._programs.runner.calls import Shortcut, plan_from
 
-_core.set_plan_chooser(routes.choose_plan)
+
+def forget_routes() -> None:
+    """Which packages are included decides some of them."""
+    _core.set_plan_chooser(routes.choose_plan)
+
+
+forget_routes()
 
 callee = _core.callee
 key = np.s_

@@ -20,6 +20,7 @@ from lowprec._operations.matmul import matmul_mode
 from lowprec._programs.frames import including
 from lowprec._programs.policy import Policy, applied
 from lowprec._programs.report import Report
+from lowprec._programs.runner import runtime
 from lowprec._programs.runner.importer import rewriting_imports
 from lowprec._programs.watch import strict, watch
 
@@ -103,7 +104,8 @@ def check_products(options: argparse.Namespace) -> None:
 def session(options: argparse.Namespace, folder: str) -> Iterator[Report]:
     """Watch the user's code and, if the options have a dtype, run it in that."""
     with ExitStack() as stack:
-        stack.enter_context(including(options.include))
+        stack.enter_context(including(["__main__", *options.include]))
+        runtime.forget_routes()
         if options.seed is not None:
             seed(options.seed)
         if options.dtype is not None:

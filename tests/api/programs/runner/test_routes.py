@@ -1,0 +1,263 @@
+"""Each way out of the type, against the same line converted by hand."""
+
+import functools
+import io
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.fft
+import scipy.io
+import scipy.linalg
+import scipy.sparse
+import scipy.special
+
+import lowprec as lp
+
+from support.checks import assert_same
+from support.programs import run_in, run_plainly
+
+TYPES = [lp.bfloat16, lp.fp16_sr]
+
+
+def operands(dtype):
+    m = np.array([[4.3, 1.1, 0.7], [1.1, 3.3, 0.9], [0.7, 0.9, 2.1]])
+    with lp.seeded(0):
+        a, m = np.array([0.3, 1.7, 2.9]).astype(dtype), m.astype(dtype)
+    modules = {"scipy": scipy, "pd": pd, "io": io, "functools": functools, "json": json}
+    return {
+        "a": a,
+        "m": m,
+        "i": np.array([1, 301, 7]),
+        "T": dtype,
+        "foreign": a.astype(float) / 3,
+    } | modules
+
+
+def value(expression, dtype=lp.bfloat16, **options):
+    return run_in(dtype, f"x = {expression}", **options, **operands(dtype))["x"]
+
+
+CONVERSIONS = [
+    ("np.zeros(3)", "np.zeros(3, T)"),
+    ("np.eye(2, 3, dtype=float)", "np.eye(2, 3, dtype=T)"),
+    ("np.ones(3, 'float') / 3", "np.ones(3, T) / 3"),
+    ("np.full(3, 0.1)", "np.full(3, 0.1, T)"),
+    ("np.array([[0.1, 2], [a[0], 0.7]])", "np.array([[0.1, 2], [a[0], 0.7]], T)"),
+    ("np.asarray(i, float)", "i.astype(T)"),
+    ("i.astype(float)", "i.astype(T)"),
+    ("np.zeros_like(foreign)", "np.zeros(3, T)"),
+    ("np.array([(0.1,)], [('x', float)])['x']", "np.array([0.1], T)"),
+    ("np.linspace(0, 1, 7)", "np.linspace(0, 1, 7, dtype=T)"),
+    ("np.arange(100, 101, 0.1)", "np.arange(100, 101, 0.1).astype(T)"),
+    ("np.arange(a[0], 2)", "np.arange(float(a[0]), 2).astype(T)"),
+    ("np.mgrid[0:1:4j]", "np.mgrid[0:1:4j].astype(T)"),
+    ("np.r_[0.1, a, 1:3]", "np.concatenate([[T(0.1)], a, np.arange(1, 3).astype(T)])"),
+    ("np.hanning(5)", "np.hanning(5).astype(T)"),
+    ("np.loadtxt(['0.1 0.7'])", "np.loadtxt(['0.1 0.7'], T)"),
+    ("np.genfromtxt(['0.1 0.7'])", "np.genfromtxt(['0.1 0.7'], T)"),
+    ("np.random.RandomState(0).randn(3)", "np.random.RandomState(0).randn(3).astype(T)"),
+    ("np.random.default_rng(0).normal(a)", "np.random.default_rng(0).normal(a).astype(T)"),
+    ("np.random.default_rng(0).random(3, float)", "np.random.default_rng(0).random(3).astype(T)"),
+    ("np.random.default_rng(0).random(out=a)", "np.random.default_rng(0).random(3).astype(T)"),
+    ("np.array(pd.Series([0.1, 0.7]))", "np.array([0.1, 0.7]).astype(T)"),
+    ("functools.partial(np.ones, 3)()", "np.ones(3, T)"),
+    ("next(map(np.zeros, [3]))", "np.zeros(3, T)"),
+    ("np.finfo(float).eps", "np.finfo(T).eps"),
+    ("np.vectorize(lambda k: int(k) / 3)([1, 2])", "(np.array([1, 2]) / 3).astype(T)"),
+    ("a / np.sqrt(3)", "a / np.sqrt(3).astype(T)"),
+    ("a * i", "a * i.astype(T)"),
+    ("a * i[1]", "a * 301"),
+    ("i / 3", "i.astype(T) / 3"),
+    ("0.1 * i", "0.1 * i.astype(T)"),
+    ("a - [0.1, 0.2, 1]", "a - np.array([0.1, 0.2, 1], T)"),
+    ("a * foreign", "a * foreign.astype(T)"),
+    ("foreign**2", "foreign.astype(T) ** 2"),
+    ("m @ i", "m @ i.astype(T)"),
+    ("np.sin(i)", "np.sin(i.astype(T))"),
+    ("np.hypot(a, i)", "np.hypot(a, i.astype(T))"),
+    ("np.float_power(a, 3)", "a**3"),
+    ("np.multiply.outer(a, i)", "np.multiply.outer(a, i.astype(T))"),
+    ("(np.ma.array(a) * 0.1).data", "a * T(0.1)"),
+    ("np.mean(i)", "np.mean(i).astype(T)"),
+    ("i.std()", "i.astype(T).std()"),
+    ("np.sum([0.1, 0.7])", "np.array([0.1, 0.7], T).sum()"),
+    ("np.max([a[0], 0.7])", "np.array([a[0], 0.7], T).max()"),
+    ("np.where(a > 1, a, i)", "np.where(a > 1, a, i.astype(T))"),
+    ("np.where(a > 1, 0.1, 0)", "np.where(a > 1, 0.1, 0).astype(T)"),
+    ("a.clip(i)", "a.clip(i.astype(T))"),
+    ("np.append(a, 0.1)", "np.append(a, T(0.1))"),
+    ("np.hstack([a, i])", "np.hstack([a, i.astype(T)])"),
+    ("np.block([[a, 0.5]])", "np.block([[a, T(0.5)]])"),
+    ("np.outer(i, a)", "np.outer(i.astype(T), a)"),
+    ("np.convolve(a, [1, 2])", "np.convolve(a, np.array([1, 2], T))"),
+    ("np.dot(m, i)", "m @ i.astype(T)"),
+    ("m.dot(m)", "m @ m"),
+    ("np.inner(m, a)", "m @ a"),
+    ("np.vdot(m, m)", "m.ravel() @ m.ravel()"),
+    ("np.tensordot(m, m, 1)", "m @ m"),
+    ("np.einsum('ij,j', m, i)", "m @ i.astype(T)"),
+    ("np.polyval([0.1, 2], a)", "np.polyval(np.array([0.1, 2], T), a)"),
+    (
+        "np.interp(a[1], a[::2], m[0, :2])",
+        "(m[0, 1] - m[0, 0]) / (a[2] - a[0]) * (a[1] - a[0]) + m[0, 0]",
+    ),
+    ("np.percentile(a, [30, 60])", "np.array([np.percentile(a, 30.0), np.percentile(a, 60.0)])"),
+    ("a.round(1)", "np.round(a, 1)"),
+    ("np.linalg.solve(m, i)", "lp.linalg.solve(m, i.astype(T))"),
+    ("np.linalg.inv([[1, 2], [3, 5]])", "lp.linalg.inv(np.array([[1, 2], [3, 5]], T))"),
+    ("np.linalg.norm(a)", "lp.linalg.norm(a)"),
+    ("scipy.linalg.solve(m, a, check_finite=False)", "lp.linalg.solve(m, a)"),
+    ("scipy.linalg.cholesky(m)", "lp.linalg.cholesky(m, upper=True)"),
+    ("scipy.linalg.expm(m)", "lp.linalg.expm(m)"),
+    ("scipy.special.gamma(3.5)", "scipy.special.gamma(3.5).astype(T)"),
+]
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize(("written", "converted"), CONVERSIONS, ids=[x for x, _ in CONVERSIONS])
+def test_a_line_gives_the_bits_of_its_explicit_conversion(written, converted, dtype):
+    with lp.seeded(1), lp.patch_numpy():
+        expected = run_plainly(f"x = {converted}", **operands(dtype))["x"]
+    with lp.seeded(1), lp.strict(), lp.watch() as report:
+        actual = value(written, dtype)
+    assert actual.dtype == dtype
+    assert_same(actual, expected)
+    assert report.totals["wide"] == 0
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "i * i, i // 2, i @ i, np.sum(i), np.dot(i, i)",
+        "np.arange(3), np.array([1, 2]), np.full(2, 7), np.random.RandomState(0).rand()",
+        "np.hstack([i, i]), np.where(i > 1, i, 0), np.maximum(i, 2), i < 300.5, np.floor(i)",
+        "0.1 * 3, 1 / 3, 2**0.5, 7 // 2.0, float('0.1'), np.pi / 2",
+        "[0.1] * i[0], (1, 2) + (3,), '%.3f' % foreign[0]",
+        "np.array(['a', 0.5]), np.array([None, 0.5])",
+        "np.zeros(2, np.float64) + 0.1, np.float32(0.1) * 3, np.sqrt(np.ones(2, 'f') * 2)",
+        "np.linspace(0, 1, 4, dtype=np.float64).sum(), np.dot(i.astype('f8'), [0.1, 0.2, 0.3])",
+        "np.arange(0, 1, 0.3, 'f8'), np.float16([0.1]), np.int64([1001.0]), i.sum(0, 'float32')",
+        "np.zeros(2, complex) + 0.1, np.exp(1j), np.array([1j, 0.1]), np.float16(0.1) * 3",
+        "np.timedelta64(3, 's') * 0.5, np.frombuffer(bytes(8)), int(np.ceil(100.05 / 0.1))",
+    ],
+)
+def test_integers_python_floats_and_named_types_are_as_in_python(expression):
+    expected = run_plainly(f"x = {expression}", **operands(lp.bfloat16))["x"]
+    assert pickle.dumps(value(expression)) == pickle.dumps(expected)
+
+
+def test_a_named_type_wins_and_is_reported():
+    with lp.watch() as report:
+        difference = value("a - np.array([0.3, 1.7, 2.9], np.float64)")
+        value("np.ones(5, np.float32) * 2")
+    assert difference.dtype == np.float64
+    assert difference.all()
+    assert (report.totals["escaped"], report.totals["wide"]) == (3, 8)
+
+
+def test_all_floats():
+    expression = (
+        "np.zeros(2, np.float32), np.float64(0.1), i.astype('f8'), a.sum(dtype=np.double),"
+        "np.random.default_rng(0).random(2, dtype=np.float32), np.ones(2, np.dtype('float32'))"
+    )
+    assert [x.dtype for x in value(expression, all_floats=True)] == [lp.bfloat16] * 6
+
+
+def test_native_opts_out_a_block_and_what_it_calls():
+    source = """
+        def grid():
+            return np.arange(0, 1000, 1.0)[-3:] / np.sqrt(1)
+        with lp.native():
+            exact = grid()
+        rounded, later = grid(), exact + 1
+    """
+    with lp.strict():
+        names = run_in(lp.bfloat16, source)
+    assert names["rounded"].tolist() == [996, 1000, 1000]
+    assert (names["exact"].tolist(), names["later"].tolist()) == ([997, 998, 999], [998, 999, 1000])
+
+
+def test_updates_in_place_reach_the_same_array():
+    source = """
+        views = a[:], foreign[:], i[:]
+        a += i; a[:2] *= foreign[:2]; np.add.at(a, [0], 0.1); np.putmask(a, a > 100, i)
+        foreign *= 3
+        i += 1
+    """
+    with lp.strict():
+        a, foreign, i = run_in(lp.bfloat16, source, **operands(lp.bfloat16))["views"]
+    assert (a.tolist(), i.tolist()) == ([0.23046875, 300, 9.875], [2, 302, 8])
+    assert_same(foreign, (operands(lp.bfloat16)["foreign"].astype(lp.bfloat16) * 3))
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "1 * np.linalg.eigvals(m).real",
+        "np.roots(a)[:0].real + np.fft.irfft(np.fft.rfft(a))[:0]",
+        "np.polynomial.Polynomial.fit(a, a, 1)(a)",
+        "scipy.linalg.eigh(m, m)[0]",
+        "scipy.special.erf(a)",
+        "scipy.fft.dct(a)",
+        "scipy.sparse.csr_array(m) @ a",
+    ],
+)
+def test_what_cannot_run_in_the_type_still_runs_and_is_reported(expression):
+    with lp.watch() as report:
+        actual = value(expression)
+    expected = run_plainly(f"x = {expression}", **operands(np.float64))["x"]
+    assert actual.dtype == lp.bfloat16
+    np.testing.assert_allclose(actual.astype(float), expected, atol=0.06)
+    assert report.totals["escaped"] > 0
+    with pytest.raises(lp.EscapeError), lp.strict():
+        value(expression)
+
+
+def test_products_follow_the_accumulator():
+    products = "np.dot(x, x), x.dot(x), np.inner(x, x), np.vdot(x, x), np.tensordot(x, x, 1)"
+    with lp.matmul_mode(accumulate=np.float32):
+        assert (
+            value(f"(lambda x: [{products}, np.einsum('i,i', x, x)])(np.ones(1000))") == [1000] * 6
+        )
+
+
+def test_files_hold_what_they_would_have(tmp_path):
+    np.savez(tmp_path / "x.npz", x=np.full(2, 0.1), k=np.arange(2))
+    np.full(2, 0.1).tofile(tmp_path / "x.bin")
+    source = """
+        with np.load(folder / "x.npz") as archive:
+            results = [archive["x"], np.fromfile(folder / "x.bin"), archive["k"]]
+        scipy.io.mmwrite(folder / "x.mtx", m)
+    """
+    with lp.strict():
+        names = run_in(lp.bfloat16, source, folder=tmp_path, **operands(lp.bfloat16))
+    assert [x.dtype for x in names["results"]] == [lp.bfloat16, lp.bfloat16, int]
+    assert_same(names["results"][:2], np.full((2, 2), 0.1, lp.bfloat16))
+    assert_same(scipy.io.mmread(tmp_path / "x.mtx"), names["m"])
+
+
+def test_the_type_passes_for_float():
+    assert value("isinstance(a.sum(), float), a.dtype == float, float != a.dtype") == (
+        True,
+        True,
+        False,
+    )
+    assert value("json.dumps({'x': a[0] * 0})") == '{"x": 0.0}'
+    assert value("np.random.default_rng(0).choice(3, 99, p=np.ones(3) / 3).max()") == 2
+    assert pickle.loads(pickle.dumps(value("functools.partial(np.ones, 2)")))().tolist() == [1, 1]
+
+
+def test_a_class_of_the_users_does_not_share_the_route_of_one_of_numpys():
+    source = """
+        import abc
+        class Mine(abc.ABC):
+            def __init__(self, x): self.x = x
+            @classmethod
+            def fit(cls, x): return x
+        np.polynomial.Polynomial([1.0]), np.polynomial.Polynomial.fit([0, 1], [0, 1], 1)
+        kept = Mine(a).x is a, Mine.fit(a) is a
+    """
+    assert run_in(lp.bfloat16, source, **operands(lp.bfloat16))["kept"] == (True, True)

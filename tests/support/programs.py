@@ -1,0 +1,25 @@
+"""Running source text as `lowprec run` would, in this process."""
+
+import textwrap
+
+import numpy as np
+
+import lowprec as lp
+from lowprec._programs.frames import RUNTIME
+from lowprec._programs.policy import Policy, applied
+from lowprec._programs.runner import runtime
+from lowprec._programs.runner.importer import compiled
+
+
+def run_in(dtype, source, *, all_floats=False, **names):
+    """Returns the program's globals."""
+    names = {"np": np, "lp": lp, RUNTIME: runtime, "__name__": __name__, **names}
+    with lp.patch_numpy(), applied(Policy(np.dtype(dtype), all_floats)):
+        exec(compiled(textwrap.dedent(source).encode(), "<program>"), names)
+    return names
+
+
+def run_plainly(source, **names):
+    names = {"np": np, "lp": lp, "__name__": __name__, **names}
+    exec(compile(textwrap.dedent(source), "<program>", "exec"), names)
+    return names
