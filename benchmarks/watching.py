@@ -6,7 +6,7 @@ import lowprec as lp
 
 from timing import best_times, print_header, print_row, ratio
 
-TYPES = [lp.bfloat16, lp.fp16, lp.bfloat16_sr, lp.fp32]
+TYPES = [lp.bfloat16, lp.fp16, lp.bfloat16_sr, lp.float8_e4m3fn, lp.fp32]
 
 
 def works(dtype):
@@ -30,6 +30,7 @@ def works(dtype):
         "`a.sum()`": lambda: a.sum(),
         "sums of rows of 10": lambda: rows.sum(axis=1),
         "`@`, n = 512": lambda: m @ m,
+        "`@`, float32 accumulator": lambda: lp.matmul(m, m, accumulate=np.float32),
         "matrix @ vector": lambda: m @ m[0],
         "a layer of a network": layer,
         "`a + b`, 100 elements": lambda: small + small,

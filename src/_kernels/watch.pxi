@@ -13,6 +13,10 @@ cdef extern from "Python.h":
 # Holds None, or the Scope of the innermost watch or strict block.
 watch_scope = ContextVar("lowprec.watch", default=None)
 
+# Code objects by their id and an offset in them, where a cast is harmless whoever the caller is.
+cdef dict _harmless_places = {}
+harmless_places = _harmless_places
+
 EXPONENT_LIMIT = c.LP_EXPONENT_LIMIT
 
 
@@ -74,6 +78,9 @@ cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found)
         return 0
     site = None
     if wider != NULL:
+        code = (<object>frame).f_code
+        if (<size_t><PyObject *>code, (<object>frame).f_lasti) in _harmless_places:
+            return 0
         site = scope.escape(<object>frame, <object>scalar_type, <object>wider)
     elif scope.recorder is not None:
         site = site_of_operation(scope.recorder, <object>scalar_type, <object>frame)

@@ -47,11 +47,6 @@ from lowprec._operations.hardware import BlockFMA
 from lowprec._operations.matmul import matmul, matmul_mode
 from lowprec._operations.sum import sum
 from lowprec._operations.threads import get_num_threads, set_num_threads
-from lowprec._programs.compare import Comparison, Trial, compare
-from lowprec._programs.escapes import EscapeError
-from lowprec._programs.policy import native
-from lowprec._programs.report import Line, Report
-from lowprec._programs.watch import strict, watch
 
 __version__ = _core.version
 __all__ = [
@@ -126,12 +121,29 @@ def load_ipython_extension(shell: object) -> None:
 
 if _TYPE_CHECKING:
     from lowprec import gallery, linalg
+    from lowprec._programs.compare import Comparison, Trial, compare
+    from lowprec._programs.escapes import EscapeError
+    from lowprec._programs.policy import native
+    from lowprec._programs.report import Line, Report
+    from lowprec._programs.watch import strict, watch
 else:
+    _IN_PROGRAMS = {
+        **dict.fromkeys(["Comparison", "Trial", "compare"], "compare"),
+        **dict.fromkeys(["Line", "Report"], "report"),
+        **dict.fromkeys(["strict", "watch"], "watch"),
+        "EscapeError": "escapes",
+        "native": "policy",
+    }
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
 
     def __getattr__(name: str) -> object:
-        # These two load on first use, which keeps the import short.
+        # These load on first use, which keeps the import short.
         if name in ("gallery", "linalg"):
             return _import_module(f"lowprec.{name}")
+        if name in _IN_PROGRAMS:
+            return getattr(_import_module(f"lowprec._programs.{_IN_PROGRAMS[name]}"), name)
         # A pickle names a custom type as an attribute of this module.
         spec = _formats.parse_stored_name(name)
         if spec is None:

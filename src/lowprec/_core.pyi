@@ -1,6 +1,6 @@
 from collections.abc import Callable
 from contextvars import ContextVar
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,7 @@ def set_thread_limit(threads: int) -> None: ...
 def thread_limit() -> int: ...
 
 watch_scope: ContextVar[Scope | None]
+harmless_places: dict[tuple[int, int], CodeType]
 EXPONENT_LIMIT: int
 
 class Site:

@@ -1,6 +1,9 @@
 """A pickle names the module of each class and function in it, so those names must last."""
 
 import sys
+from typing import TypeVar
+
+_Public = TypeVar("_Public")
 
 # Format version 1 found public names in these private modules.
 _FORMER_MODULES = (
@@ -16,3 +19,9 @@ def keep_names_stable() -> None:
         if name in package.__all__ and getattr(value, "__module__", "").startswith("lowprec._"):
             value.__module__ = "lowprec"
     sys.modules.update({f"lowprec.{name}": package for name in _FORMER_MODULES})
+
+
+def public(value: _Public) -> _Public:
+    """The same, as a decorator, for a name that is loaded on first use."""
+    value.__module__ = "lowprec"
+    return value

@@ -23,4 +23,5 @@ def test_options_results_and_functions_pickled_by_release_0_1_open():
 
 def test_new_pickles_name_no_private_module():
     stored = pickle.dumps([lp.Chop(), lp.BlockFMA(4, 23), lp.info(lp.fp16), lp.sum, lp.seeded])
+    stored += pickle.dumps([lp.EscapeError("x"), lp.Line("a.py", 1, "x"), lp.watch, lp.compare])
     assert b"lowprec._" not in stored

@@ -1,6 +1,6 @@
 #include "numpy/comparands.h"
 
-#include "numpy/ufunc_table.h"
+#include "arith/environment.h"
 #include "simd/dispatch.h"
 
 static PyArray_DTypeMeta *fp32, *fp64;
@@ -19,7 +19,9 @@ static int compare(PyArrayMethod_Context *context, char *const data[], const npy
     int loop = 0;
     while (ufunc->types[3 * loop] != number)
         loop++;
+    const lp_environment saved = lp_enter_environment();
     ufunc->functions[loop]((char **)data, dimensions, strides, ufunc->data[loop]);
+    lp_leave_environment(saved);
     return 0;
 }
 
@@ -28,22 +30,23 @@ static int add_loop(int row, PyArray_DTypeMeta *a, PyArray_DTypeMeta *b) {
         .name = lp_ufunc_table[row].name,
         .nin = 2,
         .nout = 1,
+        .flags = NPY_METH_NO_FLOATINGPOINT_ERRORS,
         .dtypes = (PyArray_DTypeMeta *[]){a, b, &PyArray_BoolDType},
         .slots = (PyType_Slot[]){{NPY_METH_strided_loop, compare}, {0, NULL}},
     };
     return PyUFunc_AddLoopFromSpec(lp_ufuncs[row], &spec);
 }
 
-int lp_add_comparand(lp_type *type) {
-    const bool single = lp_is_native(&type->format, &lp_float32);
-    if (!single && !lp_is_native(&type->format, &lp_float64))
-        return 0;
-    PyArray_DTypeMeta *ours = &type->dtype_class;
+bool lp_has_comparand_loop(const lp_type *type, const lp_ufunc *row) {
+    return lp_compares(row) && row->inputs[1] &&
+           (lp_is_native(&type->format, &lp_float32) || lp_is_native(&type->format, &lp_float64));
+}
+
+int lp_add_comparand_loops(lp_type *type, int row) {
+    const bool single = type->format.bytes == 4;
+    PyArray_DTypeMeta *ours = *(single ? &fp32 : &fp64) = &type->dtype_class;
     PyArray_DTypeMeta *theirs = single ? &PyArray_FloatDType : &PyArray_DoubleDType;
-    for (int row = 0; row < lp_ufunc_count; row++)
-        if (lp_compares(&lp_ufunc_table[row]) && lp_ufunc_table[row].inputs[1] &&
-            (add_loop(row, ours, theirs) < 0 || add_loop(row, theirs, ours) < 0))
-            return -1;
-    *(single ? &fp32 : &fp64) = ours;
-    return 0;
+    if (add_loop(row, ours, theirs) < 0 || add_loop(row, theirs, ours) < 0)
+        return -1;
+    return add_loop(row, ours, ours);
 }

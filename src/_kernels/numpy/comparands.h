@@ -4,10 +4,11 @@
  */
 #pragma once
 
-#include "numpy/type.h"
+#include "numpy/ufunc_table.h"
 
-/* Call with each new type. It adds loops for those two. */
-int lp_add_comparand(lp_type *type);
+/* Whether the type is one of those two and the row compares. Its loops then come from here. */
+bool lp_has_comparand_loop(const lp_type *type, const lp_ufunc *row);
+int lp_add_comparand_loops(lp_type *type, int row);
 
 /* Our twin of NumPy's float32 or float64. Any other DType is returned as it is. */
 PyArray_DTypeMeta *lp_comparand_for(PyArray_DTypeMeta *common);

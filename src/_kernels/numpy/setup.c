@@ -4,7 +4,6 @@
 #include <pthread.h>
 
 #include "arith/random.h"
-#include "numpy/comparands.h"
 #include "numpy/dtype.h"
 #include "numpy/order.h"
 #include "numpy/route.h"
@@ -81,7 +80,7 @@ PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject 
         lp_make_dtype_class(type, descr_name) < 0)
         return NULL;
     lp_types[lp_type_count++] = type;
-    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0 || lp_add_comparand(type) < 0)
+    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0)
         return NULL;
     return Py_NewRef((PyObject *)&type->scalar_class);
 }

@@ -1,5 +1,6 @@
 #include "numpy/ufuncs.h"
 
+#include "numpy/comparands.h"
 #include "numpy/elementwise_loops.h"
 #include "numpy/product_loops.h"
 #include "numpy/promotion.h"
@@ -61,6 +62,11 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
 int lp_add_loops(lp_type *type) {
     for (int index = 0; index < lp_ufunc_count; index++) {
         const lp_ufunc *row = &lp_ufunc_table[index];
+        if (lp_has_comparand_loop(type, row)) {
+            if (lp_add_comparand_loops(type, index) < 0)
+                return -1;
+            continue;
+        }
         const bool takes_integer = strchr(row->inputs, 'i');
         if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
             return -1;

@@ -54,31 +54,7 @@ static uint32_t *table_for(const lp_format *format, _Atomic(uint32_t *) *slot) {
     return *slot;
 }
 
-/* It comes before the look-up, which may overwrite the input. */
-static void count_flags(const lp_table_job *job, size_t start, size_t stop) {
-    const lp_format format = *job->in.format;
-    lp_counts counts = {0};
-    for (size_t i = start; i < stop; i++) {
-        const uint64_t bits = lp_load(format.bytes, lp_item(job->in, i));
-        const uint32_t code =
-            (uint32_t)((bits & (format.sign_bit | format.magnitude_mask)) >> format.padding);
-        unsigned entry = __atomic_load_n(&job->table[code], __ATOMIC_RELAXED);
-        if (LP_LIKELY((entry & (2 * LP_FILLED - 1)) == LP_FILLED))
-            continue;
-        if (!entry) {
-            unsigned flags = 0;
-            lp_look_up_exactly(job, code, lp_element_draw(job->ticket, i), &flags);
-            entry = flags;
-        }
-        lp_count_flags(&counts, entry);
-    }
-    lp_merge_counts(job->counts, &counts);
-}
-
-static void look_up(const void *shared, size_t start, size_t stop, unsigned *flags) {
-    const lp_table_job *job = shared;
-    if (job->counts)
-        count_flags(job, start, stop);
+static void look_up(const void *job, size_t start, size_t stop, unsigned *flags) {
     lp_active_level->single->look_up(job, start, stop, flags);
 }
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lowprec import _checks
 from lowprec._dtypes.registry import dtype_of, exact, format_of, type_name
 from lowprec._interop.patch import patch_numpy, patched
+from lowprec._pickles import public
 from lowprec._programs.report import REMEDIES, Report
 from lowprec._programs.tables import aligned
 from lowprec._programs.watch import watch
@@ -21,6 +22,7 @@ from lowprec._programs.watch import watch
 _MOST_DIGITS = -math.log10(2**-53)
 
 
+@public
 @dataclass(frozen=True)
 class Trial:
     """How a function fared in one type."""
@@ -34,6 +36,7 @@ class Trial:
     exception: Exception | None = None  #: what the function raised, if it did
 
 
+@public
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """What `compare` returns. Print it for a table, or index it by a type for that `Trial`."""
@@ -63,6 +66,7 @@ class Comparison:
         return f"<pre>{escape(repr(self))}</pre>"
 
 
+@public
 def compare(
     function: Callable[..., Any],
     *args: Any,

@@ -5,10 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowprec._dtypes.registry import is_ours
+from lowprec import _core
+from lowprec._dtypes.registry import exact, is_ours
+from lowprec._pickles import public
 from lowprec._programs.frames import Action, Owner, action_of, module_of, owner_of, up_to_user
 
 
+@public
 class EscapeError(RuntimeError):
     """Under `strict`, a value was about to be converted to a wider float or complex type."""
 
@@ -44,10 +47,13 @@ _BETTER = {
 
 
 def find_escape(innermost: FrameType, wider: np.dtype[Any]) -> Escape | None:
-    name = innermost.f_code.co_name
-    if name in _AVERAGES and _is_numpys(innermost) and action_of(innermost).name in _DIVISIONS:
-        return None
-    if name == "exact" and owner_of(innermost) is Owner.LOWPREC:
+    code = innermost.f_code
+    if code.co_name in _AVERAGES and _is_numpys(innermost):
+        is_harmless = action_of(innermost).name in _DIVISIONS
+    else:
+        is_harmless = code is exact.__code__
+    if is_harmless:
+        _core.harmless_places[id(code), innermost.f_lasti] = code
         return None
     *inner, user = up_to_user(innermost)
     for frame in inner:

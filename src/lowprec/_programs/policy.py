@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from lowprec._pickles import public
 from lowprec._programs.watch import excusing
 
 
@@ -37,6 +38,7 @@ def applied(policy: Policy) -> Iterator[None]:
         _policies.pop()
 
 
+@public
 @contextmanager
 def native() -> Iterator[None]:
     """Under `lowprec run`, give NumPy its usual meaning inside a `with` block.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from lowprec._dtypes.registry import FloatType, type_name
+from lowprec._pickles import public
 from lowprec._programs.tables import aligned
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ _MOST_LINES = 10
 _SOURCE_WIDTH = 60
 
 
+@public
 @dataclass(frozen=True)
 class Line:
     """One line of the user's code, with counts of elements."""
@@ -59,6 +61,7 @@ class Records(Protocol):
     def exponents(self) -> dict[FloatType, dict[int, int]]: ...
 
 
+@public
 class Report:
     """What `watch` has recorded so far. Print it for a table of the worst lines."""
 

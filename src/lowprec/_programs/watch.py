@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lowprec import _core
 from lowprec._dtypes.registry import FloatType, type_name
+from lowprec._pickles import public
 from lowprec._programs.escapes import EscapeError, find_escape
 from lowprec._programs.frames import Owner, owner_of, up_to_user
 from lowprec._programs.report import Line, Report
@@ -141,6 +142,7 @@ def entered(scope: Scope) -> Iterator[None]:
         _core.watch_scope.set(scope.outer)
 
 
+@public
 @contextmanager
 def watch() -> Iterator[Report]:
     """Record what the lowprec types do to each line of your code, inside a `with` block.
@@ -159,6 +161,7 @@ def watch() -> Iterator[Report]:
             outer.recorder.absorb(recorder)
 
 
+@public
 @contextmanager
 def strict() -> Iterator[None]:
     """Raise `EscapeError` at the first conversion to a wider type that your line did not ask for.

@@ -2,17 +2,10 @@
 
 #include "simd/vector/spans.h"
 
-LP_INLINE mask first_lanes(size_t count) {
-    words numbers;
-    for (int i = 0; i < LANES; i++)
-        numbers[i] = (lane_bits)i;
-    return words_less(numbers, all_bits((lane_bits)count));
-}
-
 /* Works the span out again, to see which lanes raised the flags. */
 LP_INLINE void count_flags(lp_operation operation, const lane_rules *rules, const lane *const in[],
-                           bool negates, const uint32_t *draws, size_t count, lane_counts *counts,
-                           lp_counts *total) {
+                           bool negates, const uint32_t *draws, size_t count, lp_counts *total) {
+    lane_counts counts = {0};
     const int operands = operand_count(operation);
     const lane *a = in[0], *b = in[operands > 1], *c = in[operands - 1];
     for (size_t i = 0; i < count; i += LANES) {
@@ -20,7 +13,7 @@ LP_INLINE void count_flags(lp_operation operation, const lane_rules *rules, cons
         lane_events events = {.flags = LP_UNDERFLOW};
         evaluate(operation, rules, draws, x,
                  draws ? top_aligned(load_words32(draws + i)) : all_bits(0), &events);
-        count_exceptions(counts, first_lanes(count - i) & ~events.doubtful, &events);
+        count_exceptions(&counts, first_lanes(count - i) & ~events.doubtful, &events);
         for (unsigned set = leading_lane_set(events.doubtful, count - i); set; set &= set - 1) {
             const size_t j = i + (size_t)__builtin_ctz(set);
             unsigned flags = 0;
@@ -29,34 +22,39 @@ LP_INLINE void count_flags(lp_operation operation, const lane_rules *rules, cons
             lp_count_flags(total, flags);
         }
     }
+    total_lanes(total, &counts, LANES);
+}
+
+LP_INLINE void count_lost_bits(const lane_rules *rules, const lane *const in[], bool fused,
+                               size_t count, const lane *results, lp_counts *total) {
+    const reals fraction = cancelling_fraction(rules->format), least_normal = rules->least_normal;
+    const lane *first = in[0], *second = in[1], *addends = in[1 + fused];
+    lane_counts counts = {0};
+    for (size_t i = 0; i < count; i += LANES) {
+        const reals a = fused ? load(first + i) * load(second + i) : load(first + i);
+        const reals b = load(addends + i);
+        mask wanted = is_finite(a) & is_finite(b);
+        if (LP_UNLIKELY(count - i < LANES))
+            wanted &= first_lanes(count - i);
+        count_sums(&counts, wanted, a, b, load(results + i), least_normal, fraction);
+    }
+    total_lanes(total, &counts, LANES);
 }
 
 void count_span(lp_operation operation, const lane_rules *rules, const lane *const in[],
                 const uint32_t *draws, size_t count, const lane *results, unsigned flags,
                 lp_counts *total) {
-    if (!flags && !lp_adds(operation))
-        return;
-    lane_counts counts = {0};
-    const bool subtracts = operation == LP_SUBTRACT;
-    const lp_operation rounded = subtracts                     ? LP_ADD
-                                 : lp_is_arithmetic(operation) ? operation
-                                                               : LP_COPY;
-    if (flags && rounded == LP_MULTIPLY)
-        count_flags(LP_MULTIPLY, rules, in, false, draws, count, &counts, total);
+    if (flags && operation == LP_MULTIPLY)
+        count_flags(LP_MULTIPLY, rules, in, false, draws, count, total);
     else if (flags)
-        count_flags(rounded, rules, in, subtracts, draws, count, &counts, total);
-
-    const reals fraction = cancelling_fraction(rules->format), least_normal = rules->least_normal;
-    for (size_t i = 0; lp_adds(operation) && i < count; i += LANES) {
-        reals a = load(in[0] + i), b = load(in[1] + i);
-        if (operation == LP_FMA) {
-            a *= b;
-            b = load(in[2] + i);
-        }
-        count_sums(&counts, first_lanes(count - i) & is_finite(a) & is_finite(b), a, b,
-                   load(results + i), least_normal, fraction);
-    }
-    total_lanes(total, &counts, LANES);
+        count_flags(operation == LP_SUBTRACT      ? LP_ADD
+                    : lp_is_arithmetic(operation) ? operation
+                                                  : LP_COPY,
+                    rules, in, operation == LP_SUBTRACT, draws, count, total);
+    if (operation == LP_FMA)
+        count_lost_bits(rules, in, true, count, results, total);
+    else if (lp_adds(operation))
+        count_lost_bits(rules, in, false, count, results, total);
 }
 
 lane fold_and_count(lp_operation operation, const lane_rules *rules, lane start, lane *terms,

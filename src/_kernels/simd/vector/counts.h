@@ -46,14 +46,32 @@ LP_INLINE void count_sums(lane_counts *counts, mask wanted, reals a, reals b, re
                                                        less(size, binade * fraction));
 }
 
+LP_INLINE mask first_lanes(size_t count) {
+    words numbers;
+    for (int i = 0; i < LANES; i++)
+        numbers[i] = (lane_bits)i;
+    return words_less(numbers, all_bits((lane_bits)LP_MIN(count, LANES)));
+}
+
+LP_INLINE lane_bits sum_of_lanes(words counts, mask wanted) {
+    const words kept = choose_bits(wanted, counts, all_bits(0));
+#if VECTOR_BYTES == 64
+    return (lane_bits)X86(reduce_add, X86_WORD)((__m512i)kept);
+#else
+    lane_bits sum = 0;
+    for (int i = 0; i < LANES; i++)
+        sum += kept[i];
+    return sum;
+#endif
+}
+
 /* Adds up the first `lanes` lanes. */
 LP_INLINE void total_lanes(lp_counts *total, const lane_counts *counts, size_t lanes) {
-    for (size_t i = 0; i < LP_MIN(lanes, LANES); i++) {
-        total->overflowed += counts->overflowed[i];
-        total->underflowed += counts->underflowed[i];
-        total->absorbed += counts->absorbed[i];
-        total->cancelled += counts->cancelled[i];
-    }
+    const mask wanted = first_lanes(lanes);
+    total->overflowed += sum_of_lanes(counts->overflowed, wanted);
+    total->underflowed += sum_of_lanes(counts->underflowed, wanted);
+    total->absorbed += sum_of_lanes(counts->absorbed, wanted);
+    total->cancelled += sum_of_lanes(counts->cancelled, wanted);
 }
 
 /* Counts for a span that round_span or fold_span has done, and that raised `flags`. */

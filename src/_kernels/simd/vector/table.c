@@ -3,6 +3,7 @@
 
 #include "arith/encoding.h"
 #include "simd/vector/codes.h"
+#include "simd/vector/counts.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/spans.h"
 
@@ -24,16 +25,41 @@ LP_INLINE void gather(const lp_table_job *job, int bytes, bool padded, const cha
 }
 
 LP_COLD static void mend(const lp_table_job *job, const char *in, uint64_t key, size_t first,
-                         unsigned lanes, words *results, unsigned *flags) {
+                         unsigned lanes, const uint32_t *entries, words *results, unsigned *flags) {
     const lp_format *format = job->out.format;
     for (; lanes; lanes &= lanes - 1) {
         const int j = __builtin_ctz(lanes);
         const uint64_t code = lp_load(format->bytes, in + j * format->bytes) &
                               (format->sign_bit | format->magnitude_mask);
+        unsigned raised = 0;
         (*results)[j] =
             lp_look_up_exactly(job, (uint32_t)(code >> format->padding),
-                               lp_random_word(key, lp_entry_keys[first + (size_t)j]), flags);
+                               lp_random_word(key, lp_entry_keys[first + (size_t)j]), &raised);
+        /* The flags of an entry that was filled are counted with the rest of its span. */
+        if (job->counts && !entries[j]) {
+            lp_counts counts = {0};
+            lp_count_flags(&counts, raised);
+            lp_merge_counts(job->counts, &counts);
+        }
+        *flags |= raised;
     }
+}
+
+static void count_flags(const uint32_t *gathered, size_t count, lp_counts *total) {
+    words overflowed = all_bits(0), underflowed = all_bits(0), invalid = all_bits(0);
+    for (size_t i = 0; i < count; i += LANES) {
+        const words entries =
+            choose_bits(first_lanes(count - i), load_words32(gathered + i), all_bits(0));
+        overflowed += entries & LP_OVERFLOW;
+        underflowed += entries & LP_UNDERFLOW;
+        invalid += entries & LP_INVALID;
+    }
+    const mask every = ~no_lanes();
+    lp_merge_counts(total, &(lp_counts){
+                               .overflowed = sum_of_lanes(overflowed, every) / LP_OVERFLOW,
+                               .underflowed = sum_of_lanes(underflowed, every) / LP_UNDERFLOW,
+                               .invalid = sum_of_lanes(invalid, every) / LP_INVALID,
+                           });
 }
 
 /* `count` is a whole number of vectors, at most a span. */
@@ -61,12 +87,14 @@ LP_INLINE void look_up_span(const lp_table_job *job, int bytes, bool padded, boo
         words results = entries >> 16;
         if (LP_UNLIKELY(any(unsure))) {
             words mended = results;
-            mend(job, in + i * (size_t)bytes, key, i, leading_lane_set(unsure, valid - i), &mended,
-                 flags);
+            mend(job, in + i * (size_t)bytes, key, i, leading_lane_set(unsure, valid - i),
+                 gathered + i, &mended, flags);
             results = mended;
         }
         store_codes(bytes, out + i * (size_t)bytes, padded ? results << format->padding : results);
     }
+    if (job->counts && any(~no_common_bits(seen, all_bits(LP_FILLED - 1))))
+        count_flags(gathered, valid, job->counts);
     if (!any(~no_common_bits(seen, all_bits(~*flags & (LP_FILLED - 1)))))
         return;
     for (unsigned flag = 1; flag < LP_FILLED; flag <<= 1)
