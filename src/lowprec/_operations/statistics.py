@@ -63,6 +63,14 @@ def bincount(x: Any, /, weights: Any = None, minlength: int = 0) -> Any:
     return totals
 
 
+def densities(
+    a: Any, bins: Any = 10, range: Any = None, density: bool = True, weights: None = None
+) -> tuple[Any, Any]:
+    """`np.histogram` with `density`. As in `mean`, counts are not rounded to the type."""
+    counts, edges = np.histogram(a, bins, range)
+    return (counts / (np.diff(exact(edges)) * counts.sum())).astype(np.asarray(a).dtype), edges
+
+
 def at_each_level(quantile: Callable[..., Any]) -> Callable[..., Any]:
     """NumPy stays in the type for a Python number q, but not for an array."""
 

@@ -25,6 +25,8 @@ class Escape(NamedTuple):
 _HARMLESS = {
     *("allclose", "isclose", "array_equal", "array_equiv", "isin", "searchsorted", "digitize"),
     *("_search_sorted_inclusive", "in1d", "savetxt", "_DomainSafeDivide.__call__"),
+    *("less", "less_equal", "greater", "greater_equal", "equal", "not_equal"),
+    *("isnan", "isinf", "isfinite", "signbit", "histogram_bin_edges"),
 }
 # These divide a sum by its count, which the type may not hold, and round the quotient back.
 _AVERAGES = {"_mean", "_var", "_divide_by_count"}
@@ -42,7 +44,7 @@ _DTYPE_PLACES = {
 _BETTER = {
     **dict.fromkeys(["dot", "inner", "outer", "kron"], "give it operands of the type alone"),
     **dict.fromkeys(["cov", "corrcoef", "interp", "polyval", "polyfit"], "`lowprec run` keeps it"),
-    "histogram": "use lp.patch_numpy()",
+    "histogram": "use lp.patch_numpy() for weights, and `lowprec run` for a density",
 }
 
 
@@ -59,7 +61,7 @@ def find_escape(innermost: FrameType, wider: np.dtype[Any]) -> Escape | None:
     for frame in inner:
         if owner_of(frame) is Owner.ONLOOKER:
             return None
-        if frame.f_code.co_qualname in _HARMLESS and _is_numpys(frame):
+        if _is_numpys(frame) and (frame.f_code.co_qualname in _HARMLESS or _only_counts(frame)):
             return None
     action = action_of(user)
     if action.kind == "comparison" or action.name in _HARMLESS or _asks(user, action, inner):
@@ -69,6 +71,13 @@ def find_escape(innermost: FrameType, wider: np.dtype[Any]) -> Escape | None:
 
 def _is_numpys(frame: FrameType) -> bool:
     return module_of(frame).startswith("numpy.")
+
+
+def _only_counts(frame: FrameType) -> bool:
+    """A plain np.histogram widens values only to choose their bins."""
+    if frame.f_code.co_qualname != "histogram":
+        return False
+    return frame.f_locals.get("weights") is None and not frame.f_locals.get("density")
 
 
 def _asks(user: FrameType, action: Action, inner: list[FrameType]) -> bool:

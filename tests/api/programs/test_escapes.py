@@ -79,6 +79,7 @@ def test_escapes(code, count, remedy, dtype):
         "[f(a, wide) for f in (np.less, operator.ge, np.array_equal, np.isclose, np.allclose)]",
         "a == 1j, 2.0 in a, a < np.longdouble(2), np.isin(a, wide), np.digitize(a, wide)",
         "wide.searchsorted(a), np.histogram(a, [0, 2.5, 5]), np.testing.assert_allclose(a, a + 0)",
+        "np.histogram(a, 3, (0, 5)), np.histogram(a, 'auto'), np.isnan([a[0], 1.0])",
         "a.mean(), m.mean(0), a.var(), m.std(1), np.nanmean(a), np.nanstd(m, 0), np.median(a)",
         "str(a), repr(a[0]), f'{a[0]:.3f}', str(pd.Series(a)), np.savetxt(io.StringIO(), a)",
         "x = (f := Figure()).gca(); x.plot(a), x.hist(a), x.imshow(m), f.savefig(io.BytesIO())",

@@ -1,6 +1,7 @@
 """A call that is about to be made, and the protocol of numpy/route.h."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TypeAlias
@@ -45,8 +46,10 @@ class Call:
         self.kwargs = {name: function(x) for name, x in self.kwargs.items()}
 
     def dtype_place(self) -> int | None:
-        """For a function whose signature we do not know."""
-        return next((i for i, x in enumerate(self.args) if could_be_dtype(x)), None)
+        """Where a dtype stands among the positional arguments. Elsewhere, "float" is data."""
+        places = [i for i, x in enumerate(self.args) if could_be_dtype(x)]
+        names = _positional_names(self.function) if places else []
+        return next((i for i in places if i >= len(names) or names[i] == "dtype"), None)
 
     def names_another_dtype(self, place: int | None) -> bool:
         """Translates the dtype argument. If it is no lowprec type, the call is left at that."""
@@ -62,6 +65,14 @@ class Call:
     def narrow_result(self, kinds: tuple[type, ...] = WIDE) -> None:
         if self.kwargs.get("out") is None:
             self.finish = functools.partial(narrowed, self.policy, kinds=kinds)
+
+
+def _positional_names(function: Any) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return []
+    return [x.name for x in parameters if x.kind <= x.POSITIONAL_OR_KEYWORD]
 
 
 Rule: TypeAlias = Callable[[Call], None]

@@ -225,7 +225,8 @@ def any_scipy_function(call: Call) -> None:
         call.finish = partial(remembered, call.policy)
     elif not found.has_wide and not isinstance(call.kwargs.get("output"), np.ndarray):
         call.narrow_result()
-    if found.has_ours and not any(map(callable, operands)):
+    # A second try would call a callback again.
+    if found.has_ours and not any(callable(x) and not isinstance(x, type) for x in operands):
         call.function = partial(_widening_if_refused, call.function)
 
 

@@ -86,7 +86,7 @@ _SUBSTITUTED: dict[str, dict[str, Rule | None]] = {
         ("cov", computes("m y - - - - aweights", on_integers=True, substitute=statistics.cov)),
         ("corrcoef", computes("x y", on_integers=True, substitute=statistics.corrcoef)),
         ("round", computes("a", substitute=substitutes.round)),
-        ("histogram", computes("- - - - weights")),
+        ("histogram", special.histogram),
         ("bincount", computes("- weights", substitute=statistics.bincount)),
         ("interp", computes("x xp fp left right", on_integers=True, substitute=statistics.interp)),
         ("polyfit", computes("x y - - - w", on_integers=True, substitute=statistics.polyfit)),
@@ -105,6 +105,8 @@ _SUBSTITUTED: dict[str, dict[str, Rule | None]] = {
         ("matrix_rank", computes("A")),
         ("tensordot", computes("x1 x2", substitute=products.tensordot)),
     ),
+    # These make a float64 array of a Python number.
+    "numpy.ma.core": _table(("where", computes("- x y")), ("power", computes("a b"))),
     "scipy.linalg": {
         name: computes(parameters, on_integers=True, substitute=substitute)
         for name, (parameters, substitute) in COUNTERPARTS.items()
@@ -136,7 +138,11 @@ def _as_function(name: str) -> Rule:
 OPERATORS = {name: operator_rule(name) for name in UFUNCS}
 OPERATORS |= {f"i{name}": in_place_rule(name) for name in UFUNCS}
 _STANDARD_LIBRARY: dict[str, Mapping[str, Rule | None]] = {
-    "builtins": _table(("map", special.takes_function(0)), ("pow", OPERATORS["pow"])),
+    "builtins": {
+        "map": special.takes_function(0),
+        "pow": OPERATORS["pow"],
+        "divmod": OPERATORS["mod"],
+    },
     "functools": {"partial": special.takes_function(0)},
     "_functools": {"reduce": special.takes_function(0)},
     "itertools": {"starmap": special.takes_function(0), "accumulate": special.takes_function(1)},
@@ -211,6 +217,10 @@ def _rule_for(callee: Any) -> Rule | None:
     elif not isinstance(callee, FunctionType | type | type(np.concatenate)):
         # An object that can be called, such as a spline or a vectorised function.
         module = type(callee).__module__
+        if type(callee) is np.poly1d:
+            return special.polynomial
+        if is_within(module, ["numpy.ma"]):
+            return special.masked_ufunc
         is_numpys = is_within(module, ["numpy"]) and not is_within(module, ["numpy.polynomial"])
         return rules.any_numpy_function if is_numpys else _rule_for_library(module)
     return _rule_for_function(str(callee.__module__), callee.__name__)

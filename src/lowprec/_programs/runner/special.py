@@ -6,8 +6,10 @@ import numpy as np
 
 from lowprec import _core
 from lowprec._dtypes.registry import is_our_type
+from lowprec._operations import statistics
 from lowprec._programs.runner.calls import Call, Rule
 from lowprec._programs.runner.dtypes import means_the_type
+from lowprec._programs.runner.functions import any_numpy_function, computes
 from lowprec._programs.runner.operands import cast, survey
 
 
@@ -16,6 +18,30 @@ def stores(call: Call) -> None:
     target = survey(call.policy, call.args[:1])
     if target.has_ours and len(call.args) == 3 and survey(call.policy, call.args[2:]).can_cast:
         call.args[2] = cast(call.args[2], target)
+
+
+def histogram(call: Call) -> None:
+    computes("- - - - weights")(call)
+    is_ours = survey(call.policy, [call.get(0, "a")]).has_ours
+    if is_ours and call.get(3, "density") and call.get(4, "weights") is None:
+        call.function = statistics.densities
+
+
+def polynomial(call: Call) -> None:
+    """An np.poly1d is called. It would make a float64 or int64 array of a Python number."""
+    found = survey(call.policy, [call.function.coeffs, *call.args])
+    if found.can_cast and found.has_floats:
+        call.function = np.poly1d(cast(call.function.coeffs, found))
+        call.args = [cast(x, found) for x in call.args]
+    else:
+        any_numpy_function(call)
+
+
+def masked_ufunc(call: Call) -> None:
+    """np.ma.multiply and the like. A comparison keeps its operands as they are."""
+    ufunc = getattr(np, getattr(call.function, "__name__", ""), None)
+    is_arithmetic = isinstance(ufunc, np.ufunc) and "dd->d" in ufunc.types
+    (computes("a b") if is_arithmetic else any_numpy_function)(call)
 
 
 def view(call: Call) -> None:

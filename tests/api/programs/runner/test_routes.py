@@ -11,6 +11,7 @@ import pytest
 import scipy.fft
 import scipy.io
 import scipy.linalg
+import scipy.ndimage
 import scipy.sparse
 import scipy.special
 
@@ -81,6 +82,14 @@ CONVERSIONS = [
     ("np.float_power(a, 3)", "a**3"),
     ("np.multiply.outer(a, i)", "np.multiply.outer(a, i.astype(T))"),
     ("(np.ma.array(a) * 0.1).data", "a * T(0.1)"),
+    ("np.ma.multiply(a, 0.1).data", "a * T(0.1)"),
+    ("np.ma.power(a, 3).data", "a ** T(3)"),
+    ("np.ma.where(a > 1, a, 0.1).data", "np.where(a > 1, a, T(0.1))"),
+    ("divmod(a, i)[1]", "a % i.astype(T)"),
+    ("np.poly1d(a)(0.1)", "np.polyval(a, T(0.1))"),
+    ("np.poly1d([3, 1])(a)", "np.polyval(np.array([3, 1], T), a)"),
+    ("np.histogram(a, 2, (0, 4), True)[0]", "np.array([2 / 6, 1 / 6]).astype(T)"),
+    ("np.vectorize(float)(['0.1'])", "np.array([0.1]).astype(T)"),
     ("np.mean(i)", "np.mean(i).astype(T)"),
     ("i.std()", "i.astype(T).std()"),
     ("np.sum([0.1, 0.7])", "np.array([0.1, 0.7], T).sum()"),
@@ -136,7 +145,8 @@ def test_a_line_gives_the_bits_of_its_explicit_conversion(written, converted, dt
         "np.hstack([i, i]), np.where(i > 1, i, 0), np.maximum(i, 2), i < 300.5, np.floor(i)",
         "0.1 * 3, 1 / 3, 2**0.5, 7 // 2.0, float('0.1'), np.pi / 2",
         "[0.1] * i[0], (1, 2) + (3,), '%.3f' % foreign[0]",
-        "np.array(['a', 0.5]), np.array([None, 0.5])",
+        "np.array(['a', 0.5]), np.array([None, 0.5]), np.poly1d([1, 2])(301), divmod(i, 2)",
+        "np.where(i > 1, 'float', 'int'), np.repeat('float', 2), np.strings.upper('float')",
         "np.zeros(2, np.float64) + 0.1, np.float32(0.1) * 3, np.sqrt(np.ones(2, 'f') * 2)",
         "np.linspace(0, 1, 4, dtype=np.float64).sum(), np.dot(i.astype('f8'), [0.1, 0.2, 0.3])",
         "np.arange(0, 1, 0.3, 'f8'), np.float16([0.1]), np.int64([1001.0]), i.sum(0, 'float32')",
@@ -164,6 +174,10 @@ def test_all_floats():
         "np.random.default_rng(0).random(2, dtype=np.float32), np.ones(2, np.dtype('float32'))"
     )
     assert [x.dtype for x in value(expression, all_floats=True)] == [lp.bfloat16] * 6
+    assert value("np.append(['single'], 'double')", all_floats=True).tolist() == [
+        "single",
+        "double",
+    ]
 
 
 def test_native_opts_out_a_block_and_what_it_calls():
@@ -202,6 +216,7 @@ def test_updates_in_place_reach_the_same_array():
         "scipy.linalg.eigh(m, m)[0]",
         "scipy.special.erf(a)",
         "scipy.fft.dct(a)",
+        "scipy.ndimage.map_coordinates(m, [a / 2, a / 2], float, 1)",
         "scipy.sparse.csr_array(m) @ a",
     ],
 )
