@@ -10,7 +10,7 @@ import pytest
 
 import lowprec as lp
 
-from support.checks import run_python
+from support.checks import clear_python_caches, run_python
 
 
 def exercise(dtype, number):
@@ -41,8 +41,7 @@ def test_a_million_operations_leak_nothing():
             for dtype in types:
                 exercise(dtype, number)
         gc.collect()
-        # Python's attribute cache keeps up to 4,096 names alive.
-        (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+        clear_python_caches()
         return [sys.getrefcount(x) for x in watched], sys.getallocatedblocks()
 
     run(50)

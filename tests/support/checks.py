@@ -69,6 +69,11 @@ def assert_levels_agree(compute):
         assert flags == expected_flags, level
 
 
+def clear_python_caches():
+    """Python's attribute cache keeps up to 4,096 names alive, which would pass for a leak."""
+    (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
+
+
 def run_python(code, *arguments, check=True, **environment):
     """Run code in a fresh process, with warnings as errors."""
     done = subprocess.run(

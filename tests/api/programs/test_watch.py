@@ -10,7 +10,7 @@ import pytest
 
 import lowprec as lp
 
-from support.checks import run_python
+from support.checks import clear_python_caches, run_python
 
 ONES = np.ones(300, lp.bfloat16)
 
@@ -128,6 +128,7 @@ def test_memory_grows_with_lines_and_not_with_operations():
                 np.dot(ONES, ONES),
                 eval("ONES / np.int64(2)"),
             )
+        clear_python_caches()
 
     with lp.watch() as report:
         tracemalloc.start()
