@@ -1,5 +1,7 @@
 import pickle
 
+import numpy as np
+
 import lowprec as lp
 
 from support.checks import ROOT, run_python
@@ -19,6 +21,21 @@ def test_options_results_and_functions_pickled_by_release_0_1_open():
         assert all(getattr(lp, name) is f for name, f in stored["functions"].items())
     """
     run_python(code, ROOT / "tests" / "fixtures" / "0.1" / "api.pickle")
+
+
+def test_a_stored_report_opens():
+    report = pickle.loads((ROOT / "tests" / "fixtures" / "report.pickle").read_bytes())
+    assert [(x.operations, x.absorbed) for x in report.lines] == [(300, 44)]
+    assert "300 operations in bfloat16" in report.to_html()
+
+
+def test_a_comparison_and_its_reports_survive_pickling():
+    table = lp.compare(np.sum, np.ones(300), dtypes=[lp.bfloat16, lp.float_type("fp16", emax=7)])
+    stored = pickle.dumps(table)
+    assert b"lowprec._" not in stored
+    assert str(pickle.loads(stored)) == str(table)
+    for copied, row in zip(pickle.loads(stored), table, strict=True):
+        assert copied.report.to_dict() == row.report.to_dict()
 
 
 def test_new_pickles_name_no_private_module():

@@ -61,6 +61,18 @@ class Records(Protocol):
     def exponents(self) -> dict[FloatType, dict[int, int]]: ...
 
 
+@dataclass(frozen=True)
+class _Snapshot:
+    saved_lines: list[Line]
+    saved_exponents: dict[FloatType, dict[int, int]]
+
+    def lines(self) -> list[Line]:
+        return list(self.saved_lines)
+
+    def exponents(self) -> dict[FloatType, dict[int, int]]:
+        return self.saved_exponents
+
+
 @public
 class Report:
     """What `watch` has recorded so far. Print it for a table of the worst lines."""
@@ -103,6 +115,14 @@ class Report:
         from lowprec._programs.histogram import figure
 
         return figure(self._records.exponents())
+
+    def __getstate__(self) -> dict[str, Any]:
+        exponents = self._records.exponents()
+        return {"lines": self.lines, "exponents": exponents, "remarks": self._remarks}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._records = _Snapshot(state["lines"], state["exponents"])
+        self._remarks = list(state["remarks"])
 
     def _repr_html_(self) -> str:
         from lowprec._programs.page import fragment

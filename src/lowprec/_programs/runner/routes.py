@@ -219,6 +219,8 @@ def _rule_for(callee: Any) -> Rule | None:
         module = type(callee).__module__
         if type(callee) is np.poly1d:
             return special.polynomial
+        if type(callee) is np.vectorize:
+            return special.vectorized
         if is_within(module, ["numpy.ma"]):
             return special.masked_ufunc
         is_numpys = is_within(module, ["numpy"]) and not is_within(module, ["numpy.polynomial"])

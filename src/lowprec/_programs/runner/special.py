@@ -37,6 +37,38 @@ def polynomial(call: Call) -> None:
         any_numpy_function(call)
 
 
+def vectorized(call: Call) -> None:
+    """An np.vectorize is called. It would hand Python floats to its function."""
+    any_numpy_function(call)
+    given, found = call.function, survey(call.policy, [*call.args, *call.kwargs.values()])
+    if given.signature or not found.has_ours or found.respected:
+        return
+
+    def as_objects(name: int | str, value: Any) -> Any:
+        is_ours = isinstance(value, np.ndarray | np.generic) and is_our_type(value.dtype.type)
+        if not is_ours or name in given.excluded:
+            return value
+        objects = np.asanyarray(value).astype(object)
+        np.asarray(objects).flat[:] = np.fromiter(np.asarray(value).flat, object)
+        return objects
+
+    def in_type(x: Any) -> Any:
+        if type(x) is tuple:
+            return tuple(map(in_type, x))
+        return found.dtype.type(x) if type(x) is float else x
+
+    # The first result decides the dtype of all, and it may be a constant such as 0.0.
+    function = _core.callee(given.pyfunc)
+    call.function = np.vectorize(
+        lambda *args, **kwargs: in_type(function(*args, **kwargs)),
+        given.otypes and [found.dtype if x == "d" else x for x in given.otypes],
+        excluded=given.excluded,
+        cache=given.cache,
+    )
+    call.args = [as_objects(i, x) for i, x in enumerate(call.args)]
+    call.kwargs = {name: as_objects(name, x) for name, x in call.kwargs.items()}
+
+
 def masked_ufunc(call: Call) -> None:
     """np.ma.multiply and the like. A comparison keeps its operands as they are."""
     ufunc = getattr(np, getattr(call.function, "__name__", ""), None)

@@ -231,6 +231,30 @@ def test_what_cannot_run_in_the_type_still_runs_and_is_reported(expression):
         value(expression)
 
 
+@pytest.mark.parametrize(
+    ("options", "arguments"),
+    [
+        ("", "m.T, 300"),
+        ("otypes=[float]", "m.T, y=300"),
+        ("", "y=300, x=np.ma.array(m.T, mask=m > 4)"),
+        ("excluded=[1]", "m.T.tolist(), T(300)"),
+        ("signature='(n),()->(n)'", "m.T, T(300)"),
+    ],
+)
+def test_a_vectorised_function_gets_scalars_of_the_type(options, arguments):
+    with lp.strict():
+        actual = value(f"np.vectorize(lambda x, y: (x + y) - y, {options})({arguments})")
+    assert actual.dtype == lp.bfloat16
+    assert_same(np.asarray(actual), [[4, 2, 0], [2, 4, 0], [0, 0, 2]])
+
+
+def test_a_vectorised_function_may_return_constants_too():
+    with lp.strict():
+        parts = value("np.vectorize(lambda x: (x + 256 if x > 1 else 0.5, x > 1))(a)")
+    assert [x.dtype for x in parts] == [lp.bfloat16, bool]
+    assert parts[0].tolist() == [0.5, 258, 258]
+
+
 def test_products_follow_the_accumulator():
     products = "np.dot(x, x), x.dot(x), np.inner(x, x), np.vdot(x, x), np.tensordot(x, x, 1)"
     with lp.matmul_mode(accumulate=np.float32):
