@@ -8,6 +8,7 @@ from cpython.object cimport PyObject
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from libc.stdint cimport uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
+from libc.string cimport memset
 
 import threading
 from contextvars import ContextVar
@@ -15,6 +16,7 @@ from contextvars import ContextVar
 import numpy as np
 
 include "chop.pxi"
+include "linalg.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
 include "routes.pxi"

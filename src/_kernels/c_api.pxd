@@ -175,3 +175,21 @@ cdef extern from "numpy/route.h":
     ctypedef enum lp_shortcut:
         pass
     object lp_new_route(function, plan, lp_shortcut shortcut)
+
+
+cdef extern from "linalg/routines.h" nogil:
+    ctypedef enum lp_routine:
+        pass
+    ctypedef struct lp_grid:
+        double *data
+        size_t rows, columns
+        Py_ssize_t row_step, column_step
+    double *lp_cell(lp_grid x, size_t row, size_t column)
+    ctypedef struct lp_routine_job:
+        lp_routine routine
+        const lp_format *format
+        size_t batch
+        lp_grid operands[4]
+        int option
+        lp_counts *counts
+    lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags)

@@ -25,7 +25,7 @@ vector_sources = files(
 
 sources_by_lane = {
   '32': files('simd/vector/direct.c', 'simd/vector/table.c'),
-  '64': files('simd/vector/tiles_hardware.c'),
+  '64': files('simd/vector/grid.c', 'simd/vector/grid_plain.c', 'simd/vector/tiles_hardware.c'),
 }
 
 vector_builds = []
@@ -55,6 +55,12 @@ kernels = declare_dependency(
     'arith/operations.c',
     'arith/random.c',
     'arith/round.c',
+    'linalg/calculator.c',
+    'linalg/cholesky.c',
+    'linalg/householder.c',
+    'linalg/pairwise.c',
+    'linalg/routines.c',
+    'linalg/sweeps.c',
     'simd/chop.c',
     'simd/dispatch.c',
     'simd/map.c',

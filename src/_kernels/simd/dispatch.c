@@ -43,6 +43,10 @@ bool lp_is_native(const lp_format *format, const lp_format *lane) {
            lp_same_options(format, lane);
 }
 
+bool lp_is_wide(const lp_format *format) {
+    return format->precision > LP_NARROW_PRECISION && !lp_is_native(format, &lp_float64);
+}
+
 bool lp_fits_single(const lp_format *format, bool to_round) {
     return (fits_range(format, &lp_float32) &&
             format->precision <= (to_round ? LP_SINGLE_PRECISION : lp_float32.precision)) ||

@@ -21,6 +21,9 @@ extern const lp_level *lp_active_level;
 /* Whether the format rounds just as the hardware does in lanes of lp_float32 or lp_float64. */
 bool lp_is_native(const lp_format *format, const lp_format *lane);
 
+/* Whether products are too long for float64 lanes, which do not round as the format does either. */
+bool lp_is_wide(const lp_format *format);
+
 /* Whether lanes of a type hold a format, with the precision to spare for rounding if asked. */
 bool lp_fits_single(const lp_format *format, bool to_round);
 bool lp_fits_dual(const lp_format *format);

@@ -61,6 +61,47 @@ typedef struct {
     uint64_t ticket, fault_ticket;
 } lp_chop_job;
 
+/* A matrix of doubles, which can hold the members of any format. A step of 0 repeats a line. */
+typedef struct {
+    double *data;
+    size_t rows, columns;
+    ptrdiff_t row_step, column_step;
+} lp_grid;
+
+LP_INLINE double *lp_cell(lp_grid x, size_t row, size_t column) {
+    return x.data + (ptrdiff_t)row * x.row_step + (ptrdiff_t)column * x.column_step;
+}
+
+/*
+ * out = a + b, a - b or a * b, on finite numbers. Rows are contiguous, but for those of `a` in a
+ * product, which may repeat one number. `out` may be `a`.
+ */
+typedef struct {
+    lp_operation operation;
+    const lp_format *format;
+    lp_grid a, b, out;
+    lp_counts *counts;
+    uint64_t ticket;
+} lp_grid_job;
+
+/* The terms in a sum of LP_SUM_OF_PRODUCTS. */
+#define LP_FOLDED_TERMS 8
+
+/*
+ * Several such operations in one pass, for orthogonal transformations in a plain format. Each still
+ * rounds, but no product may overflow, and the sign of a zero result is undefined.
+ */
+typedef struct {
+    enum {
+        LP_LESS_PRODUCT,    /* out -= a * b, where `a` repeats along each row */
+        LP_SUM_OF_PRODUCTS, /* out = the sum of a * b, by halves, over terms that lie a gap apart */
+        LP_ROTATION,        /* (out, b) = (c * out + s * b, c * b - s * out), for a = (c, s) */
+    } form;
+    const lp_format *format;
+    lp_grid a, b, out;
+    ptrdiff_t a_gap, b_gap;
+} lp_fused_job;
+
 /* A stack of matrices. */
 typedef struct {
     const lp_format *format;
@@ -114,6 +155,11 @@ typedef struct {
     void (*look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
     /* `start` is such a multiple too. It leaves a ragged end undone. */
     size_t (*chop)(const lp_chop_job *job, size_t start, size_t stop);
+    /* Only float64 lanes have these. The first two need a plain format, and report only overflow.
+     */
+    unsigned (*map_grid_plainly)(const lp_grid_job *job);
+    unsigned (*map_fused)(const lp_fused_job *job);
+    unsigned (*map_grid)(const lp_grid_job *job);
     /* A block of one matrix, with the lanes along its rows. */
     bool (*multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
     /* Whole small matrices, or vector pairs, with one in each lane. */

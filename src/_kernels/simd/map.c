@@ -68,7 +68,7 @@ static const lp_kernels *choose_kernels(lp_map_job *job) {
     const bool arithmetic = lp_is_arithmetic(job->operation);
     const lp_format *out = job->out.format;
     bool single = !out || lp_fits_single(out, job->rounds), dual = !out || lp_fits_dual(out);
-    job->wide = out && out->precision > LP_NARROW_PRECISION && !lp_is_native(out, &lp_float64);
+    job->wide = out && lp_is_wide(out);
     for (int i = 0; i < operands_of(job); i++) {
         const lp_format *format = job->in[i].format;
         single &= lp_fits_single(format, false);

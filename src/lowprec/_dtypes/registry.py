@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -98,6 +99,13 @@ def dtype_of(name: str, value: Any) -> np.dtype[Any]:
 def twin(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return our dtype with the same bits. NumPy's own floats do not round step by step in sums."""
     return np.dtype(type_for(format_of("dtype", dtype)))
+
+
+def unbounded(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the dtype of this precision and mode in float64's range: an exponent kept apart."""
+    spec, widest = format_of("dtype", dtype), PRESETS["fp64"]
+    kept = {name: getattr(spec, name) for name in ("precision", "rounding", "random_bits")}
+    return np.dtype(type_for(replace(widest, **kept)))
 
 
 def type_name(dtype: np.dtype[Any]) -> str:

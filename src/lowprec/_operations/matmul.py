@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from lowprec import _checks, _core
 from lowprec._dtypes.registry import dtype_of, format_of
 from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
+
+# Holds the options of `matmul` that lowprec.linalg is to use, if there are any.
+linalg_options: ContextVar[dict[str, Any] | None] = ContextVar("lowprec.linalg", default=None)
 
 
 class Accumulation(NamedTuple):
@@ -112,19 +116,34 @@ def matmul_mode(
     fused: bool = False,
     block: int | None = None,
     hardware: str | BlockFMA | None = None,
+    linalg: bool = False,
 ) -> Iterator[None]:
     """Make ``@`` on lowprec types accumulate as `matmul` does, inside a `with` block.
 
     Each result is then rounded once to the operands' type. `np.matvec`, `np.vecmat` and
-    `np.vecdot` follow the mode too; `np.dot` cannot. Like `np.errstate`, the mode is local to the
-    thread or asyncio task. An inner block replaces an outer one's options.
+    `np.vecdot` follow the mode too; `np.dot` cannot. With `linalg`, so do the matrix products
+    inside `lowprec.linalg`, whose factorisations then work in blocks of 32 columns.
+
+    Like `np.errstate`, the mode is local to the thread or asyncio task. An inner block replaces an
+    outer one's options.
     """
-    options = _Options(accumulate, fused, block, hardware)
-    token = _core.matmul_mode.set(None if options.are_defaults else options.resolve)
+    given = {"accumulate": accumulate, "fused": fused, "block": block, "hardware": hardware}
+    options = _Options(**given)
+    for_linalg = _checks.boolean("linalg", linalg) and not options.are_defaults
+    with (
+        holding(_core.matmul_mode, None if options.are_defaults else options.resolve),
+        holding(linalg_options, given if for_linalg else None),
+    ):
+        yield
+
+
+@contextmanager
+def holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _core.matmul_mode.reset(token)
+        variable.reset(token)
 
 
 def _plain_array(name: str, value: ArrayLike) -> NDArray[Any]:

@@ -3,24 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from lowprec import linalg
-
-_SYMMETRIC = ("sym", "symmetric", "her", "hermitian", "pos", "positive definite")
-
-
-def solve(
-    a: Any, b: Any, lower: bool = False, *, assume_a: str | None = None, transposed: bool = False
-) -> Any:
-    if assume_a in _SYMMETRIC:
-        a = np.where(np.tri(a.shape[-1], dtype=bool) == lower, a, a.mT)
-    elif assume_a in ("upper triangular", "lower triangular"):
-        a = np.triu(a) if assume_a.startswith("upper") else np.tril(a)
-    elif assume_a in ("diagonal", "tridiagonal"):
-        width = int(assume_a == "tridiagonal")
-        a = np.triu(np.tril(a, width), -width)
-    return linalg.solve(a.mT if transposed else a, b)
 
 
 def cholesky(a: Any, lower: bool = False) -> Any:
@@ -38,10 +21,9 @@ def cho_solve(c_and_lower: Any, b: Any) -> Any:
 
 
 def qr(a: Any, *, lwork: Any = None, mode: str = "full", pivoting: bool = False) -> Any:
-    modes = {"full": "complete", "r": "complete", "economic": "reduced"}
-    if mode not in modes:
-        raise ValueError(f"in a lowprec type, mode must be one of {', '.join(modes)}; not {mode!r}")
-    return tuple(linalg.qr(a, modes[mode], pivoting=pivoting))[mode == "r" :]
+    if mode not in ("full", "r", "economic"):
+        raise ValueError(f"in a lowprec type, mode must be full, r or economic; not {mode!r}")
+    return tuple(linalg.qr(a, "full" if mode == "r" else mode, pivoting=pivoting))[mode == "r" :]
 
 
 def svdvals(a: Any) -> Any:
@@ -49,7 +31,7 @@ def svdvals(a: Any) -> Any:
 
 
 def eigh(a: Any, *, lower: bool = True, eigvals_only: bool = False) -> Any:
-    return (linalg.eigvalsh if eigvals_only else linalg.eigh)(a, "L" if lower else "U")
+    return (linalg.eigvalsh if eigvals_only else linalg.eigh)(a, lower=lower)
 
 
 def eigvalsh(a: Any, *, lower: bool = True) -> Any:
@@ -61,25 +43,18 @@ def lstsq(a: Any, b: Any, cond: float | None = None) -> Any:
     return x, residuals[0] if b.ndim == 1 and residuals.size else residuals, rank, values
 
 
-def pinv(a: Any, *, rtol: float | None = None) -> Any:
-    return linalg.pinv(a, rtol=rtol)
-
-
 def norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
     return linalg.norm(a, ord, axis, keepdims)
 
 
 # For each name, the leading parameters, of which "-" is no matrix or vector, and the function.
 COUNTERPARTS: dict[str, tuple[str, Callable[..., Any]]] = {
-    **{f.__name__: ("a b", f) for f in (solve, lstsq, linalg.solve_triangular)},
+    **{f.__name__: ("a b", f) for f in (linalg.solve, lstsq, linalg.solve_triangular)},
     **{f.__name__: ("- b", f) for f in (cho_solve, linalg.lu_solve)},
-    **{
-        f.__name__: ("a", f)
-        for f in (cholesky, cho_factor, qr, svdvals, eigh, eigvalsh, pinv, norm)
-    },
+    **{f.__name__: ("a", f) for f in (cholesky, cho_factor, qr, svdvals, eigh, eigvalsh, norm)},
     **{
         name: ("a", getattr(linalg, name))
-        for name in ("inv", "det", "lu", "lu_factor", "svd", "polar")
+        for name in ("inv", "det", "lu", "lu_factor", "svd", "pinv", "polar")
     },
     **{name: ("A", getattr(linalg, name)) for name in ("expm", "expm_cond", "matrix_balance")},
     "expm_frechet": ("A E", linalg.expm_frechet),

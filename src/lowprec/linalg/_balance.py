@@ -6,8 +6,9 @@ import numpy as np
 
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
-from lowprec.linalg._basics import scaled
-from lowprec.linalg._routine import Array, require_square, routine
+from lowprec.linalg._routine import require_square, routine
+from lowprec.linalg._scaling import scaled
+from lowprec.linalg._stacks import Array, one_at_a_time
 
 
 def _isolate_eigenvalues(a: Array) -> tuple[Array, range]:
@@ -61,7 +62,7 @@ def balanced(a: Array, *, permute: bool, scale: bool) -> tuple[Array, Array, Arr
     return scaled(a, exponents - exponents[:, None]), exponents, order
 
 
-@routine("A")
+@routine("A", stacks=one_at_a_time)
 def matrix_balance(
     A: Any,
     permute: bool = True,

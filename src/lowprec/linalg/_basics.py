@@ -1,69 +1,77 @@
 """Small steps that several algorithms share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import exact, format_of
-from lowprec._operations.matmul import matmul
+from lowprec._dtypes.registry import exact, format_of, unbounded
 from lowprec._operations.sum import sum as rounded_sum
-from lowprec.linalg._routine import Array
+from lowprec.linalg._scaling import as_given_if_possible, scaled
+from lowprec.linalg._stacks import Array
 
 
 def identity(like: Array, rows: int | None = None, columns: int | None = None) -> Array:
-    return np.eye(len(like) if rows is None else rows, columns, dtype=like.dtype)
+    """With the type and the leading axes of `like`. A stack of them is read-only."""
+    one = np.eye(like.shape[-2] if rows is None else rows, columns, dtype=like.dtype)
+    return one if like.ndim == 2 else np.broadcast_to(one, like.shape[:-2] + one.shape)
 
 
-def largest(x: Array) -> float:
-    return float(abs(x).max()) if x.size else 0.0
+def total(x: Array, axis: Any = -1) -> Any:
+    return rounded_sum(x, axis, method="pairwise")
 
 
-def exponent_of(x: Array) -> int:
-    """The power of two that the largest magnitude lies just under."""
-    return int(np.frexp(largest(x))[1])
-
-
-def scaled(x: Any, exponents: Any) -> Any:
-    """x * 2**exponents, in as many exact steps as the format's range needs."""
+def sum_of_powers(function: Callable[[Array], Any], x: Array, axis: Any) -> Any:
+    """Return function(x), which sums terms of at most 1, with the exponent apart if need be."""
     spec = format_of("x", x)
-    if spec.emin >= 0 or spec.emax <= 0:
-        return np.ldexp(x, exponents)
-    left = np.asarray(exponents)
-    while True:
-        step = np.clip(left, spec.emin, spec.emax)
-        x, left = x * np.ldexp(1.0, step).astype(x.dtype), left - step
-        if not left.any():
-            return x
+    count = np.prod(np.take(x.shape, axis))
+    # Each term that underflows loses up to one step of the grid, from a sum of at least 1 / 4.
+    steps_in_a_roundoff = 2.0 ** min(-spec.emin - (3 if spec.subnormals else spec.precision), 99)
+
+    def plain() -> Any:
+        with np.errstate(over="raise"):
+            return function(x)
+
+    return as_given_if_possible(
+        plain,
+        lambda: function(x.astype(unbounded(x.dtype))).astype(x.dtype),
+        fears_underflow=count > steps_in_a_roundoff,
+    )
 
 
 def length(x: Array, axis: Any = 0) -> Any:
     """The 2-norm. Scaling keeps the squares in range, and a pairwise sum does not stagnate."""
-    peaks = np.max(abs(x), axis, initial=0, keepdims=True)
-    exponents = np.frexp(exact(peaks))[1]
-    unit = scaled(x, -exponents)
-    root = np.sqrt(rounded_sum(unit * unit, axis, method="pairwise"))
-    return scaled(root, exponents.squeeze(axis))
+
+    def root_of_squares(x: Array) -> Any:
+        exponents = np.frexp(exact(np.max(abs(x), axis, initial=0, keepdims=True)))[1]
+        unit = scaled(x, -exponents)
+        return scaled(np.sqrt(total(unit * unit, axis)), exponents.squeeze(axis))
+
+    return sum_of_powers(root_of_squares, x, axis)
 
 
-def product(factors: Array) -> Any:
-    """First to last, with the exponent kept apart so that only the result can overflow."""
-    total, exponent = factors.dtype.type(1), 0
-    for fraction, power in zip(*np.frexp(factors), strict=True):
-        total, carry = np.frexp(total * fraction)
-        exponent += int(power) + int(carry)
-    return np.ldexp(total, exponent)
+def _split(x: Any) -> tuple[Any, Any]:
+    """np.frexp, which has a vector kernel only in float64."""
+    fractions, exponents = np.frexp(exact(x))
+    return np.asarray(fractions).astype(x.dtype)[()], exponents
 
 
-def subtract_product(c: Array, a: Array, b: Array) -> None:
-    """c -= a @ b in place, as the textbook does it: one rounded product and difference per term."""
-    if format_of("c", c).rounding in ("up", "down"):
-        # Only here does the rounding of a product depend on its sign.
-        for k in range(len(b)):
-            c -= a[:, k, None] * b[k]
-    elif c.size:
-        c[...] = matmul(-a, b, c)
+def product_apart(factors: Array) -> tuple[Any, Any]:
+    """Along the last axis, in order, as a number near 1 and an exponent, so nothing overflows."""
+    dtype = factors.dtype
+    if format_of("factors", dtype).emin > -2:
+        # Products of fractions would be subnormal.
+        fraction, exponent = product_apart(factors.astype(unbounded(dtype)))
+        return (2 * fraction).astype(dtype), exponent - 1
+    result = np.ones(factors.shape[:-1], dtype)[()]
+    fractions, powers = _split(factors)
+    exponent = powers.sum(-1)
+    for fraction in np.moveaxis(fractions, -1, 0):
+        result, carry = _split(result * fraction)
+        exponent = exponent + carry
+    return result, exponent
 
 
 def symmetric(a: Array, *, from_lower: bool) -> Array:
     """A new matrix made from one triangle."""
-    return np.where(np.tri(len(a), dtype=bool) == from_lower, a, a.T)
+    return np.where(np.tri(a.shape[-1], dtype=bool) == from_lower, a, a.mT)

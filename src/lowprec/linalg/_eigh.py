@@ -1,14 +1,20 @@
 """The symmetric eigenproblem: reduction to tridiagonal form, then the implicit QR iteration."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lowprec import _checks
-from lowprec.linalg._basics import exponent_of, identity, scaled, symmetric
-from lowprec.linalg._deflation import unreduced_blocks
-from lowprec.linalg._orthogonal import Reflector, accumulate, reflect, rotate, rotation
-from lowprec.linalg._routine import Array, require_square, routine
+from lowprec._dtypes.registry import exact
+from lowprec.linalg._basics import symmetric
+from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._deflation import diagonalise
+from lowprec.linalg._estimates import check_spectral, check_spectrum
+from lowprec.linalg._householder import bordered_product
+from lowprec.linalg._routine import require_square, routine
+from lowprec.linalg._scaling import MATRIX, fitted, scaled, with_headroom
+from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
 
 
 class EighResult(NamedTuple):
@@ -16,60 +22,68 @@ class EighResult(NamedTuple):
     eigenvectors: Array
 
 
-def _tridiagonalise(a: Array) -> list[Reflector]:
-    """In place. Afterwards, the diagonal and the one under it hold the result."""
-    reflectors = []
-    for k in range(len(a) - 2):
-        reflectors.append(reflect(a[k + 1 :, k]))
-        (v, tau), rest = reflectors[-1], a[k + 1 :, k + 1 :]
-        p = tau * (rest @ v)
-        update = v[:, None] * (p - tau * (p @ v) / 2 * v)
-        rest[...] = symmetric(rest - (update + update.T), from_lower=True)
-    return reflectors
+def _grading(a: Array) -> Array:
+    """An order that puts large entries first, which spares small eigenvalues their errors."""
+    sizes, places = abs(exact(diagonal(a))), np.arange(a.shape[-1])
+    # A tridiagonal matrix keeps its form, and is only turned round.
+    rises = sizes[..., :1] < sizes[..., -1:]
+    is_full = ((a != 0) & np.tri(len(places), k=-2, dtype=bool)).any(MATRIX)[..., None]
+    return np.argsort(np.where(is_full, -sizes, np.where(rises, -places, places)), stable=True)
 
 
-def _sweep(d: list[Any], e: list[Any], first: int, last: int, rows: Array | None) -> None:
-    """Chase a bulge down the block, with Wilkinson's shift."""
-    half_gap, corner = (d[last - 1] - d[last]) / 2, e[last - 1]
-    shift = d[last] - corner * (
-        corner / (half_gap + np.copysign(np.hypot(half_gap, corner), half_gap))
+def _at_scale(a: Array, vectors: bool, top: int) -> tuple[Array, Array, Array]:
+    """Return the eigenvalues of a * 2**shift, the eigenvectors as columns, and the shift."""
+    unit, shift = fitted(a, top)
+    grading = _grading(a)
+    unit = rows_in_order(rows_in_order(unit, grading).mT, grading)
+    taus = np.zeros((*a.shape[:-2], max(a.shape[-1] - 1, 0)), a.dtype)
+    packed, taus = run(Routine.TRIDIAGONALISE, a.shape[:-2], unit, taus)
+    rows = bordered_product(packed.mT, taus).mT if vectors else a[..., :0]
+    values, rows = diagonalise(
+        Routine.DIAGONALISE_TRIDIAGONAL, diagonal(packed), diagonal(packed, 1), rows
     )
-    f, g = d[first] - shift, e[first]
-    for k in range(first, last):
-        c, s, r = rotation(f, g)
-        if k > first:
-            e[k - 1] = r
-        # Written as corrections, so that a small rotation leaves the diagonal nearly untouched.
-        t = s * (d[k + 1] - d[k]) + 2 * c * e[k]
-        change = s * t
-        d[k], d[k + 1], e[k] = d[k] + change, d[k + 1] - change, c * t - e[k]
-        if k + 1 < last:
-            f, g, e[k + 1] = e[k], s * e[k + 1], c * e[k + 1]
-        rotate(rows, k, k + 1, c, s)
+    order = np.argsort(exact(values), stable=True)
+    if vectors:
+        rows = rows_put_back(rows_in_order(rows, order).mT, grading)
+    return np.take_along_axis(values, order, -1), rows, shift[..., 0]
 
 
-def eigensystem(a: Array, triangle: str = "L", *, vectors: bool) -> tuple[Array, Any]:
+def _eigensystem(a: Array, triangle: str, lower: bool | None, *, vectors: bool) -> EighResult:
     require_square(a)
-    a = symmetric(a, from_lower=_checks.one_of("UPLO", triangle, "LUlu") in "Ll")
-    exponent = exponent_of(a)
-    a = scaled(a, -exponent)
-    reflectors = _tridiagonalise(a)
-    rows = accumulate(reflectors, identity(a)).T.copy() if vectors else None
-    d, e = list(a.diagonal()), list(a.diagonal(-1))
-    for first, last, _ in unreduced_blocks(d, e):
-        _sweep(d, e, first, last, rows)
-    values = np.array(d, a.dtype)
-    order = np.argsort(values, stable=True)
-    return scaled(values[order], exponent), None if rows is None else rows[order].T
+    from_lower = _checks.one_of("UPLO", triangle, "LUlu") in "Ll"
+    a = symmetric(a, from_lower=from_lower if lower is None else bool(lower))
+    values, columns, shift = with_headroom(a, partial(_at_scale, a, vectors))
+    if vectors:
+        check_spectral(a, columns, values, columns.mT, shift)
+    else:
+        check_spectrum(a, values, shift, lambda x: _at_scale(x, False, 0)[::2])
+    return EighResult(scaled(values, -shift), columns)
 
 
-@routine("a", stacks=True)
-def eigh(a: Any, UPLO: str = "L") -> EighResult:
-    """Return the eigenvalues, ascending, and eigenvectors of a symmetric matrix, as in NumPy."""
-    return EighResult(*eigensystem(a, UPLO, vectors=True))
+@routine("a")
+def eigh(
+    a: Any,
+    UPLO: str = "L",
+    *,
+    lower: bool | None = None,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+) -> EighResult:
+    """Return the eigenvalues, ascending, and eigenvectors of a symmetric matrix, as in NumPy.
+
+    `UPLO`, or SciPy's `lower`, says which triangle is read.
+    """
+    return _eigensystem(a, UPLO, lower, vectors=True)
 
 
-@routine("a", stacks=True)
-def eigvalsh(a: Any, UPLO: str = "L") -> Array:
+@routine("a")
+def eigvalsh(
+    a: Any,
+    UPLO: str = "L",
+    *,
+    lower: bool | None = None,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+) -> Array:
     """Return the eigenvalues of a symmetric matrix, ascending."""
-    return eigensystem(a, UPLO, vectors=False)[0]
+    return _eigensystem(a, UPLO, lower, vectors=False).eigenvalues

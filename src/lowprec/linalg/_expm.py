@@ -6,40 +6,60 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import type_name
+from lowprec._dtypes.registry import exact, type_name, unbounded
 from lowprec._dtypes.types import info
 from lowprec.linalg._balance import balanced
-from lowprec.linalg._basics import exponent_of, identity, largest, length, scaled
+from lowprec.linalg._basics import identity, length
+from lowprec.linalg._estimates import check_against, jiggled
 from lowprec.linalg._lu import factor
-from lowprec.linalg._pade import ExpmParameters, choose_parameters, coefficients
-from lowprec.linalg._routine import Array, require_square, routine
+from lowprec.linalg._pade import ExpmParameters, choose_parameters, coefficients, one_norm
+from lowprec.linalg._products import multiply, uses_unit
+from lowprec.linalg._routine import require_square, routine
+from lowprec.linalg._scaling import MATRIX, exponents_of, largest, scaled
+from lowprec.linalg._stacks import Array, one_at_a_time
 from lowprec.linalg._svd import decompose
 
 _MOST_TAYLOR_TERMS = 3000
+_MOST_REFINEMENTS = 4
 
 
-def _pade(a: Array, degree: int) -> Array:
+def _pade_less_identity(a: Array, degree: int) -> Any:
+    """The identity is kept out of every sum, where it would swallow the small terms."""
     b = np.array(coefficients(degree), a.dtype)
-    powers = [identity(a)]
+    powers: list[Array] = []
     for _ in range(3 if degree == 13 else degree // 2):
-        powers.append(a @ a if len(powers) == 1 else powers[-1] @ powers[1])
+        powers.append(multiply(powers[-1], powers[0]) if powers else multiply(a, a))
 
-    def combination(weights: Array, matrices: list[Array]) -> Any:
-        return sum(w * x for w, x in reversed(list(zip(weights, matrices, strict=False))))
+    def combination(weights: Array) -> Any:
+        terms = reversed(list(zip(weights, powers, strict=False)))
+        return sum((w * x for w, x in terms), np.zeros_like(a))
 
     def polynomial(weights: Array) -> Any:
-        """In a @ a. Terms beyond the powers at hand take one step of Horner's rule."""
-        low, high = combination(weights, powers), weights[len(powers) :]
-        return powers[-1] @ combination(high, powers[1:]) + low if high.size else low
+        """In a @ a, with no constant. Terms beyond the powers at hand take one step of Horner."""
+        low, high = combination(weights), weights[len(powers) :]
+        return multiply(powers[-1], combination(high)) + low if high.size else low
 
-    even, odd = polynomial(b[::2]), a @ polynomial(b[1::2])
-    return factor(even - odd).solve(even + odd)
+    # The numerator is I + even + odd, and the denominator is I + even - odd.
+    even, odd = polynomial(b[2::2]), multiply(a, polynomial(b[3::2])) + b[1] * a
+    return _solve_near_identity(even - odd, odd + odd)
+
+
+def _solve_near_identity(d: Array, b: Array) -> Any:
+    """Solve (I + d) @ x = b. Elimination's running sums drop small terms; refinement finds them."""
+    factors, least = factor(identity(d) + d), one_norm(exact(b))
+    x, enough = factors.solve(b), info(d).unit_roundoff * least
+    for _ in range(_MOST_REFINEMENTS):
+        residual = (b - x) - multiply(d, x)
+        if not enough < (size := one_norm(exact(residual))) < least / 2:
+            break
+        x, least = x + factors.solve(residual), size
+    return x
 
 
 def _taylor(a: Array) -> Any:
     total = term = identity(a)
     for k in range(1, _MOST_TAYLOR_TERMS):
-        term = term @ a / k
+        term = multiply(term, a) / k
         total = total + term
         if largest(term) <= info(a).unit_roundoff * largest(total):
             return total
@@ -59,28 +79,89 @@ def _set_known_entries(x: Array, t: Array) -> None:
     x[index[:-1], index[1:]] = t.diagonal(1) * slope * np.exp(top)
 
 
-def exponential(a: Array, method: str = "pade", s: int | None = None) -> Any:
-    # A forced scaling is for study, so it gets no help from the closed forms.
-    assists = s is None and method == "pade"
-    if assists and np.tril(a, -1).any() and not np.triu(a, 1).any():
-        return exponential(a.T).T
-    triangular = assists and not np.tril(a, -1).any()
-    if method == "taylor":
-        s = s or 0
-        x = _taylor(scaled(a, -s))
-    else:
-        degree, chosen = choose_parameters(a)
-        s = chosen if s is None else s
-        x = _pade(scaled(a, -s), degree)
+def _square_repeatedly(e: Array, times: int) -> Any:
+    """Return (I + e) ** 2**times. The ones stay apart, where adding them would round e away."""
+    ones, index = np.ones(len(e), e.dtype), np.arange(len(e))
+    for _ in range(times):
+        # An entry that has decayed is the smaller with its 1 added.
+        decayed = np.flatnonzero((e.diagonal() < -0.5) & (ones != 0))
+        e[decayed, decayed] += 1
+        ones[decayed] = 0
+        e = (ones[:, None] + ones) * e + multiply(e, e)
+    e[index, index] += ones
+    return e
+
+
+def _is_triangular(a: Array) -> bool:
+    return not np.tril(a, -1).any() or not np.triu(a, 1).any()
+
+
+def _less_its_mean(a: Array) -> tuple[Array, Any]:
+    """Return a - mu * I and mu, for mu near the mean eigenvalue, or 0 where that gains little."""
+    wide, limits = exact(a), info(a)
+    # exp(mu) must be a normal number.
+    mean = np.clip((wide.diagonal() / max(len(a), 1)).sum(), 0.69 * limits.emin, 0.69 * limits.emax)
+    if _is_triangular(a) or max(2 * one_norm(wide - mean * np.eye(len(a))), 1) >= one_norm(wide):
+        return a, 0
+    mu = a.dtype.type(mean)
+    return a - mu * identity(a), mu
+
+
+def _by_scaling_and_squaring(a: Array) -> Any:
+    if not _is_triangular(a):
+        a, mu = _less_its_mean(a)
+        degree, s = choose_parameters(a)
+        x = _square_repeatedly(_pade_less_identity(scaled(a, -s), degree), s)
+        return x * np.exp(mu) if mu else x
+    if np.tril(a, -1).any():
+        return _by_scaling_and_squaring(a.T).T
+    degree, s = choose_parameters(a)
+    x = _pade_less_identity(scaled(a, -s), degree)
     for halvings in range(s, -1, -1):
-        if triangular:
-            _set_known_entries(x, scaled(a, -halvings))
+        _set_known_entries(x, scaled(a, -halvings))
         if halvings:
-            x = x @ x
+            x = multiply(x, x)
     return x
 
 
-@routine("A", stacks=True)
+def _exponential(a: Array) -> Any:
+    try:
+        return _by_scaling_and_squaring(a)
+    except FloatingPointError:
+        if uses_unit(a):
+            raise
+    # The powers of a nonnormal matrix may pass over a hump on their way to a result that fits.
+    return _by_scaling_and_squaring(a.astype(unbounded(a.dtype))).astype(a.dtype)
+
+
+def _for_study(a: Array, method: str, s: int | None) -> Any:
+    """The plain method, with no shift and no closed forms."""
+    s = s or 0
+    if method == "taylor":
+        x = _taylor(scaled(a, -s))
+    else:
+        x = identity(a) + _pade_less_identity(scaled(a, -s), choose_parameters(a).degree)
+    for _ in range(s):
+        x = multiply(x, x)
+    return x
+
+
+def _in_float64(a: Array) -> Any:
+    """What a result is checked against. Its errors differ from those of a run in float64 too."""
+    with np.errstate(all="ignore"):
+        try:
+            return _by_scaling_and_squaring(jiggled(a))
+        except LinAlgError:
+            return np.full(a.shape, np.nan)
+
+
+def _checked_exponential(a: Array) -> Any:
+    x = _exponential(a)
+    check_against(x, _in_float64(a))
+    return x
+
+
+@routine("A", stacks=one_at_a_time)
 def expm(A: Any, *, balance: bool = False, method: str = "pade", s: int | None = None) -> Any:
     """Return the matrix exponential, by Al-Mohy and Higham's (2009) scaling and squaring.
 
@@ -96,27 +177,35 @@ def expm(A: Any, *, balance: bool = False, method: str = "pade", s: int | None =
     require_square(A)
     _checks.one_of("method", method, ("pade", "taylor"))
     s = None if s is None else _checks.integer("s", s, 0, 2200)
-    if not _checks.boolean("balance", balance):
-        return exponential(A, method, s)
-    b, exponents, _ = balanced(A, permute=False, scale=True)
-    return scaled(exponential(b, method, s), exponents[:, None] - exponents)
+    b, exponents = A, np.zeros(len(A), int)
+    if _checks.boolean("balance", balance):
+        b, exponents, _ = balanced(A, permute=False, scale=True)
+    x = _exponential(b) if s is None and method == "pade" else _for_study(b, method, s)
+    reference = _in_float64(b)
+    if exponents.any():
+        back = exponents[:, None] - exponents
+        x, reference = scaled(x, back), np.ldexp(reference, back)
+    check_against(x, reference)
+    return x
 
 
-@routine("A")
+@routine("A", stacks=None)
 def expm_parameters(A: Any) -> ExpmParameters:
     """Return the Padé degree and the number of squarings that `expm` chooses for A and its type."""
     require_square(A)
-    return choose_parameters(A)
+    return choose_parameters(_less_its_mean(A)[0])
 
 
 def _derivative(a: Array, direction: Array) -> Any:
     """It is a corner of exp([[a, e], [0, a]]). Scaling e stops it from adding squarings."""
-    exponent = exponent_of(direction)
+    exponent, corner = exponents_of(direction, MATRIX), np.s_[: len(a), len(a) :]
     block = np.block([[a, scaled(direction, -exponent)], [np.zeros_like(a), a]])
-    return scaled(exponential(block)[: len(a), len(a) :], exponent)
+    x = _exponential(block)[corner]
+    check_against(x, _in_float64(block)[corner])
+    return scaled(x, exponent)
 
 
-@routine("A", "E")
+@routine("A", "E", stacks=one_at_a_time)
 def expm_frechet(
     A: Any, E: Any, method: str | None = None, compute_expm: bool = True, check_finite: bool = True
 ) -> Any:
@@ -129,16 +218,16 @@ def expm_frechet(
         raise ValueError(f"E must have the shape of A, {A.shape}, not {E.shape}")
     if method is not None:
         _checks.one_of("method", method, ("SPS", "blockEnlarge"))
-    return (exponential(A), _derivative(A, E)) if compute_expm else _derivative(A, E)
+    return (_checked_exponential(A), _derivative(A, E)) if compute_expm else _derivative(A, E)
 
 
-@routine("A")
+@routine("A", stacks=one_at_a_time)
 def expm_cond(A: Any, check_finite: bool = True) -> Any:
     """Return the relative condition number of expm in the Frobenius norm. It costs O(n**6)."""
     require_square(A)
-    size = length(exponential(A).ravel())
+    size = length(_checked_exponential(A).ravel())
     if not size:
         raise LinAlgError(f"expm(A) is empty or underflows to zero in {type_name(A.dtype)}")
     directions = identity(A, A.size).reshape(A.size, *A.shape)
     kronecker = np.array([_derivative(A, e).ravel() for e in directions])
-    return decompose(kronecker, vectors=False)[0] / size * length(A.ravel())
+    return decompose(kronecker, vectors=False).values()[0] / size * length(A.ravel())

@@ -6,9 +6,17 @@ from typing import Any
 import numpy as np
 
 from lowprec.linalg._basics import length
-from lowprec.linalg._orthogonal import rotation
-from lowprec.linalg._routine import Array
+from lowprec.linalg._products import pairwise_product
+from lowprec.linalg._stacks import Array
 from lowprec.linalg._triangular import substitute
+
+
+def _rotation(f: Any, g: Any) -> tuple[Any, Any, Any]:
+    """Return c, s and r with c * f + s * g = r and c * g - s * f = 0."""
+    if not g:
+        return type(f)(1), type(f)(0), f
+    r = np.hypot(f, g)
+    return f / r, g / r, r
 
 
 def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tuple[Array, int]:
@@ -21,12 +29,12 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
     for k in range(len(b)):
         w, column = multiply(basis[k]), []
         for v in basis:
-            column.append(v @ w)
+            column.append(pairwise_product(v, w))
             w = w - column[-1] * v
         below = length(w)
         for i, (c, s) in enumerate(rotations):
             column[i : i + 2] = c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]
-        c, s, column[k] = rotation(column[k], below)
+        c, s, column[k] = _rotation(column[k], below)
         rotations.append((c, s))
         columns.append(column)
         projected[k:] = c * projected[k], -s * projected[k]
@@ -39,4 +47,4 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
     for k, column in enumerate(columns):
         triangle[: k + 1, k] = column
     weights = substitute(triangle, np.array(projected[:steps]), lower=False)
-    return weights @ np.array(basis[:steps]), steps
+    return pairwise_product(weights, np.array(basis[:steps])), steps

@@ -1,6 +1,7 @@
 """Gaussian elimination."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,9 +9,22 @@ from numpy.linalg import LinAlgError
 
 from lowprec import _checks
 from lowprec._dtypes.registry import type_name
-from lowprec.linalg._basics import identity, largest, subtract_product
-from lowprec.linalg._routine import Array, require_square, routine
-from lowprec.linalg._triangular import BLOCK, require_nonsingular, substitute
+from lowprec.linalg._basics import identity
+from lowprec.linalg._estimates import check_product
+from lowprec.linalg._products import BLOCK, subtract_product
+from lowprec.linalg._routine import routine
+from lowprec.linalg._scaling import largest
+from lowprec.linalg._stacks import (
+    Array,
+    diagonal,
+    in_step_unless_stochastic,
+    one_at_a_time,
+    rows_in_order,
+    rows_put_back,
+    stack_last,
+    working_copy,
+)
+from lowprec.linalg._triangular import require_nonsingular, substitute, triangle_of
 
 
 def _rook_pivot(a: Array) -> tuple[int, int]:
@@ -27,10 +41,10 @@ def _rook_pivot(a: Array) -> tuple[int, int]:
         row = down
 
 
-# Each picks a row and a column of the part that is left.
-_PIVOTS: dict[str, Callable[[Array], tuple[int, int]]] = {
+# Each picks a row and a column of the part that is left. The first two take stacks.
+_PIVOTS: dict[str, Callable[[Array], tuple[Any, int]]] = {
     "none": lambda a: (0, 0),
-    "partial": lambda a: (int(abs(a[:, 0]).argmax()), 0),
+    "partial": lambda a: (abs(a[:, 0]).argmax(0), 0),
     "rook": _rook_pivot,
     "complete": lambda a: divmod(int(abs(a).argmax()), a.shape[1]),
 }
@@ -43,81 +57,118 @@ class Factors(NamedTuple):
     rows: Array
     columns: Array
 
+    def orders(self) -> tuple[Array, Array]:
+        """Where each row and column of L @ U came from."""
+        m, n = self.lu.shape[-2:]
+        return _order_after(self.rows, m), _order_after(self.columns, n)
+
+    def triangles(self) -> tuple[Array, Array]:
+        steps = self.rows.shape[-1]
+        lower = triangle_of(self.lu[..., :steps], lower=True, unit=True)
+        return lower, triangle_of(self.lu[..., :steps, :], lower=False)
+
     def solve(self, b: Array, *, transposed: bool = False) -> Array:
-        lu, first, last = (self.lu.T, self.columns, self.rows) if transposed else self
-        y = substitute(lu, b[order_after(first, len(b))], lower=True, unit=not transposed)
-        x = substitute(lu, y, lower=False, unit=transposed)
-        return x[np.argsort(order_after(last, len(b)))]
+        first, last = self.orders()[:: -1 if transposed else 1]
+        lu = self.lu.mT if transposed else self.lu
+        y = substitute(lu, rows_in_order(b, first), lower=True, unit=not transposed)
+        return rows_put_back(substitute(lu, y, lower=False, unit=transposed), last)
 
-    def sign(self) -> int:
+    def sign(self) -> Any:
         """Of the determinant."""
-        steps = np.arange(len(self.rows))
-        flips = (self.rows != steps) ^ (self.columns != steps) ^ (self.lu.diagonal() < 0)
-        return (1 - 2 * (int(flips.sum()) % 2)) * bool(self.lu.diagonal().all())
+        steps, pivots = np.arange(self.rows.shape[-1]), diagonal(self.lu)
+        flips = (self.rows != steps) ^ (self.columns != steps) ^ (pivots < 0)
+        return (1 - 2 * (flips.sum(-1) % 2)) * (pivots != 0).all(-1)
+
+    def check(self, a: Array) -> None:
+        rows, columns = self.orders()
+        check_product(rows_in_order(rows_in_order(a, rows).mT, columns).mT, *self.triangles())
 
 
-def order_after(swaps: Array, count: int) -> Array:
-    order = list(range(count))
-    for k, other in enumerate(swaps.tolist()):
-        order[k], order[other] = order[other], order[k]
-    return np.array(order, np.intp)
+def _swap_rows(a: Array, k: int, other: Any) -> None:
+    """A stack, which comes last in `a`, may have another row for each matrix."""
+    if isinstance(other, np.ndarray):
+        matrices = np.nonzero(other != k)
+        here, there = (k, slice(None), *matrices), (other[matrices], slice(None), *matrices)
+        a[here], a[there] = a[there], a[here]
+    elif other != k:
+        a[k], a[other] = a[other].copy(), a[k].copy()
 
 
-def _eliminate(a: Array, pivoting: str, watch: Callable[[Array], None] | None = None) -> Factors:
+def _order_after(swaps: Array, count: int) -> Array:
+    """One order serves a whole stack if nothing was swapped."""
+    if swaps.ndim == 1:
+        order = list(range(count))
+        for k, other in enumerate(swaps.tolist()):
+            order[k], order[other] = order[other], order[k]
+        return np.array(order, np.intp)
+    orders = np.arange(count)
+    if (swaps != orders[: swaps.shape[-1]]).any():
+        orders = np.tile(orders, (*swaps.shape[:-1], 1))
+        for k in range(swaps.shape[-1]):
+            _swap_rows(stack_last(orders[..., None]), k, swaps[..., k])
+    return orders
+
+
+def _eliminate(lu: Array, pivoting: str, watch: Callable[[Array], None] | None = None) -> Factors:
     """The textbook algorithm, in place. `watch` sees the part that is left after each step."""
-    rows, columns = np.zeros((2, min(a.shape)), np.int32)
-    for k in range(min(a.shape)):
+    a, steps = stack_last(lu), min(lu.shape[-2:])
+    rows, columns = np.zeros((2, steps, *a.shape[2:]), np.int32)
+    for k in range(steps):
         i, j = rows[k], columns[k] = [k + index for index in _PIVOTS[pivoting](a[k:, k:])]
-        if i != k:
-            a[k], a[i] = a[i].copy(), a[k].copy()
+        _swap_rows(a, k, i)
         if j != k:
             a[:, [k, j]] = a[:, [j, k]]
-        multipliers, rest = a[k + 1 :, k], a[k + 1 :, k + 1 :]
-        if a[k, k] != 0:
-            multipliers /= a[k, k]
-        elif multipliers.any():
+        pivot, multipliers, rest = a[k, k], a[k + 1 :, k], a[k + 1 :, k + 1 :]
+        if pivot != 0 if a.ndim == 2 else (pivot != 0).all():
+            multipliers /= pivot
+        elif ((multipliers != 0) & (pivot == 0)).any():
             raise LinAlgError(
                 f"a pivot is zero in {type_name(a.dtype)}: a leading block of the matrix is "
                 "singular. Use pivoting='partial'."
             )
+        else:
+            np.divide(multipliers, pivot, out=multipliers, where=pivot != 0)
         rest -= np.multiply(multipliers[:, None], a[k, k + 1 :], out=np.empty_like(rest))
         if watch:
             watch(rest)
-    return Factors(a, rows, columns)
+    return Factors(lu, np.moveaxis(rows, 0, -1), np.moveaxis(columns, 0, -1))
 
 
 def _eliminate_in_panels(a: Array, pivoting: str) -> Factors:
     """The same updates in the same order, but most of them inside matrix products."""
-    steps = min(a.shape)
-    rows = np.zeros(steps, np.int32)
+    steps = min(a.shape[-2:])
+    columns = np.broadcast_to(np.arange(steps, dtype=np.int32), (*a.shape[:-2], steps))
+    rows = columns.copy()
     for start in range(0, steps, BLOCK):
         stop = min(start + BLOCK, steps)
-        panel = _eliminate(np.array(a[start:, start:stop], order="F"), pivoting)
-        rows[start:stop] = start + panel.rows
-        order = order_after(panel.rows, len(panel.lu))
-        moved = np.flatnonzero(order != np.arange(len(order)))
-        a[start + moved] = a[start + order[moved]]
-        a[start:, start:stop] = panel.lu
+        panel = _eliminate(working_copy(a[..., start:, start:stop], "F"), pivoting)
+        rows[..., start:stop] = start + panel.rows
+        for k in range(start, stop) if stop - start < a.shape[-1] else ():
+            _swap_rows(stack_last(a), k, rows[..., k][()])
+        a[..., start:, start:stop] = panel.lu
 
-        right = a[start:stop, stop:]
-        right[...] = substitute(a[start:stop, start:stop], right, lower=True, unit=True)
-        subtract_product(a[stop:, stop:], a[stop:, start:stop], right)
-    return Factors(a, rows, np.arange(steps, dtype=np.int32))
+        right = a[..., start:stop, stop:]
+        if right.size:
+            right[...] = substitute(a[..., start:stop, start:stop], right, lower=True, unit=True)
+            subtract_product(a[..., stop:, stop:], a[..., stop:, start:stop], right)
+    return Factors(a, rows, columns)
 
 
-def checked_pivoting(pivoting: Any) -> str:
+def _checked_pivoting(pivoting: Any) -> str:
     return "none" if pivoting is None else _checks.one_of("pivoting", pivoting, _PIVOTS)
 
 
-def swaps_columns(pivoting: str) -> bool:
+def _swaps_columns(pivoting: str) -> bool:
     return pivoting in ("rook", "complete")
 
 
 def factor(a: Array, pivoting: str = "partial") -> Factors:
-    return (_eliminate if swaps_columns(pivoting) else _eliminate_in_panels)(a.copy(), pivoting)
+    if not _swaps_columns(pivoting):
+        return _eliminate_in_panels(working_copy(a), pivoting)
+    return Factors(*one_at_a_time(partial(_eliminate, pivoting=pivoting), a.copy()))
 
 
-@routine("a", stacks=True)
+@routine("a", stacks=in_step_unless_stochastic)
 def lu(
     a: Any,
     permute_l: bool = False,
@@ -133,18 +184,21 @@ def lu(
     ``a = P @ L @ U @ Q``. With `p_indices`, P and Q are indices: ``a = (L @ U)[P][:, Q]``. With
     `permute_l`, ``P @ L`` takes the place of P and L.
     """
-    pivoting = checked_pivoting(pivoting)
-    packed, rows, columns = factor(a, pivoting)
-    lower, upper = np.tril(packed[:, : len(rows)], -1), np.triu(packed[: len(rows)])
-    np.fill_diagonal(lower, 1)
-    p, q = np.argsort(order_after(rows, len(a))), np.argsort(order_after(columns, a.shape[1]))
-    left = (lower[p],) if permute_l else (p if p_indices else identity(a)[p], lower)
-    if not swaps_columns(pivoting):
+    pivoting = _checked_pivoting(pivoting)
+    factors = factor(a, pivoting)
+    factors.check(a)
+    lower, upper = factors.triangles()
+    p, q = (np.argsort(np.broadcast_to(x, a.shape[:-2] + x.shape[-1:])) for x in factors.orders())
+    if permute_l:
+        left: tuple[Array, ...] = (rows_in_order(lower, p),)
+    else:
+        left = p if p_indices else rows_in_order(identity(a), p), lower
+    if not _swaps_columns(pivoting):
         return (*left, upper)
-    return (*left, upper, q if p_indices else identity(a.T)[:, q])
+    return (*left, upper, q if p_indices else rows_in_order(identity(a.mT), q).mT)
 
 
-@routine("a", stacks=True)
+@routine("a", stacks=one_at_a_time)
 def growth_factor(a: Any, *, pivoting: str | None = "partial") -> float:
     """Return the largest magnitude at any stage of elimination over the largest in `a`.
 
@@ -153,11 +207,11 @@ def growth_factor(a: Any, *, pivoting: str | None = "partial") -> float:
     peaks = [largest(a)]
     if not peaks[0]:
         raise LinAlgError("the matrix is singular: all of it is zero, so it has no growth factor")
-    _eliminate(a.copy(), checked_pivoting(pivoting), lambda rest: peaks.append(largest(rest)))
+    _eliminate(a.copy(), _checked_pivoting(pivoting), lambda rest: peaks.append(largest(rest)))
     return max(peaks) / peaks[0]
 
 
-@routine("a")
+@routine("a", stacks=in_step_unless_stochastic)
 def lu_factor(
     a: Any,
     overwrite_a: bool = False,
@@ -165,12 +219,13 @@ def lu_factor(
     *,
     pivoting: str | None = "partial",
 ) -> tuple[Array, ...]:
-    """Return ``(lu, piv)`` for `lu_solve`, as in SciPy. A singular matrix is an error.
+    """Return ``(lu, piv)`` for `lu_solve`, as in SciPy. A singular square matrix is an error.
 
-    Rook and complete pivoting add a third array, of the column swaps.
+    `a` may be rectangular. Rook and complete pivoting add a third array, of the column swaps.
     """
-    require_square(a)
-    pivoting = checked_pivoting(pivoting)
+    pivoting = _checked_pivoting(pivoting)
     factors = factor(a, pivoting)
-    require_nonsingular(factors.lu)
-    return tuple(factors[: 3 if swaps_columns(pivoting) else 2])
+    if a.shape[-2] == a.shape[-1]:
+        require_nonsingular(factors.lu)
+    factors.check(a)
+    return tuple(factors[: 3 if _swaps_columns(pivoting) else 2])

@@ -1,5 +1,6 @@
 """Norms and condition numbers."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,19 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.linalg import LinAlgError
 
 from lowprec._dtypes.registry import exact
-from lowprec._operations.sum import sum as rounded_sum
-from lowprec.linalg._basics import exponent_of, identity, length, scaled
-from lowprec.linalg._lu import factor
-from lowprec.linalg._routine import Array, in_one_type, require_square, routine, viewed_as
-from lowprec.linalg._svd import decompose, svd
-
-
-def _total(x: Array, axis: int = -1) -> Any:
-    return rounded_sum(x, axis, method="pairwise")
+from lowprec.linalg._basics import identity, length, sum_of_powers, total
+from lowprec.linalg._equilibrated import factor_in_range
+from lowprec.linalg._routine import (
+    guarded,
+    in_one_type,
+    require_finite,
+    require_square,
+    routine,
+    viewed_as,
+)
+from lowprec.linalg._scaling import MATRIX, exponents_of, scaled
+from lowprec.linalg._stacks import Array, one_at_a_time
+from lowprec.linalg._svd import ScaledSVD, decompose
 
 
 def _vector_norm(x: Array, order: Any) -> Any:
@@ -31,11 +36,21 @@ def _vector_norm(x: Array, order: Any) -> Any:
     if order == 0:
         return np.asarray(np.count_nonzero(x, -1)).astype(x.dtype)[()]
     if order == 1:
-        return _total(abs(x))
+        return total(abs(x))
+    return sum_of_powers(partial(_root_of_powers, order=float(order)), x, -1)
+
+
+def _root_of_powers(x: Array, order: float) -> Any:
     # Dividing by the entry that dominates keeps every power at most 1.
     peaks = _vector_norm(x, np.inf if order > 0 else -np.inf)
     usable = np.where(np.isfinite(peaks) & (peaks != 0), peaks, 1)
-    return usable * _total((abs(x) / usable[..., None]) ** float(order)) ** (1 / float(order))
+    return usable * total((abs(x) / usable[..., None]) ** order) ** (1 / order)
+
+
+def _singular_values(a: Array) -> ScaledSVD:
+    require_finite(x=a)
+    with guarded("norm", a.dtype):
+        return decompose(a, vectors=False)
 
 
 def matrix_norm(a: Array, order: Any) -> Any:
@@ -43,21 +58,29 @@ def matrix_norm(a: Array, order: Any) -> Any:
     if order in (None, "fro", "f"):
         return length(a, (-2, -1))
     if order in (1, -1, np.inf, -np.inf):
-        sums = _total(abs(a), -2 if abs(order) == 1 else -1)
+        sums = total(abs(a), -2 if abs(order) == 1 else -1)
         return sums.max(-1, initial=0) if order > 0 else sums.min(-1)
     if order not in (2, -2, "nuc"):
         raise ValueError(
             f"ord must be None, 'fro', 'nuc', ±1, ±2 or ±inf for a matrix, not {order!r}"
         )
-    return _vector_norm(svd(a, compute_uv=False), {2: np.inf, -2: -np.inf, "nuc": 1}[order])
+    svd = _singular_values(a)
+    if order == "nuc":
+        return total(svd.values())
+    return scaled(_vector_norm(svd.s, order * np.inf), -svd.shift[..., 0])
 
 
-def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def norm(
+    x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: bool = False
+) -> Any:
     """Return a vector or matrix norm, as in NumPy. It overflows only if the result must.
 
-    Sums are pairwise. Infinities and NaN pass through, except into singular values.
+    Sums are pairwise. Infinities and NaN pass through, except into singular values or with
+    `check_finite`.
     """
     arrays, dtype = in_one_type({"x": x})
+    if check_finite:
+        require_finite(**arrays)
     x = arrays["x"]
     axes = normalize_axis_tuple(range(x.ndim) if axis is None else axis, x.ndim)
     moved = np.moveaxis(x, axes, range(-len(axes), 0))
@@ -71,24 +94,29 @@ def norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> A
     return viewed_as(dtype, np.expand_dims(result, axes) if keepdims else result)
 
 
-@routine("x", stacks=True)
+@routine("x")
 def cond(x: Any, p: Any = None) -> Any:
     """Return the condition number in the norm `p`, as in NumPy.
 
     It is infinite for a singular matrix, and where it is beyond the type's range.
     """
-    if not x.size:
+    if not min(x.shape[-2:]):
         raise LinAlgError("an empty matrix has no condition number")
-    x = scaled(x, -exponent_of(x))
-    if p in (None, 2, -2):
-        values = decompose(x, vectors=False)[:: -1 if p == -2 else 1]
-        if exact(values[-1]) == 0:
-            return x.dtype.type(0 if p == -2 else np.inf)
-        with np.errstate(over="ignore"):
-            return values[0] / values[-1]
-    require_square(x)
-    size, factors = matrix_norm(x, p), factor(x)
+    if p not in (None, 2, -2):
+        require_square(x)
+        return one_at_a_time(partial(_through_the_inverse, p=p), x)
+    values = decompose(x, vectors=False).s[..., :: -1 if p == -2 else 1]
+    singular = exact(values[..., -1]) == 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        ratio = values[..., 0] / np.where(singular, 1, values[..., -1])
+        return np.where(singular, 0 if p == -2 else np.inf, ratio)[()]
+
+
+def _through_the_inverse(x: Array, p: Any) -> Any:
+    x = scaled(x, -exponents_of(x, MATRIX).item())
+    size, found = matrix_norm(x, p), factor_in_range(x)
+    found.factors.check(found.matrix)
     try:
-        return size * matrix_norm(factors.solve(identity(x)), p)
+        return size * matrix_norm(found.solve(identity(x)), p)
     except (LinAlgError, FloatingPointError):
         return x.dtype.type(np.inf)

@@ -9,12 +9,13 @@ import numpy as np
 
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
-from lowprec.linalg._routine import Array
+from lowprec.linalg._stacks import Array
 
 _SERIES_TERMS = 150
 
-# Beyond this, the denominator's conditioning costs more accuracy than a squaring does.
-_LARGEST_THETA = 4.25
+# Beyond this, the denominator's conditioning costs more accuracy than a squaring does. The first is
+# the published figure for float64, whose digits can spare a few.
+_LARGEST_THETA, _LARGEST_LOW_THETA = 4.25, 1.0
 
 
 class ExpmParameters(NamedTuple):
@@ -57,19 +58,20 @@ def _degrees(precision: int) -> tuple[int, ...]:
     return (3, 5, 7) if precision <= 32 else (3, 5, 7, 9, 13)
 
 
-def _norm(a: Array) -> float:
+def one_norm(a: Array) -> float:
     return float(abs(a).sum(0).max(initial=0))
 
 
 def choose_parameters(a: Array) -> ExpmParameters:
     u, degrees = info(a).unit_roundoff, _degrees(info(a).precision)
+    largest_theta = _LARGEST_THETA if u < 2.0**-32 else _LARGEST_LOW_THETA
     peak = float(abs(exact(a)).max(initial=0))
     if not peak:
         return ExpmParameters(degrees[0], 0)
     # Logarithms of norms, of a matrix scaled to norm 1, keep all of this within float64's range.
     unit = exact(a) / peak
-    log_norm = math.log2(peak) + math.log2(_norm(unit))
-    unit = unit / _norm(unit)
+    log_norm = math.log2(peak) + math.log2(one_norm(unit))
+    unit = unit / one_norm(unit)
     square = unit @ unit
     powers = {2: square}
 
@@ -77,13 +79,13 @@ def choose_parameters(a: Array) -> ExpmParameters:
         """Of ||a**k|| ** (1 / k), which for a non-normal matrix may be far under its norm."""
         while k not in powers:
             powers[max(powers) + 2] = powers[max(powers)] @ square
-        return log_norm + math.log2(_norm(powers[k]) or math.ulp(0)) / k
+        return log_norm + math.log2(one_norm(powers[k]) or math.ulp(0)) / k
 
     def halvings(m: int) -> int:
         bounds = [
             max(log_root(2 * p), log_root(2 * p + 2)) for p in range(1, 5) if p * (p - 1) <= m
         ]
-        for_truncation = min(bounds) - math.log2(min(theta(m, u), _LARGEST_THETA))
+        for_truncation = min(bounds) - math.log2(min(theta(m, u), largest_theta))
         # The first term of the error, with |a| for a, guards against cancellation in the powers.
         sums, log_sum = np.ones(len(a)), 0.0
         for _ in range(2 * m + 1):

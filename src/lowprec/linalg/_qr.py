@@ -1,5 +1,6 @@
 """QR factorisations."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,10 +8,18 @@ from numpy.linalg import LinAlgError
 
 from lowprec import _checks
 from lowprec._dtypes.registry import type_name
-from lowprec.linalg._basics import exponent_of, identity, length, scaled
-from lowprec.linalg._orthogonal import Reflector, accumulate, reflect
-from lowprec.linalg._routine import Array, routine
-from lowprec.linalg._triangular import lower_cholesky, substitute
+from lowprec.linalg._basics import identity, length, symmetric
+from lowprec.linalg._cholesky import lower_cholesky
+from lowprec.linalg._estimates import check_orthonormal, check_product, check_triangle
+from lowprec.linalg._householder import Reflectors, triangularise, triangularise_with_pivots
+from lowprec.linalg._products import multiply, pairwise_product
+from lowprec.linalg._routine import routine
+from lowprec.linalg._scaling import COLUMNS, MATRIX, fitted, scaled, with_headroom
+from lowprec.linalg._stacks import Array, one_at_a_time, rows_in_order
+from lowprec.linalg._triangular import substitute, triangle_of
+
+_MODES = ("reduced", "complete", "r", "raw", "economic", "full")
+_METHODS = ("householder", "givens", "cgs", "mgs", "cholesky")
 
 
 class QRResult(NamedTuple):
@@ -22,23 +31,6 @@ class PivotedQRResult(NamedTuple):
     Q: Array
     R: Array
     P: Array
-
-
-def triangularise(a: Array, *, pivoting: bool = False) -> tuple[list[Reflector], Array, Array]:
-    """Return Householder's reflectors, R with all its rows, and the order of the columns."""
-    r, order, reflectors = a.copy(), np.arange(a.shape[1]), []
-    for k in range(min(a.shape)):
-        if pivoting:
-            # Norms are found afresh: downdating them cancels too much in low precision.
-            swap = [k, k + int(length(r[k:, k:]).argmax())]
-            r[:, swap], order[swap] = r[:, swap[::-1]], order[swap[::-1]]
-        reflectors.append(reflect(r[k:, k]))
-        reflectors[-1].apply(r[k:, k + 1 :])
-    return reflectors, r, order
-
-
-def orthonormal_basis(a: Array) -> Array:
-    return accumulate(triangularise(a)[0], identity(a, len(a), min(a.shape)))
 
 
 def _rotate_pairs(a: Array, upper: Array, lower: Array, c: Array, s: Array) -> None:
@@ -79,54 +71,93 @@ def _gram_schmidt(a: Array, *, modified: bool) -> QRResult:
             )
         rows[k] /= r[k, k]
         # The two methods differ only in which columns they project: the updated or the given.
-        r[k, k + 1 :] = (rows if modified else a.T)[k + 1 :] @ rows[k]
+        r[k, k + 1 :] = pairwise_product((rows if modified else a.T)[k + 1 :], rows[k])
         rows[k + 1 :] -= r[k, k + 1 :, None] * rows[k]
     return QRResult(rows.T, r)
 
 
 def _cholesky_qr(a: Array) -> QRResult:
-    exponent = exponent_of(a)
-    unit = scaled(a, -exponent)
     try:
-        lower = lower_cholesky(unit.T @ unit)
+        lower = lower_cholesky(symmetric(multiply(a.T, a), from_lower=True))
     except LinAlgError:
         raise LinAlgError(
             f"a.T @ a is not positive definite in {type_name(a.dtype)}: the matrix is too "
             "ill-conditioned for Cholesky QR. Use method='householder'."
         ) from None
-    return QRResult(substitute(lower, unit.T, lower=True).T, scaled(lower.T, exponent))
+    return QRResult(substitute(lower, a.T, lower=True).T, lower.T)
 
 
-@routine("a", stacks=True)
+def _householder(a: Array, pivoting: bool, top: int) -> tuple[Reflectors, Array, Array]:
+    """Return Q, R with all its rows, and the order of the columns."""
+    # Pivoting compares the columns, so then they share one scale.
+    unit, shifts = fitted(a, top, MATRIX if pivoting else COLUMNS)
+    if pivoting:
+        reflectors, order = triangularise_with_pivots(unit)
+    else:
+        reflectors, order = triangularise(unit), np.arange(a.shape[-1])
+    return reflectors, scaled(triangle_of(reflectors.packed, lower=False), -shifts), order
+
+
+def _by_another_method(a: Array, method: str, width: int, top: int) -> QRResult:
+    unit, shifts = fitted(a, top // 2 if method == "cholesky" else top, COLUMNS)
+    if method == "givens":
+        q, r = _givens(unit, width)
+    elif method == "cholesky":
+        q, r = _cholesky_qr(unit)
+    else:
+        q, r = _gram_schmidt(unit, modified=method == "mgs")
+    return QRResult(q, scaled(r, -shifts))
+
+
+@routine("a")
 def qr(
-    a: Any, mode: str = "reduced", *, method: str = "householder", pivoting: bool = False
+    a: Any,
+    mode: str = "reduced",
+    *,
+    method: str = "householder",
+    pivoting: bool = False,
+    overwrite_a: bool = False,
+    lwork: int | None = None,
+    check_finite: bool = True,
 ) -> Any:
-    """Return Q and R with ``a = Q @ R``. `mode` is "reduced", "complete" or "r", as in NumPy.
+    """Return Q and R with ``a = Q @ R``.
+
+    `mode` is "reduced", "complete", "r" or "raw", as in NumPy. SciPy's "economic" and "full" are
+    the first two.
 
     `method` is "householder", "givens", "cgs" or "mgs" (classical or modified Gram-Schmidt), or
     "cholesky". The last three need full column rank, and give no complete Q. With `pivoting`,
     which only Householder has, indices P come last, and ``a[:, P] = Q @ R``.
     """
-    _checks.one_of("mode", mode, ("reduced", "complete", "r"))
-    _checks.one_of("method", method, ("householder", "givens", "cgs", "mgs", "cholesky"))
-    if _checks.boolean("pivoting", pivoting) and method != "householder":
-        raise ValueError(f"pivoting needs method='householder', not {method!r}")
-    width = len(a) if mode == "complete" else min(a.shape)
+    _checks.one_of("mode", mode, _MODES)
+    _checks.one_of("method", method, _METHODS)
+    if (_checks.boolean("pivoting", pivoting) or mode == "raw") and method != "householder":
+        option = "pivoting" if pivoting else "mode='raw'"
+        raise ValueError(f"{option} needs method='householder', not {method!r}")
+    width = a.shape[-2] if mode in ("complete", "full") else min(a.shape[-2:])
 
     if method == "householder":
-        reflectors, r, order = triangularise(a, pivoting=pivoting)
-        if mode == "r":
-            return (r[:width], order) if pivoting else r[:width]
-        q = accumulate(reflectors, identity(a, len(a), width))
-        return PivotedQRResult(q, r[:width], order) if pivoting else QRResult(q, r[:width])
-    if method == "givens":
-        result = _givens(a, width)
-    elif width != a.shape[1]:
+        reflectors, r, order = with_headroom(a, partial(_householder, a, pivoting))
+        a, last = rows_in_order(a.mT, order).mT, (order,) if pivoting else ()
+        if mode in ("r", "raw"):
+            check_triangle(a, r)
+            if mode == "raw":
+                packed = np.where(np.tri(*a.shape[-2:], -1, dtype=bool), reflectors.packed, r)
+                return (packed.mT, reflectors.taus, *last)
+            return (r[..., :width, :], *last) if pivoting else r[..., :width, :]
+        q, r = reflectors.columns(width), r[..., :width, :]
+    elif method != "givens" and width != a.shape[-1]:
         raise ValueError(
             f"method={method!r} needs at least as many rows as columns, and has no mode='complete'"
         )
     else:
-        result = (
-            _cholesky_qr(a) if method == "cholesky" else _gram_schmidt(a, modified=method == "mgs")
+        q, r = one_at_a_time(
+            lambda one: with_headroom(one, partial(_by_another_method, one, method, width)), a
         )
-    return result.R if mode == "r" else result
+    if mode == "r":
+        check_triangle(a, r)
+        return r
+    check_product(a, q, r)
+    stable = method in ("householder", "givens")
+    check_orthonormal(q, "Use more precision." if stable else "Use method='householder'.")
+    return PivotedQRResult(q, r, order) if pivoting else QRResult(q, r)

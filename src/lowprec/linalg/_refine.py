@@ -10,18 +10,32 @@ from lowprec import _checks
 from lowprec._dtypes.registry import dtype_of, exact, twin, type_name
 from lowprec._dtypes.types import info
 from lowprec._operations.matmul import matmul
-from lowprec.linalg._basics import largest, scaled
+from lowprec.linalg._equilibrated import Equilibrated
+from lowprec.linalg._estimates import System, check_solution
 from lowprec.linalg._gmres import gmres
 from lowprec.linalg._lu import factor
 from lowprec.linalg._routine import (
-    Array,
+    arithmetic_of,
     guarded,
     in_one_type,
     require_finite,
     require_matrix,
     require_square,
 )
+from lowprec.linalg._scaling import (
+    ROWS,
+    as_given_if_possible,
+    exponents_of,
+    is_tiny,
+    largest,
+    peaks,
+    scaled,
+    solve_in_range,
+    with_headroom,
+)
+from lowprec.linalg._stacks import Array
 from lowprec.linalg._triangular import require_nonsingular
+from lowprec.linalg._warning import MEANINGLESS
 
 # Steps without a new least error, after which refinement gives up.
 _PATIENCE = 10
@@ -59,21 +73,34 @@ class _Solver:
             ]
             self.lift = min(info(low).emax, info(a).emax, 15) // 2
         balanced = scaled(a, self.rows[:, None] + self.columns + self.lift)
-        with guarded("the factorisation", low):
-            self.factors = factor(balanced.astype(low))
+        with arithmetic_of("the factorisation", low):
+            self.factors = factor(balanced.astype(twin(low)))
         require_nonsingular(self.factors.lu)
         self.balanced = balanced.astype(high)
 
-    def solve(self, r: Array, method: str) -> tuple[Array, int]:
+    def solve(self, r: Array, method: str, shifts: Any = 0) -> tuple[Array, int]:
+        """For the right-hand side r / 2**shifts."""
         # A power of two brings any residual, however small, into range.
-        exponent = int(np.frexp(abs(np.ldexp(exact(r), self.rows)).max(initial=0))[1])
-        side = scaled(r, self.rows - exponent)
+        rows = self.rows - shifts
+        exponent = int(np.frexp(abs(np.ldexp(exact(r), rows)).max(initial=0))[1])
+        if info(self.working).emin > -4 * self.lift:
+            # Beside a lifted matrix, the solution would underflow in so narrow a range.
+            exponent -= self.lift
+        side = scaled(r, rows - exponent)
         if method == "gmres":
             y, steps = self._gmres(side)
-        else:
-            factors = self.factors._replace(lu=self.factors.lu.astype(self.working))
-            y, steps = factors.solve(side.astype(self.working)), 0
-        return scaled(y, self.columns + self.lift + exponent), steps
+            return scaled(y, self.columns + self.lift + exponent), steps
+        factors = self.factors._replace(lu=self.factors.lu.astype(self.working))
+        side, after = side.astype(self.working), self.columns + self.lift + exponent
+        return as_given_if_possible(
+            lambda: scaled(factors.solve(side), after),
+            lambda: solve_in_range(factors.solve, side, 0, after),
+            fears_underflow=False,
+        ), 0
+
+    def system(self, a: Array) -> System:
+        rows, columns = (self.rows + self.lift)[:, None], self.columns[None]
+        return Equilibrated(self.factors, self.balanced, rows, columns).system(a)
 
     def _gmres(self, side: Array) -> tuple[Array, int]:
         high = self.balanced.dtype
@@ -131,12 +158,14 @@ def refine(
         raise ValueError(f"b must be a vector of length {len(a)}, not of shape {b.shape}")
 
     dtype = dtype if working is None else dtype_of("working", working)
-    low = twin(dtype_of("factorization", factorization))
+    low = dtype_of("factorization", factorization)
     high = twin(dtype if residual is None else dtype_of("residual", residual))
     with guarded("refine", dtype):
         a, b = a.astype(twin(dtype)), b.astype(twin(dtype))
         solver = _Solver(a, low, high, _checks.boolean("scale", scale))
         result, converged = _iterate(a, b, solver, method, tol, max_iterations)
+        if converged:
+            check_solution(solver.system(a), result.x, b)
     result = result._replace(x=result.x.view(dtype))
     if not converged:
         remedy = "method='gmres'" if method == "lu" else "a larger max_iterations"
@@ -149,27 +178,54 @@ def refine(
     return result
 
 
+def _residual(minus_a: Array, x: Array, b: Array) -> tuple[Array, Any]:
+    """Return (b - a @ x) * 2**shifts, and the shifts, which keep the terms of each row in range."""
+    x, b = x.astype(minus_a.dtype), b.astype(minus_a.dtype)
+    with np.errstate(over="ignore"):
+        terms = np.maximum(peaks(exact(minus_a) * exact(x), ROWS)[:, 0], abs(exact(b)))
+
+    def attempt(top: int) -> tuple[Array, Array]:
+        # A row cannot be lifted past its own largest entry.
+        sizes = np.frexp(np.minimum(terms, np.finfo(float).max))[1]
+        shifts = top - np.maximum(sizes, exponents_of(minus_a, ROWS)[:, 0])
+        return matmul(scaled(minus_a, shifts[:, None]), x, scaled(b, shifts)), shifts
+
+    return as_given_if_possible(
+        lambda: (matmul(minus_a, x, b), 0),
+        lambda: with_headroom(b, attempt),
+        fears_underflow=is_tiny(terms, b).any(),
+    )
+
+
 def _iterate(
     a: Array, b: Array, solver: _Solver, method: str, tol: float | None, max_iterations: int
 ) -> tuple[RefineResult, bool]:
-    high, eps = solver.balanced.dtype, info(a).eps
-    minus_a, size = -a.astype(high), float(abs(exact(a)).sum(1).max(initial=0))
+    eps, minus_a = info(a).eps, -a.astype(solver.balanced.dtype)
+    # The norm of `a` is size * peak, which float64 may not hold.
+    peak = largest(a) or 1
+    size = float(abs(exact(a) / peak).sum(1).max(initial=0))
     x, _ = solver.solve(b, "lu")
     errors: list[float] = []
     steps, changes = [0], [math.inf, largest(x)]
     while True:
-        r = matmul(minus_a, x.astype(high), b.astype(high))
-        errors.append(largest(r) and largest(r) / (size * largest(x) + largest(b)))
+        r, shifts = _residual(minus_a, x, b)
+        misfit = largest(np.ldexp(exact(r), -shifts))
+        errors.append(misfit and misfit / peak / (size * largest(x) + largest(b) / peak))
+        # Any huge x has a small backward error. A solution also holds still, and explains b.
+        solves = not misfit or (misfit < largest(b) and changes[-1] <= MEANINGLESS * largest(x))
         if tol is None:
-            settled = changes[-1] <= eps * largest(x) or changes[-1] >= changes[-2]
-            converged = not errors[-1] or (settled and errors[-1] <= math.sqrt(len(a)) * eps)
+            good = solves and errors[-1] <= math.sqrt(len(a)) * eps
+            done = not misfit or changes[-1] <= eps * largest(x) or changes[-1] >= changes[-2]
         else:
-            converged = errors[-1] <= tol
+            good, done = errors[-1] <= tol and misfit <= largest(b), True
         stalled = len(errors) - int(np.argmin(errors)) > _PATIENCE
-        if converged or stalled or len(errors) > max_iterations:
-            converged |= tol is None and errors[-1] <= math.sqrt(len(a)) * eps
-            return RefineResult(x, np.array(errors), np.array(steps)), converged
-        correction, taken = solver.solve(r, method)
-        x = x + correction
+        if (good and done) or stalled or len(errors) > max_iterations:
+            return RefineResult(x, np.array(errors), np.array(steps)), good
+        try:
+            correction, taken = solver.solve(r, method, shifts)
+            x = x + correction
+        except FloatingPointError:
+            # The iterates have grown out of the range.
+            return RefineResult(x, np.array(errors), np.array(steps)), False
         steps.append(taken)
         changes.append(largest(correction))

@@ -8,23 +8,29 @@ from typing import Any, ParamSpec, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.linalg import LinAlgError
-from numpy.typing import NDArray
 
+from lowprec import _core
 from lowprec._dtypes.registry import dtype_of, is_ours, twin, type_name
-from lowprec._operations.matmul import matmul_mode
+from lowprec._operations.matmul import holding, linalg_options
+from lowprec.linalg._products import unit_options
+from lowprec.linalg._stacks import Array, broadcast, tuple_like
+from lowprec.linalg._warning import reporting_doubts
 
-Array: TypeAlias = NDArray[Any]
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _Routine: TypeAlias = Callable[_Arguments, _Result]
 
 
+def in_step(function: Callable[..., Any], *stacks: Array) -> Any:
+    return function(*stacks)
+
+
 def routine(
-    *names: str, stacks: bool = False, checks_finite: bool = True
+    *names: str, stacks: Callable[..., Any] | None = in_step, checks_finite: bool = True
 ) -> Callable[[_Routine[_Arguments, _Result]], _Routine[_Arguments, _Result]]:
     """Decorate a function whose arguments of these names are arrays, the first a matrix.
 
-    They arrive checked, in one lowprec type. `stacks` loops over leading axes of the first.
+    They arrive checked, in one lowprec type. `stacks` runs the function over their leading axes.
     """
 
     def decorate(function: _Routine[_Arguments, _Result]) -> _Routine[_Arguments, _Result]:
@@ -36,14 +42,14 @@ def routine(
             arrays, dtype = in_one_type({name: given[name] for name in names})
             if checks_finite:
                 require_finite(**arrays)
-            matrices = arrays[names[0]]
-            require_matrix(names[0], matrices, stacks=stacks)
+            require_matrix(names[0], arrays[names[0]], stacks=stacks is not None)
 
-            def run(matrix: Array) -> Any:
-                return cast(Any, function)(**(given | arrays | {names[0]: matrix}))
+            def run(*operands: Array) -> Any:
+                return cast(Any, function)(**(given | dict(zip(names, operands, strict=True))))
 
             with guarded(function.__name__, dtype):
-                return cast(_Result, viewed_as(dtype, over_stack(run, matrices)))
+                result = (stacks or in_step)(run, *broadcast(*arrays.values()))
+                return cast(_Result, viewed_as(dtype, result))
 
         return checked
 
@@ -64,48 +70,39 @@ def in_one_type(given: dict[str, Any]) -> tuple[dict[str, Array], np.dtype[Any]]
         if is_ours(array.dtype) or (array.dtype.kind == "f" and hasattr(given[name], "dtype"))
     ]
     dtype = dtype_of("the operands' dtype", np.result_type(*floats or [np.dtype(np.float64)]))
-    with guarded("the cast of an operand", dtype):
+    with arithmetic_of("the cast of an operand", dtype):
         return {k: x.astype(dtype, copy=False).view(twin(dtype)) for k, x in arrays.items()}, dtype
 
 
 def viewed_as(dtype: np.dtype[Any], result: Any) -> Any:
-    """Undo `twin`, in an array, a scalar or a tuple of them."""
+    """Undo `twin` and any interleaving, in an array, a scalar or a tuple of them."""
     if isinstance(result, tuple):
-        return _like(result, [viewed_as(dtype, part) for part in result])
+        return tuple_like(result, [viewed_as(dtype, part) for part in result])
+    if isinstance(result, np.ndarray) and result.ndim > 2:
+        result = np.ascontiguousarray(result)
     if isinstance(result, np.ndarray | np.generic) and is_ours(result.dtype):
         return result.view(dtype)
     return result
 
 
-def _like(model: tuple[Any, ...], parts: list[Any]) -> tuple[Any, ...]:
-    return getattr(model, "_make", tuple)(parts)
-
-
-def over_stack(function: Callable[..., Any], *stacks: Array) -> Any:
-    """Call the function on matrices at each broadcast index, and stack the results."""
-    batch = np.broadcast_shapes(*(x.shape[:-2] for x in stacks))
-    if not batch:
-        return function(*stacks)
-    stacks = tuple(np.broadcast_to(x, batch + x.shape[-2:]) for x in stacks)
-    results = [function(*(x[index] for x in stacks)) for index in np.ndindex(batch)]
-    # An empty stack still needs the shape of one result.
-    model = (
-        results[0] if results else function(*(np.eye(*x.shape[-2:], dtype=x.dtype) for x in stacks))
-    )
-
-    def stacked(parts: list[Any], one: Any) -> Array:
-        return np.array(parts, np.asarray(one).dtype).reshape(batch + np.shape(one))
-
-    if not isinstance(model, tuple):
-        return stacked(results, model)
-    return _like(model, [stacked([x[i] for x in results], one) for i, one in enumerate(model)])
+@contextmanager
+def guarded(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
+    """Set up the arithmetic, and warn of any doubt at the end."""
+    with reporting_doubts(f"{name} in {type_name(dtype)}"), arithmetic_of(name, dtype):
+        yield
 
 
 @contextmanager
-def guarded(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
+def arithmetic_of(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
     """Round products as the type says, and make overflow an error, even if it saturates."""
+    # As for `@`, the types that hold reference results are beyond the mode's reach.
+    options = None if dtype.type in (np.float32, np.float64) else linalg_options.get()
     try:
-        with np.errstate(all="raise", under="ignore"), matmul_mode():
+        with (
+            np.errstate(all="raise", under="ignore"),
+            holding(_core.matmul_mode, None),
+            holding(unit_options, options),
+        ):
             yield
     except FloatingPointError as error:
         raise LinAlgError(
@@ -131,7 +128,7 @@ def require_square(a: Array) -> None:
 
 
 def require_rows(name: str, b: Array, rows: int) -> None:
-    if b.ndim not in (1, 2) or len(b) != rows:
+    if not b.ndim or b.shape[-min(b.ndim, 2)] != rows:
         raise ValueError(
             f"{name} must be a vector or matrix of {rows} rows, not of shape {b.shape}"
         )

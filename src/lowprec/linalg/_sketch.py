@@ -8,9 +8,11 @@ from numpy.linalg import LinAlgError
 from lowprec import _checks
 from lowprec._dtypes.registry import exact, type_name
 from lowprec._dtypes.types import info
-from lowprec.linalg._basics import exponent_of, scaled
-from lowprec.linalg._qr import orthonormal_basis
-from lowprec.linalg._routine import Array, routine
+from lowprec.linalg._householder import triangularise
+from lowprec.linalg._products import multiply
+from lowprec.linalg._routine import routine
+from lowprec.linalg._scaling import fitted, scaled
+from lowprec.linalg._stacks import Array
 from lowprec.linalg._svd import SVDResult, decompose
 
 
@@ -18,7 +20,15 @@ def _size(x: Array) -> float:
     return float(np.sqrt(np.square(exact(x)).sum()))
 
 
-@routine("a")
+def _basis_of_product(a: Array, b: Array) -> Array:
+    return _basis(multiply(a, b))
+
+
+def _basis(a: Array) -> Array:
+    return triangularise(a).columns(min(a.shape))
+
+
+@routine("a", stacks=None)
 def svdsketch(
     a: Any,
     tol: float | None = None,
@@ -42,29 +52,29 @@ def svdsketch(
     )
     _checks.integer("block_size", block_size, 1)
     _checks.integer("power_iterations", power_iterations, 0)
-    generator, exponent = np.random.default_rng(rng), exponent_of(a)
-    a = scaled(a, -exponent)
+    generator = np.random.default_rng(rng)
+    # This leaves room for the product with normal random numbers.
+    a, shift = fitted(a, min(info(a).emax - 3, 100))
     allowed = float(tol) * _size(a)
 
     # The residual is kept in full: tracking only its norm would lose half of the precision.
     basis, coordinates, residual = a[:, :0], a[:0], a
     while len(coordinates) < limit and _size(residual) > 0.9 * allowed:
         count = min(block_size, limit - len(coordinates))
-        block = orthonormal_basis(
-            residual @ generator.standard_normal((a.shape[1], count)).astype(a.dtype)
-        )
+        random = generator.standard_normal((a.shape[1], count)).astype(a.dtype)
+        block = _basis_of_product(residual, random)
         for _ in range(power_iterations):
-            block = orthonormal_basis(residual @ orthonormal_basis(residual.T @ block))
-        block = orthonormal_basis(block - basis @ (basis.T @ block))
-        rows = block.T @ residual
+            block = _basis_of_product(residual, _basis_of_product(residual.T, block))
+        block = _basis(block - multiply(basis, multiply(basis.T, block)))
+        rows = multiply(block.T, residual)
         basis, coordinates = np.hstack([basis, block]), np.vstack([coordinates, rows])
-        residual = residual - block @ rows
+        residual = residual - multiply(block, rows)
 
-    u, s, vh = decompose(coordinates)
-    u, error = basis @ u, exact(a).copy()
+    svd = decompose(coordinates)
+    u, s, vh, error = multiply(basis, svd.u), svd.values(), svd.vh, exact(a).copy()
     for rank in range(len(s) + 1):
         if _size(error) <= allowed:
-            return SVDResult(u[:, :rank], scaled(s[:rank], exponent), vh[:rank])
+            return SVDResult(u[:, :rank], scaled(s[:rank], -shift[0]), vh[:rank])
         error -= (exact(u[:, rank : rank + 1]) * exact(s[rank : rank + 1])) @ exact(
             vh[rank : rank + 1]
         )

@@ -1,13 +1,21 @@
-"""The singular value decomposition: Golub and Kahan's bidiagonalisation and QR iteration."""
+"""The singular value decomposition: pivoted QR, bidiagonalisation, and the QR iteration."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowprec.linalg._basics import exponent_of, identity, scaled, symmetric
-from lowprec.linalg._deflation import unreduced_blocks
-from lowprec.linalg._orthogonal import Reflector, accumulate, reflect, rotate, rotation
-from lowprec.linalg._routine import Array, require_square, routine
+from lowprec import _checks
+from lowprec._dtypes.registry import exact
+from lowprec.linalg._basics import identity, symmetric
+from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._deflation import diagonalise
+from lowprec.linalg._estimates import check_spectral, check_spectrum
+from lowprec.linalg._householder import Reflectors, bordered_product, triangularise_with_pivots
+from lowprec.linalg._routine import require_square, routine
+from lowprec.linalg._scaling import ROWS, fitted, peaks, scaled, with_headroom
+from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
+from lowprec.linalg._triangular import triangle_of
 
 
 class SVDResult(NamedTuple):
@@ -16,99 +24,86 @@ class SVDResult(NamedTuple):
     Vh: Array
 
 
-class _Bidiagonal(NamedTuple):
-    """The matrix is left.T @ B @ right, where B has diagonal d and, above it, e."""
+class ScaledSVD(NamedTuple):
+    """Of a * 2**shift, whose singular values are in range. `shift` has an axis to match `s`."""
 
-    d: list[Any]
-    e: list[Any]
-    left: Array | None
-    right: Array | None
+    u: Array
+    s: Array
+    vh: Array
+    shift: Array
 
-    def sweep(self, first: int, last: int) -> None:
-        """Chase a bulge down the block. Nothing is squared, so nothing leaves a narrow range."""
-        d, e = self.d, self.e
-        # The shift is the smaller singular value of the last 2 by 2 block.
-        p, q, corner = abs(d[last - 1]), abs(d[last]), e[last - 1]
-        shift = min(p, q) * (max(p, q) / ((np.hypot(p + q, corner) + np.hypot(p - q, corner)) / 2))
-        top = abs(d[first])
-        size = max(top, shift)
-        f, g = (top - shift) * ((top + shift) / size), e[first] * (d[first] / size)
-        for k in range(first, last):
-            c, s, r = rotation(f, g)
-            if k > first:
-                e[k - 1] = r
-            f, e[k] = c * d[k] + s * e[k], c * e[k] - s * d[k]
-            g, d[k + 1] = s * d[k + 1], c * d[k + 1]
-            rotate(self.right, k, k + 1, c, s)
-
-            c, s, d[k] = rotation(f, g)
-            f, d[k + 1] = c * e[k] + s * d[k + 1], c * d[k + 1] - s * e[k]
-            if k + 1 < last:
-                g, e[k + 1] = s * e[k + 1], c * e[k + 1]
-            rotate(self.left, k, k + 1, c, s)
-        e[last - 1] = f
-
-    def clear_row(self, row: int, last: int) -> None:
-        """Take the row's diagonal entry as zero, and rotate the rest of the row away."""
-        d, e = self.d, self.e
-        g, d[row], e[row] = e[row], 0 * e[row], 0 * e[row]
-        for k in range(row + 1, last + 1):
-            c, s, d[k] = rotation(d[k], g)
-            if k < last:
-                g, e[k] = -s * e[k], c * e[k]
-            rotate(self.left, k, row, c, s)
+    def values(self) -> Any:
+        return scaled(self.s, -self.shift)
 
 
-def _bidiagonalise(a: Array) -> tuple[list[Reflector], list[Reflector]]:
-    """In place, for a matrix that is not wide."""
-    left, right = [], []
-    for k in range(a.shape[1]):
-        left.append(reflect(a[k:, k]))
-        left[-1].apply(a[k:, k + 1 :])
-        if k + 2 < a.shape[1]:
-            right.append(reflect(a[k, k + 1 :]))
-            right[-1].apply(a[k + 1 :, k + 1 :].T)
-    return left, right
-
-
-def decompose(a: Array, *, vectors: bool = True, full: bool = False) -> Any:
-    """Return an SVDResult, or without `vectors` the singular values."""
-    m, n = a.shape
-    if m < n:
-        result = decompose(a.T, vectors=vectors, full=full)
-        return SVDResult(result.Vh.T, result.S, result.U.T) if vectors else result
-
-    exponent = exponent_of(a)
-    a = scaled(a, -exponent)
-    left, right = _bidiagonalise(a)
-    b = _Bidiagonal(
-        list(a.diagonal()),
-        list(a.diagonal(1)),
-        accumulate(left, identity(a, m, m if full else n)).T.copy() if vectors else None,
-        accumulate(right, identity(a, n)).T.copy() if vectors else None,
+def _of_square(a: Array, *, vectors: bool) -> SVDResult:
+    """Golub and Kahan's method. Without `vectors`, U and Vh have no entries."""
+    batch, n = a.shape[:-2], a.shape[-1]
+    taus = np.zeros((*batch, max(n - 1, 0)), a.dtype)
+    rows, left_taus, right_taus = run(Routine.BIDIAGONALISE, batch, a.mT, taus, taus)
+    left = right = a[..., :0]
+    if vectors:
+        left = Reflectors(rows.mT, left_taus).columns(n).mT
+        right = bordered_product(rows, right_taus).mT
+    signed, left, right = diagonalise(
+        Routine.DIAGONALISE_BIDIAGONAL, diagonal(rows), diagonal(rows, -1), left, right
     )
-    for first, last, tolerance in unreduced_blocks(b.d, b.e):
-        negligible = [k for k in range(first, last) if abs(float(b.d[k])) <= tolerance]
-        if negligible:
-            b.clear_row(negligible[-1], last)
-        else:
-            b.sweep(first, last)
-
-    signed = np.array(b.d, a.dtype)
-    order = np.argsort(-abs(signed), stable=True)
-    values = scaled(abs(signed)[order], exponent)
-    if b.left is None or b.right is None:
-        return values
-    b.right[signed < 0] *= -1
-    return SVDResult(b.left[np.append(order, np.arange(n, len(b.left)))].T, values, b.right[order])
+    np.negative(right, out=right, where=(signed[..., None] < 0) & (right != 0))
+    order = np.argsort(-abs(exact(signed)), stable=True)
+    values = np.take_along_axis(abs(signed), order, -1)
+    return SVDResult(rows_in_order(left, order).mT, values, rows_in_order(right, order))
 
 
-@routine("a", stacks=True)
+def _of_tall(a: Array, *, vectors: bool, full: bool) -> SVDResult:
+    """Sorted rows and pivoted columns grade R, so that small values are not lost beside large."""
+    m, n = a.shape[-2:]
+    rows = np.argsort(-peaks(a, ROWS)[..., 0], stable=True)
+    q, columns = triangularise_with_pivots(rows_in_order(a, rows))
+    v, s, uh = _of_square(triangle_of(q.packed[..., :n, :], lower=False).mT, vectors=vectors)
+    if not vectors:
+        return SVDResult(v, s, uh)
+    u = identity(a, m, m if full else n).copy()
+    u[..., :n, :n] = uh.mT
+    return SVDResult(rows_put_back(q.times(u), rows), s, rows_put_back(v, columns).mT)
+
+
+def _at_scale(a: Array, vectors: bool, full: bool, top: int) -> ScaledSVD:
+    unit, shift = fitted(a, top)
+    if a.shape[-2] >= a.shape[-1]:
+        return ScaledSVD(*_of_tall(unit, vectors=vectors, full=full), shift[..., 0])
+    v, s, uh = _of_tall(unit.mT, vectors=vectors, full=full)
+    return ScaledSVD(uh.mT, s, v.mT, shift[..., 0])
+
+
+def decompose(a: Array, *, vectors: bool = True, full: bool = False) -> ScaledSVD:
+    """Without `vectors`, u and vh mean nothing."""
+    result = with_headroom(a, partial(_at_scale, a, vectors, full))
+    if vectors:
+        check_spectral(a, *result)
+    else:
+        check_spectrum(a, result.s, result.shift, lambda x: decompose(x, vectors=False)[1::2])
+    return result
+
+
+def as_hermitian(a: Array, hermitian: bool) -> Array:
+    if not hermitian:
+        return a
+    require_square(a)
+    return symmetric(a, from_lower=True)
+
+
+@routine("a")
 def svd(
-    a: Any, full_matrices: bool = True, compute_uv: bool = True, hermitian: bool = False
+    a: Any,
+    full_matrices: bool = True,
+    compute_uv: bool = True,
+    hermitian: bool = False,
+    *,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+    lapack_driver: str = "gesdd",
 ) -> Any:
     """Return U, S, Vh with ``a = U * S @ Vh`` and S descending, or S alone, as in NumPy."""
-    if hermitian:
-        require_square(a)
-        a = symmetric(a, from_lower=True)
-    return decompose(a, vectors=compute_uv, full=full_matrices)
+    _checks.one_of("lapack_driver", lapack_driver, ("gesdd", "gesvd"))
+    found = decompose(as_hermitian(a, hermitian), vectors=compute_uv, full=full_matrices)
+    return SVDResult(found.u, found.values(), found.vh) if compute_uv else found.values()

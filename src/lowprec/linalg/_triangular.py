@@ -1,5 +1,6 @@
-"""Substitution, and the Cholesky factorisation."""
+"""Substitution."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,44 +8,77 @@ from numpy.linalg import LinAlgError
 
 from lowprec import _checks
 from lowprec._dtypes.registry import type_name
-from lowprec.linalg._basics import subtract_product, symmetric
-from lowprec.linalg._routine import (
+from lowprec.linalg._estimates import System, check_solution, solved, widened
+from lowprec.linalg._products import BLOCK, subtract_product
+from lowprec.linalg._routine import require_finite, require_rows, require_square, routine
+from lowprec.linalg._scaling import solve_in_range
+from lowprec.linalg._stacks import (
     Array,
-    require_finite,
-    require_rows,
-    require_square,
-    routine,
+    broadcast,
+    diagonal,
+    in_step_unless_stochastic,
+    stack_last,
+    working_copy,
 )
-
-# Columns per panel. Blocking changes the speed alone: each entry takes its updates in order.
-BLOCK = 32
 
 
 def require_nonsingular(t: Array) -> None:
-    if not t.diagonal().all():
+    zeros = diagonal(t) == 0
+    if zeros.any():
+        *stack, entry = np.argwhere(zeros)[0].tolist()
         raise LinAlgError(
-            f"the matrix is singular in {type_name(t.dtype)}: entry {np.argmin(t.diagonal() != 0)} "
-            "on the diagonal of its triangular form is zero. lstsq and pinv accept such matrices."
+            f"the matrix {f'at {stack} ' if stack else ''}is singular in {type_name(t.dtype)}: "
+            f"entry {entry} on the diagonal of its triangular form is zero. lstsq and pinv accept "
+            "such matrices."
         )
 
 
 def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
-    """Solve t @ x = b by columns, reading one triangle of t."""
+    """Solve t @ x = b by columns, reading one triangle of t. Only a lone t takes a vector."""
     if not unit:
         require_nonsingular(t)
     if not lower:
-        return substitute(t[::-1, ::-1], b[::-1], lower=True, unit=unit)[::-1].copy()
+        upward = (..., slice(None, None, -1), *[slice(None)] * (b.ndim > 1))
+        x = substitute(t[..., ::-1, ::-1], b[upward], lower=True, unit=unit)
+        return working_copy(x[upward])
 
-    x = b.copy()
-    block, columns = (len(t) + 1, t.T) if b.ndim == 1 else (BLOCK, t.T[..., None])
-    for start in range(0, len(t), block):
-        stop = min(start + block, len(t))
+    x, n = working_copy(b), t.shape[-1]
+    rows, entries = stack_last(x), stack_last(t)
+    block, columns = (n + 1, entries) if b.ndim == 1 else (BLOCK, entries[:, :, None])
+    for start in range(0, n, block):
+        stop = min(start + block, n)
         for k in range(start, stop):
             if not unit:
-                x[k] /= t[k, k]
-            x[k + 1 : stop] -= columns[k, k + 1 : stop] * x[k]
-        if stop < len(t):
-            subtract_product(x[stop:], t[stop:, start:stop], x[start:stop])
+                rows[k] /= entries[k, k]
+            rows[k + 1 : stop] -= columns[k + 1 : stop, k] * rows[k]
+        if stop < n:
+            subtract_product(x[..., stop:, :], t[..., stop:, start:stop], x[..., start:stop, :])
+    return x
+
+
+def triangle_of(a: Array, *, lower: bool, unit: bool = False) -> Array:
+    """A copy with zeros in the other triangle."""
+    t = np.zeros_like(a)
+    kept = np.tri(*a.shape[-2:], k=-(not lower), dtype=bool)
+    np.copyto(t, a, where=kept == lower)
+    if unit:
+        steps = np.arange(min(a.shape[-2:]))
+        t[..., steps, steps] = 1
+    return t
+
+
+def with_sides(solve: Any, a: Array, b: Array) -> Any:
+    """Return solve(b). For a stack, a vector becomes a column of each."""
+    require_rows("b", b, a.shape[-2])
+    if b.ndim == 1 and a.ndim > 2:
+        return solve(broadcast(a, b[:, None])[1])[..., 0]
+    return solve(b)
+
+
+def solve_and_check(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Any:
+    x = solve_in_range(partial(substitute, t, lower=lower, unit=unit), b)
+    wide = triangle_of(widened(t), lower=lower, unit=unit)
+    check_solution(System([wide], partial(solved, wide, lower=lower)), x, b)
     return x
 
 
@@ -52,7 +86,7 @@ def is_transposed(trans: Any) -> bool:
     return _checks.one_of("trans", trans, (0, 1, 2, "N", "T", "C")) not in (0, "N")
 
 
-@routine("a", "b", checks_finite=False)
+@routine("a", "b", stacks=in_step_unless_stochastic, checks_finite=False)
 def solve_triangular(
     a: Any,
     b: Any,
@@ -61,34 +95,11 @@ def solve_triangular(
     unit_diagonal: bool = False,
     overwrite_b: bool = False,
     check_finite: bool = True,
-) -> Array:
+) -> Any:
     """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, for a triangular `a`, as in SciPy."""
     require_square(a)
-    require_rows("b", b, len(a))
+    lower, unit = bool(lower), bool(unit_diagonal)
     if is_transposed(trans):
-        a, lower = a.T, not lower
-    require_finite(a=np.tril(a if lower else a.T, -int(unit_diagonal)), b=b)
-    return substitute(a, b, lower=lower, unit=unit_diagonal)
-
-
-def lower_cholesky(a: Array) -> Array:
-    """Overwrites a symmetric matrix."""
-    for k in range(len(a)):
-        if not a[k, k] > 0:
-            raise LinAlgError(
-                f"the matrix is not positive definite in {type_name(a.dtype)}: pivot {k} is "
-                f"{a[k, k]}. Add a multiple of the identity, or use more precision."
-            )
-        a[k, k] = np.sqrt(a[k, k])
-        column = a[k + 1 :, k] / a[k, k]
-        a[k + 1 :, k] = column
-        a[k + 1 :, k + 1 :] -= column[:, None] * column
-    return np.tril(a)
-
-
-@routine("a", stacks=True)
-def cholesky(a: Any, *, upper: bool = False) -> Array:
-    """Return L with ``a = L @ L.T``, from the lower triangle; or ``L.T``, from the upper one."""
-    require_square(a)
-    factor = lower_cholesky(symmetric(a, from_lower=not upper))
-    return factor.T if upper else factor
+        a, lower = a.mT, not lower
+    require_finite(a=triangle_of(a, lower=lower, unit=unit), b=b)
+    return with_sides(partial(solve_and_check, a, lower=lower, unit=unit), a, b)

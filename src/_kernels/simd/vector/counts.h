@@ -46,13 +46,6 @@ LP_INLINE void count_sums(lane_counts *counts, mask wanted, reals a, reals b, re
                                                        less(size, binade * fraction));
 }
 
-LP_INLINE mask first_lanes(size_t count) {
-    words numbers;
-    for (int i = 0; i < LANES; i++)
-        numbers[i] = (lane_bits)i;
-    return words_less(numbers, all_bits((lane_bits)LP_MIN(count, LANES)));
-}
-
 LP_INLINE lane_bits sum_of_lanes(words counts, mask wanted) {
     const words kept = choose_bits(wanted, counts, all_bits(0));
 #if VECTOR_BYTES == 64

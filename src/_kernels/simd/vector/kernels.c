@@ -7,6 +7,10 @@ const lp_kernels VARIANT(kernels) = {
 #if LP_LANE_BITS == 32
     .map_directly = VARIANT(map_directly),
     .look_up = VARIANT(look_up),
+#else
+    .map_grid_plainly = VARIANT(map_grid_plainly),
+    .map_fused = VARIANT(map_fused),
+    .map_grid = VARIANT(map_grid),
 #endif
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),

@@ -9,6 +9,9 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
 void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
 void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);
+unsigned VARIANT(map_grid_plainly)(const lp_grid_job *job);
+unsigned VARIANT(map_fused)(const lp_fused_job *job);
+unsigned VARIANT(map_grid)(const lp_grid_job *job);
 bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);

@@ -184,6 +184,42 @@ LP_INLINE reals choose(mask condition, reals a, reals b) {
     return (reals)choose_bits(condition, (words)a, (words)b);
 }
 
+LP_INLINE mask first_lanes(size_t count) {
+#if VECTOR_BYTES == 64
+    return (mask)((1u << LP_MIN(count, LANES)) - 1);
+#else
+    words numbers;
+    for (int i = 0; i < LANES; i++)
+        numbers[i] = (lane_bits)i;
+    return words_less(numbers, all_bits((lane_bits)LP_MIN(count, LANES)));
+#endif
+}
+
+/* These two touch only the first `count` lanes, which are not all. The others load as zero. */
+LP_INLINE reals load_first(const lane *from, size_t count) {
+#if VECTOR_BYTES == 64
+    return X86(maskz_loadu, X86_REAL)(first_lanes(count), from);
+#elif VECTOR_BYTES == 32
+    return X86(maskload, X86_REAL)(from, (__m256i)first_lanes(count));
+#else
+    reals x = all(0);
+    for (size_t i = 0; i < count && i < LANES; i++)
+        x[i] = from[i];
+    return x;
+#endif
+}
+
+LP_INLINE void store_first(lane *to, reals x, size_t count) {
+#if VECTOR_BYTES == 64
+    X86(mask_storeu, X86_REAL)(to, first_lanes(count), x);
+#else
+    /* AVX2's masked store is slower than this on AMD's CPUs. */
+    for (size_t i = 0; i < LANES - 1; i++)
+        if (i < count)
+            to[i] = x[i];
+#endif
+}
+
 /* One lane of `into` takes a value. Writing it by index would push the vector out to memory. */
 LP_INLINE words with_lane(words into, int index, lane_bits value) {
     words numbers;

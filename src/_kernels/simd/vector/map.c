@@ -4,18 +4,9 @@
 #include "simd/vector/spans.h"
 #include "simd/vector/storage.h"
 
-/* Returns NULL for a job that draws nothing. */
-static const uint32_t *draw_span(const lp_map_job *job, size_t start, size_t count,
+static const uint32_t *draws_for(const lp_map_job *job, size_t start, size_t count,
                                  uint32_t *draws) {
-    if (!job->rounds || !lp_is_stochastic(job->out.format))
-        return NULL;
-    const uint64_t key = lp_step_key(job->ticket, start / SPAN);
-    for (size_t i = 0; i < count; i += LANES) {
-        random_words word = load_words32(lp_entry_keys + start % SPAN + i);
-        LP_SCRAMBLE(word, key);
-        memcpy(draws + i, &word, sizeof word);
-    }
-    return draws;
+    return job->rounds ? draw_span(job->out.format, job->ticket, start, count, draws) : NULL;
 }
 
 size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags) {
@@ -44,7 +35,7 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
             if (selects)
                 select_span(job->operation, in, count, selected);
             const lane *const *given = selects ? (const lane *[]){selected} : in;
-            const uint32_t *drawn = draw_span(job, first, count, draws);
+            const uint32_t *drawn = draws_for(job, first, count, draws);
             /* A flag that is already up saves a search for it, but hides it from a count. */
             unsigned raised = job->counts ? 0 : *flags;
             doubts = round_span(job->operation, &rules, given, drawn, count, results, &raised);
@@ -75,7 +66,7 @@ void VARIANT(fold)(const lp_map_job *job, unsigned *flags) {
     for (size_t first = 0; first < job->count; first += SPAN) {
         const size_t count = LP_MIN(job->count - first, SPAN);
         widen(lp_run_from(job->in[1], first), count, terms);
-        const uint32_t *drawn = draw_span(job, first, count, draws);
+        const uint32_t *drawn = draws_for(job, first, count, draws);
         total = job->rounds ? fold_and_count(job->operation, &rules, total, terms, drawn, count,
                                              flags, job->counts)
                             : pick_from_span(job->operation, total, terms, count);

@@ -68,6 +68,15 @@ LP_INLINE words round_bits(const bit_rule *rule, bool stochastic, words bits, wo
 }
 
 /*
+ * Rounds to nearest even, dropping s bits, where `shift` is 2**s. The float nearest to
+ * x * 2**s - x has just the spacing wanted, and x * 2**s is an even multiple of it at a tie.
+ * Taking 2**s - 1, not Veltkamp's 2**s + 1, lets the last step fuse. Normal range only.
+ */
+LP_INLINE reals round_by_splitting(reals x, reals shift) {
+    return multiply_add(x, shift, -(x * (shift - 1)));
+}
+
+/*
  * Rounds with a subnormal grid under the least normal number. Adding that number lifts a tiny
  * value into the first binade, whose spacing is the same. `lost` gets the lanes that underflow.
  */

@@ -7,6 +7,20 @@
 
 #define SPAN LP_ENTRIES_PER_STEP
 
+/* Fills and returns the draws for the elements from `start`. A deterministic format gets NULL. */
+LP_INLINE const uint32_t *draw_span(const lp_format *format, uint64_t ticket, size_t start,
+                                    size_t count, uint32_t *draws) {
+    if (!lp_is_stochastic(format))
+        return NULL;
+    const uint64_t key = lp_step_key(ticket, start / SPAN);
+    for (size_t i = 0; i < count; i += LANES) {
+        random_words word = load_words32(lp_entry_keys + start % SPAN + i);
+        LP_SCRAMBLE(word, key);
+        memcpy(draws + i, &word, sizeof word);
+    }
+    return draws;
+}
+
 /*
  * out = operation(in...), for arithmetic and copies. `draws` is NULL if rounding is deterministic.
  * Returns how many lanes needed the scalar path. `out` is not one of the operands.

@@ -11,15 +11,6 @@ typedef enum {
 } method;
 
 /*
- * Rounds to nearest even, dropping s bits, where `shift` is 2**s. The float nearest to
- * x * 2**s - x has just the spacing wanted, and x * 2**s is an even multiple of it at a tie.
- * Taking 2**s - 1, not Veltkamp's 2**s + 1, lets the last step fuse. Normal range only.
- */
-LP_INLINE reals round_by_splitting(reals x, reals shift) {
-    return multiply_add(x, shift, -(x * (shift - 1)));
-}
-
-/*
  * Everything is scaled so that a result in the format's top binade overflows the lane. A look at
  * the final sums is then the only check.
  */

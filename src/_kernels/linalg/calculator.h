@@ -1,0 +1,111 @@
+/* Arithmetic in one format, on finite members that are held in doubles. Each result rounds once. */
+#pragma once
+
+#include <math.h>
+
+#include "linalg/grid.h"
+
+typedef struct {
+    const lp_format *format;
+    bool is_plain; /* see plainly_rounded */
+    double offset;
+} lp_arithmetic;
+
+lp_arithmetic lp_arithmetic_of(const lp_format *format, bool counting);
+
+/* Work on a tile of this many entries stays in the L1 cache. */
+#define LP_TILE_ENTRIES 2048
+/* A tile of rows that do not lie in memory as rows has this many. */
+#define LP_TILE_ROWS 32
+
+typedef struct {
+    lp_arithmetic now;
+    /* The format's precision and mode with the exponent kept apart, so that no square underflows.
+     */
+    lp_arithmetic unbounded;
+    uint64_t ticket, steps_taken;
+    unsigned flags;
+    lp_counts *counts; /* NULL unless lowprec.watch wants them */
+    lp_worker *worker;
+    bool stopped;
+    double *tiles[3], *vectors[2]; /* scratch, for the largest tile and the longest line */
+} lp_calculator;
+
+/* False after an overflow or an interruption: the results will be dropped. */
+LP_INLINE bool goes_on(const lp_calculator *in) {
+    return !in->stopped && !(in->flags & LP_OVERFLOW);
+}
+
+double lp_calculate_exactly(lp_calculator *in, lp_function *function, lp_operation operation,
+                            double a, double b);
+
+/*
+ * A plain format rounds to nearest even, and is float64 or has a range and 2t + 2 bits well within
+ * it. Then rounding the hardware's result again gives the same as rounding the exact one.
+ */
+LP_INLINE double plainly_rounded(lp_calculator *in, double x) {
+    if (in->now.offset) {
+        uint64_t bits;
+        double binade;
+        memcpy(&bits, &x, sizeof bits);
+        bits &= lp_float64.infinity_code;
+        memcpy(&binade, &bits, sizeof bits);
+        const double offset = LP_MAX(binade, in->now.format->least_normal) * in->now.offset;
+        x = copysign((x + offset) - offset, x);
+    }
+    if (LP_UNLIKELY(!(fabs(x) <= in->now.format->largest)))
+        in->flags |= LP_OVERFLOW;
+    return x;
+}
+
+LP_INLINE double calculated(lp_calculator *in, lp_operation operation, double a, double b,
+                            double by_hardware) {
+    return in->now.is_plain
+               ? plainly_rounded(in, by_hardware)
+               : lp_calculate_exactly(in, lp_definitions[operation].exact, operation, a, b);
+}
+
+LP_INLINE double plus(lp_calculator *in, double a, double b) {
+    return calculated(in, LP_ADD, a, b, a + b);
+}
+
+LP_INLINE double minus(lp_calculator *in, double a, double b) {
+    return calculated(in, LP_SUBTRACT, a, b, a - b);
+}
+
+LP_INLINE double times(lp_calculator *in, double a, double b) {
+    return calculated(in, LP_MULTIPLY, a, b, a * b);
+}
+
+LP_INLINE double over(lp_calculator *in, double a, double b) {
+    return calculated(in, LP_DIVIDE, a, b, a / b);
+}
+
+LP_INLINE double root(lp_calculator *in, double a) {
+    return calculated(in, LP_SQRT, a, 0, sqrt(a));
+}
+
+double lp_hypotenuse(lp_calculator *in, double a, double b);
+
+/*
+ * out = a + b, a - b or a * b. Operands are cut to the shape of `out`. One with one row or column
+ * is repeated, as in NumPy, but only a factor may be repeated along the lines in which `out` lies.
+ */
+void lp_calculate(lp_calculator *in, lp_operation operation, lp_grid a, lp_grid b, lp_grid out);
+
+/*
+ * The steps of orthogonal transformations. Each is defined by calls of lp_calculate on the scratch
+ * tiles, which a plain format fuses. So the sign of a zero may differ between instruction sets.
+ */
+
+/* tile -= column * row */
+void lp_subtract_outer(lp_calculator *in, lp_grid column, lp_grid row, lp_grid tile);
+
+/*
+ * Cuts the rows of v * tile into LP_FOLDED_TERMS parts as wide as `out`, and adds them by halves.
+ * `out` lies at the start of the first scratch tile, which is laid out as by packed_like.
+ */
+void lp_fold_products(lp_calculator *in, lp_grid v, lp_grid tile, lp_grid out);
+
+/* Two rows (x, y) become (c * x + s * y, c * y - s * x). */
+void lp_rotate_pair(lp_calculator *in, double c, double s, lp_grid pair);

@@ -1,0 +1,110 @@
+#include "linalg/routines.h"
+
+#include "arith/random.h"
+#include "linalg/cholesky.h"
+#include "linalg/householder.h"
+#include "linalg/pairwise.h"
+#include "linalg/sweeps.h"
+#include "simd/dispatch.h"
+
+typedef struct {
+    const lp_routine_job *job;
+    lp_calculator start;
+    size_t longest_line, largest_tile;
+} plan;
+
+static void dispatch(lp_calculator *in, lp_routine routine, const lp_grid x[], int option) {
+    switch (routine) {
+    case LP_MULTIPLY_PAIRWISE:
+        lp_multiply_pairwise(in, x[0], x[1], x[2]);
+        break;
+    case LP_CHOLESKY:
+        lp_cholesky(in, x[0]);
+        break;
+    case LP_TRIANGULARISE:
+        lp_triangularise(in, x[0], x[1], x[2]);
+        break;
+    case LP_BIDIAGONALISE:
+        lp_bidiagonalise(in, x[0], x[1], x[2]);
+        break;
+    case LP_TRIDIAGONALISE:
+        lp_tridiagonalise(in, x[0], x[1]);
+        break;
+    case LP_APPLY_REFLECTORS:
+        lp_apply_reflectors(in, x[0], x[1], x[2], (lp_sequence)option);
+        break;
+    case LP_DIAGONALISE_BIDIAGONAL:
+        lp_diagonalise_bidiagonal(in, x[0], x[1], x[2], x[3], option);
+        break;
+    case LP_DIAGONALISE_TRIDIAGONAL:
+        lp_diagonalise_tridiagonal(in, x[0], x[1], x[2], option);
+        break;
+    }
+}
+
+/* Fused steps leave the sign of a zero undefined. Nothing reads it, and this settles it. */
+static void make_zeros_positive(const lp_grid x[]) {
+    for (size_t i = 0; i < LP_MOST_GRIDS; i++)
+        for (size_t j = 0; j < x[i].rows * x[i].columns; j++)
+            x[i].data[j] += 0.0;
+}
+
+static void run_one(const void *shared, size_t index, lp_worker *worker) {
+    const plan *how = shared;
+    const lp_routine_job *job = how->job;
+    double *scratch =
+        lp_scratch(worker, (3 * how->largest_tile + 2 * how->longest_line) * sizeof(double));
+    if (!scratch)
+        return;
+    lp_counts counts = {0};
+    lp_calculator in = how->start;
+    in.ticket = lp_step_key(in.ticket, index);
+    in.counts = job->counts ? &counts : NULL;
+    in.worker = worker;
+    for (size_t i = 0; i < 3; i++)
+        in.tiles[i] = scratch + i * how->largest_tile;
+    for (size_t i = 0; i < 2; i++)
+        in.vectors[i] = scratch + 3 * how->largest_tile + i * how->longest_line;
+    lp_grid x[LP_MOST_GRIDS];
+    for (size_t i = 0; i < LP_MOST_GRIDS; i++) {
+        x[i] = job->operands[i];
+        if (x[i].data)
+            x[i].data += index * x[i].rows * x[i].columns;
+    }
+    dispatch(&in, job->routine, x, job->option);
+    if (job->routine != LP_CHOLESKY)
+        make_zeros_positive(x);
+    worker->flags |= in.flags & LP_OVERFLOW;
+    if (job->counts)
+        lp_merge_counts(job->counts, &counts);
+}
+
+/* Its range is so wide that a square beyond it, of a vector scaled to 1, adds nothing to a sum. */
+static lp_format without_bounds(lp_format format) {
+    format.emax = format.precision <= LP_NARROW_PRECISION ? 255 : lp_float64.emax;
+    format.emin = 1 - format.emax;
+    format.specials = LP_SPECIALS_IEEE;
+    format.subnormals = true;
+    lp_format_complete(&format);
+    return format;
+}
+
+lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags) {
+    const lp_format unbounded = without_bounds(*job->format);
+    plan how = {job, .start = {.now = lp_arithmetic_of(job->format, job->counts),
+                               .unbounded = lp_arithmetic_of(&unbounded, job->counts),
+                               .ticket = lp_ticket_for(job->format)}};
+    size_t entries = 0;
+    for (size_t i = 0; i < LP_MOST_GRIDS; i++) {
+        const lp_grid x = job->operands[i];
+        how.longest_line = LP_MAX(how.longest_line, LP_MAX(x.rows, x.columns));
+        entries = LP_MAX(entries, x.rows * x.columns);
+    }
+    /* Room for any tile_height, and for two rows, in whole cache lines. */
+    how.largest_tile = LP_MIN(entries, LP_TILE_ENTRIES + LP_TILE_ROWS * how.longest_line);
+    how.largest_tile = (LP_MAX(how.largest_tile, how.longest_line) / 8 + 1) * 8;
+
+    const double nanoseconds = (double)job->batch * (double)entries * (sqrt((double)entries) + 20);
+    const int threads = (int)LP_MIN((size_t)lp_threads_for(nanoseconds), LP_MAX(job->batch, 1));
+    return lp_run_tasks(run_one, &how, job->batch, threads, true, flags);
+}

@@ -1,0 +1,30 @@
+/* Runs one of the compiled algorithms on each matrix of a stack. */
+#pragma once
+
+#include "simd/jobs.h"
+
+/* The operands and the option are the arguments of the function of the same name. */
+typedef enum {
+    LP_MULTIPLY_PAIRWISE,
+    LP_CHOLESKY,
+    LP_TRIANGULARISE,
+    LP_BIDIAGONALISE,
+    LP_TRIDIAGONALISE,
+    LP_APPLY_REFLECTORS,
+    LP_DIAGONALISE_BIDIAGONAL,
+    LP_DIAGONALISE_TRIDIAGONAL,
+} lp_routine;
+
+#define LP_MOST_GRIDS 4
+
+typedef struct {
+    lp_routine routine;
+    const lp_format *format;
+    size_t batch;
+    lp_grid operands[LP_MOST_GRIDS]; /* the first of each stack, which is contiguous */
+    int option;
+    lp_counts *counts; /* if set, operations and their events are added to it */
+} lp_routine_job;
+
+/* Reports overflow alone, after which the operands hold nothing of use. */
+lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags);

@@ -1,0 +1,98 @@
+"""The Cholesky factorisation."""
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from lowprec._dtypes.registry import exact, type_name
+from lowprec.linalg._basics import symmetric
+from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._estimates import check_product
+from lowprec.linalg._products import BLOCK, subtract_product, uses_unit
+from lowprec.linalg._routine import require_square, routine
+from lowprec.linalg._scaling import as_given_if_possible, is_tiny, scaled
+from lowprec.linalg._stacks import (
+    Array,
+    diagonal,
+    in_step_unless_stochastic,
+    is_stochastic,
+)
+from lowprec.linalg._triangular import triangle_of
+
+
+def _not_definite(a: Array, reason: str) -> LinAlgError:
+    return LinAlgError(
+        f"the matrix is not positive definite in {type_name(a.dtype)}: {reason}. Add a multiple of "
+        "the identity, or use more precision."
+    )
+
+
+def _require_positive(pivots: Array, first: int) -> None:
+    if not (pivots > 0).all():
+        *stack, k = place = np.argwhere(pivots <= 0)[0].tolist()
+        where = f" of the matrix at {stack}" if stack else ""
+        raise _not_definite(pivots, f"pivot {first + k}{where} is {pivots[tuple(place)]}")
+
+
+def _factor_by_ufuncs(a: Array) -> Array:
+    """Seeded results depend on which draw goes to which entry, and these calls define that."""
+    a = a.copy()
+    for k in range(len(a)):
+        _require_positive(a[k, k : k + 1], k)
+        a[k, k] = np.sqrt(a[k, k])
+        a[k + 1 :, k] = column = a[k + 1 :, k] / a[k, k]
+        a[k + 1 :, k + 1 :] -= column[:, None] * column
+    return triangle_of(a, lower=True)
+
+
+def _factor(a: Array) -> Array:
+    """Each entry takes the textbook's updates in order, but most of them inside matrix products."""
+    if is_stochastic(a) and not uses_unit(a):
+        return _factor_by_ufuncs(a)
+    # The transposed factor has the columns as contiguous rows.
+    r, block = a.copy(), BLOCK if uses_unit(a) else 3 * BLOCK
+    for start in range(0, a.shape[-1], block):
+        rows, done = r[..., start : start + block, start:], r[..., :start, start:]
+        subtract_product(rows, done[..., :block].mT, done)
+        (rows[...],) = run(Routine.CHOLESKY, a.shape[:-2], rows)
+        _require_positive(diagonal(rows), start)
+    return triangle_of(r.mT, lower=True)
+
+
+def lower_cholesky(a: Array) -> Array:
+    """Of a symmetric matrix."""
+    sizes = exact(diagonal(a))
+
+    def rescaled() -> Any:
+        halves = np.frexp(sizes)[1][..., None] // 2
+        try:
+            return scaled(_factor(scaled(a, -halves - halves.mT)), halves)
+        except FloatingPointError:
+            raise _not_definite(a, "an entry is far larger than the diagonal allows") from None
+
+    tiny = is_tiny(sizes, a).any()
+    return as_given_if_possible(lambda: _factor(a), rescaled, fears_underflow=tiny)
+
+
+@routine("a", stacks=in_step_unless_stochastic)
+def cholesky(
+    a: Any,
+    *,
+    upper: bool = False,
+    lower: bool | None = None,
+    overwrite_a: bool = False,
+    check_finite: bool = True,
+) -> Array:
+    """Return L with ``a = L @ L.T``, from the lower triangle; or ``L.T``, from the upper one.
+
+    `upper` is NumPy's way to choose, and `lower` SciPy's. The default is NumPy's.
+    """
+    require_square(a)
+    if upper and lower:
+        raise ValueError("give upper=True or lower=True, not both")
+    upper = bool(upper if lower is None else not lower)
+    a = symmetric(a, from_lower=not upper)
+    factor = lower_cholesky(a)
+    check_product(a, factor, factor.mT)
+    return factor.mT if upper else factor

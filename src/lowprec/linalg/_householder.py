@@ -1,0 +1,93 @@
+"""Products of Householder reflectors, and the QR factorisation that they give."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from lowprec.linalg._basics import identity
+from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._products import BLOCK, multiply, subtract_product, uses_unit
+from lowprec.linalg._stacks import Array
+from lowprec.linalg._triangular import substitute, triangle_of
+
+
+class _Sequence(IntEnum):
+    """As lp_sequence."""
+
+    FIRST_TO_LAST = 0
+    LAST_TO_FIRST = 1
+    FORM_PRODUCT = 2
+
+
+class Reflectors(NamedTuple):
+    """The product Q of I - tau * outer(v, v), where each v is 1 and then a column of `packed`.
+
+    That is the part under the diagonal, as in LAPACK.
+    """
+
+    packed: Array
+    taus: Array
+    blocked: bool = False
+
+    def times(self, c: Array, *, transposed: bool = False) -> Array:
+        return self._apply(c, _Sequence.FIRST_TO_LAST if transposed else _Sequence.LAST_TO_FIRST)
+
+    def columns(self, count: int) -> Array:
+        """The first ones of Q."""
+        return self._apply(identity(self.packed, None, count), _Sequence.FORM_PRODUCT)
+
+    def _apply(self, c: Array, sequence: _Sequence) -> Array:
+        if not self.blocked:
+            operands = self.packed.mT, self.taus, c.mT
+            return run(Routine.APPLY_REFLECTORS, c.shape[:-2], *operands, option=sequence)[-1].mT
+        c, forward = c.copy(), sequence == _Sequence.FIRST_TO_LAST
+        for start in range(0, self.taus.shape[-1], BLOCK)[:: 1 if forward else -1]:
+            taus = self.taus[..., start : start + BLOCK]
+            panel = self.packed[..., start:, start : start + taus.shape[-1]]
+            first = start if sequence == _Sequence.FORM_PRODUCT else 0
+            _reflect_block(panel, taus, c[..., start:, first:], forward=forward)
+        return c
+
+
+def _reflect_block(panel: Array, taus: Array, c: Array, *, forward: bool) -> None:
+    """c -= v @ w. Row k of w is tau times what reflector k meets after the earlier ones."""
+    v, taus = triangle_of(panel, lower=True, unit=True), taus[..., None]
+    overlaps, met = taus * multiply(v.mT, v), taus * multiply(v.mT, c)
+    subtract_product(c, v, substitute(overlaps, met, lower=forward, unit=True))
+
+
+def _reduce(a: Array, order: Array) -> tuple[Array, Array, Array]:
+    taus = np.zeros((*a.shape[:-2], min(a.shape[-2:])), a.dtype)
+    rows, taus, order = run(Routine.TRIANGULARISE, a.shape[:-2], a.mT, taus, order)
+    return rows.mT, taus, order
+
+
+def triangularise(a: Array) -> Reflectors:
+    """R is the upper triangle of `packed`."""
+    no_order = np.zeros((*a.shape[:-2], 0))
+    steps = min(a.shape[-2:])
+    if not uses_unit(a) or not steps:
+        return Reflectors(*_reduce(a, no_order)[:2])
+    a, taus = a.copy(), []
+    for start in range(0, steps, BLOCK):
+        stop = min(start + BLOCK, steps)
+        panel, of_panel, _ = _reduce(a[..., start:, start:stop], no_order)
+        a[..., start:, start:stop] = panel
+        taus.append(of_panel)
+        _reflect_block(panel, of_panel, a[..., start:, stop:], forward=True)
+    return Reflectors(a, np.concatenate(taus, -1), blocked=True)
+
+
+def triangularise_with_pivots(a: Array) -> tuple[Reflectors, Array]:
+    """The same for a[:, order], which takes the longest column at each step. Also returns order."""
+    start = np.broadcast_to(np.arange(a.shape[-1], dtype=float), a.shape[:-2] + a.shape[-1:])
+    packed, taus, order = _reduce(a, start)
+    return Reflectors(packed, taus), order.astype(np.intp)
+
+
+def bordered_product(packed: Array, taus: Array) -> Array:
+    """Q in full, for reflectors that lie under the subdiagonal of a square matrix."""
+    q = identity(packed).copy()
+    q[..., 1:, 1:] = Reflectors(packed[..., 1:, :], taus).columns(max(q.shape[-1] - 1, 0))
+    return q

@@ -1,0 +1,63 @@
+"""The matrix products inside the algorithms."""
+
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from lowprec._dtypes.registry import format_of, is_ours
+from lowprec._operations.matmul import matmul
+from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._scaling import COLUMNS, ROWS, fitted, scaled
+from lowprec.linalg._stacks import Array, broadcast
+
+# Columns per panel, in every blocked algorithm.
+BLOCK = 32
+
+# The options of `matmul` for the routine that is running, from matmul_mode(linalg=True).
+unit_options: ContextVar[dict[str, Any] | None] = ContextVar("lowprec.linalg.unit", default=None)
+
+
+def uses_unit(x: Array) -> bool:
+    return unit_options.get() is not None and is_ours(x.dtype)
+
+
+def _on_unit(a: Array, b: Array, c: Array | None = None) -> Any:
+    return matmul(a, b, c, **unit_options.get() or {}).astype(a.dtype)
+
+
+def pairwise_product(a: Array, b: Array) -> Any:
+    """a @ b, with sums that do not stagnate."""
+    if b.ndim == 1:
+        return pairwise_product(a, b[:, None])[..., 0][()]
+    if a.ndim == 1:
+        return pairwise_product(a[None], b)[..., 0, :]
+    # Each sum is then as high in the range as is safe, so that its terms do not underflow.
+    top = format_of("a", a).emax - 1
+    (a, of_a), (b, of_b) = fitted(a, top // 2, ROWS), fitted(b, top - top // 2, COLUMNS)
+    a, b = broadcast(a, b)
+    zeros = np.zeros((*a.shape[:-1], b.shape[-1]), a.dtype)
+    return scaled(run(Routine.MULTIPLY_PAIRWISE, a.shape[:-2], a, b.mT, zeros)[-1], -of_a - of_b)
+
+
+def multiply(a: Array, b: Array) -> Any:
+    """On the unit that matmul_mode names, or else pairwise. Only a check brings float64 here."""
+    if not is_ours(a.dtype):
+        return a @ b
+    if b.ndim == 1:
+        return pairwise_product(a, b)
+    return _on_unit(a, b) if uses_unit(a) else pairwise_product(a, b)
+
+
+def subtract_product(c: Array, a: Array, b: Array) -> None:
+    """c -= a @ b in place: on the unit, or with one rounded product and difference per term."""
+    if not c.size or not a.size:
+        return
+    if uses_unit(c):
+        c[...] = _on_unit(-a, b, c)
+    elif format_of("c", c).rounding in ("up", "down"):
+        # Only here does the rounding of a product depend on its sign.
+        for k in range(a.shape[-1]):
+            c -= a[..., k, None] * b[..., k, None, :]
+    else:
+        c[...] = matmul(-a, b, c) if a.size <= b.size else matmul(a, -b, c)

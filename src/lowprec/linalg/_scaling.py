@@ -1,0 +1,122 @@
+"""Powers of two that keep the steps of an algorithm within the range. They round nothing."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lowprec._dtypes.registry import exact, format_of
+from lowprec.linalg._stacks import Array
+
+_Result = TypeVar("_Result")
+
+MATRIX, COLUMNS, ROWS = (-2, -1), -2, -1
+
+# Nothing is scaled up past this exponent, so that squares in float64 stay finite.
+_HIGHEST_LIFT = 400
+
+
+def largest(x: Array) -> float:
+    return float(abs(x).max()) if x.size else 0.0
+
+
+def peaks(x: Array, axis: Any) -> Array:
+    """The largest magnitudes, in float64, with the axes kept."""
+    return exact(abs(exact(x)).max(axis, initial=0, keepdims=True))
+
+
+def exponents_of(x: Array, axis: Any) -> Array:
+    """The powers of two that the largest magnitudes lie just under."""
+    return np.frexp(peaks(x, axis))[1]
+
+
+def norm_exponents(x: Array, axis: Any) -> Array:
+    """The same for 2-norms."""
+    exponents = exponents_of(x, axis)
+    squares = np.square(np.ldexp(exact(x), -exponents)).sum(axis, keepdims=True)
+    return np.add(exponents, np.frexp(np.sqrt(squares))[1])
+
+
+def scaled(x: Any, exponents: Any) -> Any:
+    """x * 2**exponents, in as many exact steps as the format's range needs."""
+    spec = format_of("x", x)
+    if spec.emin >= 0 or spec.emax <= 0:
+        return np.ldexp(x, exponents)
+    left = np.asarray(exponents)
+    while True:
+        step = np.minimum(np.maximum(left, spec.emin), spec.emax)
+        x, left = x * np.ldexp(1.0, step).astype(x.dtype), left - step
+        if not left.any():
+            return x
+
+
+def shift_to(top: int, exponents: Array) -> Array:
+    """What brings sizes under 2**exponents to just under 2**top."""
+    return np.minimum(top - exponents, np.maximum(_HIGHEST_LIFT - exponents, 0))
+
+
+def fitted(x: Array, top: int, axis: Any = MATRIX) -> tuple[Array, Array]:
+    """Return x times powers of two, with 2-norms just under 2**top, and the powers."""
+    shift = shift_to(top, norm_exponents(x, axis))
+    return scaled(x, shift), shift
+
+
+def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
+    """Return attempt(top) for the highest exponent, of a few, at which nothing overflows.
+
+    The higher data is scaled, the less of it underflows. The first try leaves a factor of 4, which
+    is enough for orthogonal transformations of data whose norm is under 2**top.
+    """
+    spec, room = format_of("like", like), 1
+    most = max(spec.emax - spec.emin // 2, 2)
+    while room < most:
+        try:
+            return attempt(spec.emax - room)
+        except FloatingPointError:
+            room += room // 2 + 1
+    return attempt(spec.emax - most)
+
+
+def is_tiny(sizes: Array, like: Array, beside: Any = 1.0) -> Any:
+    """Whether each size is so small, alone or over `beside`, that underflow would cost digits."""
+    least = np.ldexp(np.maximum(beside, 1.0), format_of("like", like).emin + 1)
+    return (sizes > 0) & (sizes < least)
+
+
+def as_given_if_possible(
+    plain: Callable[[], _Result], rescaled: Callable[[], _Result], *, fears_underflow: bool
+) -> _Result:
+    """Textbook bits come first. Scaling is for input on which they would leave the range."""
+    try:
+        with np.errstate(under="raise" if fears_underflow else "ignore"):
+            return plain()
+    except FloatingPointError:
+        return rescaled()
+
+
+def solve_in_range(
+    solve: Callable[[Array], Array], b: Array, before: Any = 0, after: Any = 0
+) -> Any:
+    """Return 2**after * solve(2**before * b) for a linear `solve`, with no needless overflow."""
+    axis = -min(b.ndim, 2)
+
+    def attempt(top: int) -> tuple[Array, Array]:
+        fractions, exponents = np.frexp(exact(b))
+        shift = shift_to(top, highest(exponents + before, fractions != 0, axis))
+        return solve(scaled(b, before + shift)), shift
+
+    def rescaled() -> Any:
+        x, shift = with_headroom(b, attempt)
+        return scaled(x, after - shift)
+
+    if np.any(before) or np.any(after):
+        return rescaled()
+    tiny = is_tiny(peaks(b, axis), b).any()
+    return as_given_if_possible(lambda: solve(b), rescaled, fears_underflow=tiny)
+
+
+def highest(exponents: Array, present: Array, axis: Any) -> Array:
+    """The largest exponent of the entries that are not zero, or 0 where all are."""
+    none = np.iinfo(np.int32).min
+    found = np.where(present, exponents, none).max(axis, initial=none, keepdims=True)
+    return np.where(found == none, 0, found)
