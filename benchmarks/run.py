@@ -17,6 +17,7 @@ SECTIONS = {
     "cliffs": ("cliffs", "run"),
     "overheads": ("overheads", "run"),
     "watching": ("watching", "run"),
+    "linalg": ("algebra", "run"),
 }
 
 

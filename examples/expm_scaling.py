@@ -1,10 +1,15 @@
 """Too few squarings leave truncation error in the matrix exponential; too many amplify rounding."""
 
+import warnings
+
 import numpy as np
 
 import lowprec as lp
 
 from plotting import new_axes, save
+
+# Both ends of each curve have no correct digit, and expm says so.
+warnings.simplefilter("ignore", lp.linalg.LinAlgWarning)
 
 # Small integers, so that every type holds the same matrix.
 a = np.random.default_rng(0).integers(-9, 10, (6, 6))

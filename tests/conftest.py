@@ -18,6 +18,7 @@ settings.load_profile("lowprec")
 SANITIZED = re.compile(
     r"kernels/numpy/test_(ufuncs|product_loops|scalar|dtype|order)\.py"
     r"|kernels/numpy/test_(casts|text)\.py::(?!test_(every|any_type|presets|text_is))"
+    r"|kernels/linalg/"
     r"|kernels/simd/.*(test_any_length|test_tables.*fp16|test_ordinary.*(even|stochastic)\]|"
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
     r"|operations/test_(faults|einsum)\.py|operations/test_chop\.py::test_(every|layouts|no_result)"

@@ -14,11 +14,12 @@ calls = 0
 
 
 def _is_beyond_us(value):
-    """Complex numbers, long doubles and objects."""
+    """Complex numbers, long doubles, and what is no number."""
     if isinstance(value, list | tuple):
         return any(map(_is_beyond_us, value))
-    dtype = np.asarray(value).dtype if np.isscalar(value) else getattr(value, "dtype", None)
-    return dtype is not None and (dtype.kind in "cO" or dtype == np.longdouble)
+    if value is None or isinstance(value, str):
+        return False
+    return np.asarray(value).dtype.kind not in "biuf" or np.asarray(value).dtype == np.longdouble
 
 
 def _replace(module, name, ours):

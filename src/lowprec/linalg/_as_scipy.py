@@ -3,58 +3,100 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from lowprec import linalg
 
 
-def cholesky(a: Any, lower: bool = False) -> Any:
-    return linalg.cholesky(a, upper=not lower)
+def cholesky(a: Any, lower: bool = False, overwrite_a: Any = None, check_finite: Any = None) -> Any:
+    return linalg.cholesky(a, lower=lower)
 
 
-def cho_factor(a: Any, lower: bool = False) -> Any:
-    return cholesky(a, lower), lower
+def cho_factor(
+    a: Any, lower: bool = False, overwrite_a: Any = None, check_finite: Any = None
+) -> Any:
+    factor = cholesky(a, lower)
+    return factor, np.full(factor.shape[:-2], lower) if factor.ndim > 2 else lower
 
 
-def cho_solve(c_and_lower: Any, b: Any) -> Any:
-    factor, lower = c_and_lower
-    halfway = linalg.solve_triangular(factor, b, trans=int(not lower), lower=lower)
-    return linalg.solve_triangular(factor, halfway, trans=int(lower), lower=lower)
+def cho_solve(c_and_lower: Any, b: Any, overwrite_b: Any = None, check_finite: Any = None) -> Any:
+    factor, lower, is_vector = np.asarray(c_and_lower[0]), np.all(c_and_lower[1]), np.ndim(b) == 1
+    x = np.expand_dims(b, -1) if is_vector and factor.ndim > 2 else b
+    for trans in (not lower, lower):
+        x = linalg.solve_triangular(factor, x, trans=int(trans), lower=bool(lower))
+    return x[..., 0] if is_vector and factor.ndim > 2 else x
 
 
-def qr(a: Any, *, lwork: Any = None, mode: str = "full", pivoting: bool = False) -> Any:
-    if mode not in ("full", "r", "economic"):
-        raise ValueError(f"in a lowprec type, mode must be full, r or economic; not {mode!r}")
-    return tuple(linalg.qr(a, "full" if mode == "r" else mode, pivoting=pivoting))[mode == "r" :]
+def qr(
+    a: Any,
+    overwrite_a: Any = None,
+    lwork: Any = None,
+    mode: str = "full",
+    pivoting: bool = False,
+    check_finite: Any = None,
+) -> Any:
+    if mode not in ("full", "r", "economic", "raw"):
+        raise ValueError(f"mode must be full, r, economic or raw; not {mode!r}")
+    q, r, *order = linalg.qr(a, "full" if mode == "r" else mode, pivoting=pivoting)
+    if mode == "raw":
+        r, q = np.triu(q.mT[..., : r.shape[-1], :]), (q.mT, r)
+    return (q, r, *(x.astype(np.int32) for x in order))[mode == "r" :]
 
 
-def svdvals(a: Any) -> Any:
+def svd(
+    a: Any,
+    full_matrices: bool = True,
+    compute_uv: bool = True,
+    overwrite_a: Any = None,
+    check_finite: Any = None,
+    lapack_driver: str = "gesdd",
+) -> Any:
+    return linalg.svd(a, full_matrices, compute_uv, lapack_driver=lapack_driver)
+
+
+def svdvals(a: Any, overwrite_a: Any = None, check_finite: Any = None) -> Any:
     return linalg.svd(a, compute_uv=False)
 
 
-def eigh(a: Any, *, lower: bool = True, eigvals_only: bool = False) -> Any:
-    return (linalg.eigvalsh if eigvals_only else linalg.eigh)(a, lower=lower)
+def eigh(a: Any, b: Any = None, **options: Any) -> Any:
+    return linalg.eigh(a, b=b, **options)
 
 
-def eigvalsh(a: Any, *, lower: bool = True) -> Any:
-    return eigh(a, lower=lower, eigvals_only=True)
+def eigvalsh(a: Any, b: Any = None, **options: Any) -> Any:
+    return linalg.eigvalsh(a, b=b, **options)
 
 
-def lstsq(a: Any, b: Any, cond: float | None = None) -> Any:
+def lstsq(
+    a: Any,
+    b: Any,
+    cond: float | None = None,
+    overwrite_a: Any = None,
+    overwrite_b: Any = None,
+    check_finite: Any = None,
+    lapack_driver: Any = None,
+) -> Any:
     x, residuals, rank, values = linalg.lstsq(a, b, cond)
-    return x, residuals[0] if b.ndim == 1 and residuals.size else residuals, rank, values
+    is_one = np.ndim(b) == 1 and residuals.size
+    return x, residuals[..., 0][()] if is_one else residuals, rank, values
 
 
-def norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+def norm(
+    a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False, check_finite: Any = None
+) -> Any:
     return linalg.norm(a, ord, axis, keepdims)
 
 
 # For each name, the leading parameters, of which "-" is no matrix or vector, and the function.
 COUNTERPARTS: dict[str, tuple[str, Callable[..., Any]]] = {
-    **{f.__name__: ("a b", f) for f in (linalg.solve, lstsq, linalg.solve_triangular)},
+    **{
+        f.__name__: ("a b", f)
+        for f in (linalg.solve, lstsq, linalg.solve_triangular, eigh, eigvalsh)
+    },
     **{f.__name__: ("- b", f) for f in (cho_solve, linalg.lu_solve)},
-    **{f.__name__: ("a", f) for f in (cholesky, cho_factor, qr, svdvals, eigh, eigvalsh, norm)},
+    **{f.__name__: ("a", f) for f in (cholesky, cho_factor, qr, svd, svdvals, norm)},
     **{
         name: ("a", getattr(linalg, name))
-        for name in ("inv", "det", "lu", "lu_factor", "svd", "pinv", "polar")
+        for name in ("inv", "det", "lu", "lu_factor", "pinv", "polar")
     },
     **{name: ("A", getattr(linalg, name)) for name in ("expm", "expm_cond", "matrix_balance")},
     "expm_frechet": ("A E", linalg.expm_frechet),

@@ -1,14 +1,16 @@
 """Small steps that several algorithms share."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 
 from lowprec._dtypes.registry import exact, format_of, unbounded
 from lowprec._operations.sum import sum as rounded_sum
-from lowprec.linalg._scaling import as_given_if_possible, scaled
-from lowprec.linalg._stacks import Array
+from lowprec.linalg._scaling import as_given_if_possible, peaks, scaled
+from lowprec.linalg._stacks import Array, is_stochastic
 
 
 def identity(like: Array, rows: int | None = None, columns: int | None = None) -> Array:
@@ -21,12 +23,20 @@ def total(x: Array, axis: Any = -1) -> Any:
     return rounded_sum(x, axis, method="pairwise")
 
 
-def sum_of_powers(function: Callable[[Array], Any], x: Array, axis: Any) -> Any:
-    """Return function(x), which sums terms of at most 1, with the exponent apart if need be."""
+def _underflow_matters(x: Array, axis: Any, power: float) -> bool:
+    """Whether terms that each lose a step of the subnormal grid could cost the sum a roundoff."""
     spec = format_of("x", x)
-    count = np.prod(np.take(x.shape, axis))
-    # Each term that underflows loses up to one step of the grid, from a sum of at least 1 / 4.
     steps_in_a_roundoff = 2.0 ** min(-spec.emin - (3 if spec.subnormals else spec.precision), 99)
+    count = math.prod(x.shape[i] for i in normalize_axis_tuple(axis, x.ndim))
+    if count <= steps_in_a_roundoff or power <= 0:
+        return False
+    with np.errstate(all="ignore"):
+        sums = ((abs(exact(x)) / peaks(x, axis)) ** power).sum(axis)
+    return bool((count > steps_in_a_roundoff * sums).any())
+
+
+def sum_of_powers(function: Callable[[Array], Any], x: Array, axis: Any, power: float) -> Any:
+    """Return function(x), a norm that scales x to 1, with the exponent kept apart if need be."""
 
     def plain() -> Any:
         with np.errstate(over="raise"):
@@ -35,7 +45,7 @@ def sum_of_powers(function: Callable[[Array], Any], x: Array, axis: Any) -> Any:
     return as_given_if_possible(
         plain,
         lambda: function(x.astype(unbounded(x.dtype))).astype(x.dtype),
-        fears_underflow=count > steps_in_a_roundoff,
+        fears_underflow=_underflow_matters(x, axis, power),
     )
 
 
@@ -47,11 +57,13 @@ def length(x: Array, axis: Any = 0) -> Any:
         unit = scaled(x, -exponents)
         return scaled(np.sqrt(total(unit * unit, axis)), exponents.squeeze(axis))
 
-    return sum_of_powers(root_of_squares, x, axis)
+    return sum_of_powers(root_of_squares, x, axis, 2)
 
 
 def _split(x: Any) -> tuple[Any, Any]:
-    """np.frexp, which has a vector kernel only in float64."""
+    """np.frexp. It is faster through float64, but the cast back would take a draw."""
+    if np.size(x) < 64 or is_stochastic(x):
+        return np.frexp(x)
     fractions, exponents = np.frexp(exact(x))
     return np.asarray(fractions).astype(x.dtype)[()], exponents
 
@@ -70,6 +82,10 @@ def product_apart(factors: Array) -> tuple[Any, Any]:
         result, carry = _split(result * fraction)
         exponent = exponent + carry
     return result, exponent
+
+
+def is_triangular(a: Array) -> Any:
+    return ~(np.tril(a != 0, -1).any((-2, -1)) & np.triu(a != 0, 1).any((-2, -1)))
 
 
 def symmetric(a: Array, *, from_lower: bool) -> Array:

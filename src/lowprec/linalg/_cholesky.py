@@ -64,15 +64,16 @@ def lower_cholesky(a: Array) -> Array:
     """Of a symmetric matrix."""
     sizes = exact(diagonal(a))
 
-    def rescaled() -> Any:
+    def rescaled() -> Array:
         halves = np.frexp(sizes)[1][..., None] // 2
         try:
-            return scaled(_factor(scaled(a, -halves - halves.mT)), halves)
+            return np.asarray(scaled(_factor(scaled(a, -halves - halves.mT)), halves))
         except FloatingPointError:
             raise _not_definite(a, "an entry is far larger than the diagonal allows") from None
 
-    tiny = is_tiny(sizes, a).any()
-    return as_given_if_possible(lambda: _factor(a), rescaled, fears_underflow=tiny)
+    if is_tiny(sizes, a).any():
+        return rescaled()
+    return as_given_if_possible(lambda: _factor(a), rescaled)
 
 
 @routine("a", stacks=in_step_unless_stochastic)

@@ -3,9 +3,8 @@
 import math
 from enum import IntEnum
 
-import numpy as np
-
 from lowprec import _core
+from lowprec._dtypes.registry import exact
 from lowprec.linalg._stacks import Array
 
 
@@ -29,7 +28,7 @@ def as_one_stack(x: Array, batch: tuple[int, ...]) -> Array:
 
 def run(routine: Routine, batch: tuple[int, ...], *operands: Array, option: int = 0) -> list[Array]:
     """Return what the routine leaves in copies of the operands. It rounds as the first does."""
-    copies = [np.array(x, np.float64, order="C") for x in operands]
+    copies = [exact(x.copy()) for x in operands]
     stacks = [as_one_stack(x, batch) for x in copies]
     _core.report_flags("a step", _core.run_routine(routine, operands[0].dtype, stacks, option))
     return [copy.astype(x.dtype, copy=False) for copy, x in zip(copies, operands, strict=True)]

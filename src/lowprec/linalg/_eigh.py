@@ -8,13 +8,16 @@ import numpy as np
 from lowprec import _checks
 from lowprec._dtypes.registry import exact
 from lowprec.linalg._basics import symmetric
+from lowprec.linalg._cholesky import lower_cholesky
 from lowprec.linalg._compiled import Routine, run
 from lowprec.linalg._deflation import diagonalise
-from lowprec.linalg._estimates import check_spectral, check_spectrum
+from lowprec.linalg._estimates import check_product, check_spectral, check_spectrum
 from lowprec.linalg._householder import bordered_product
+from lowprec.linalg._products import multiply
 from lowprec.linalg._routine import require_square, routine
 from lowprec.linalg._scaling import MATRIX, fitted, scaled, with_headroom
 from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
+from lowprec.linalg._triangular import solve_and_check
 
 
 class EighResult(NamedTuple):
@@ -48,10 +51,7 @@ def _at_scale(a: Array, vectors: bool, top: int) -> tuple[Array, Array, Array]:
     return np.take_along_axis(values, order, -1), rows, shift[..., 0]
 
 
-def _eigensystem(a: Array, triangle: str, lower: bool | None, *, vectors: bool) -> EighResult:
-    require_square(a)
-    from_lower = _checks.one_of("UPLO", triangle, "LUlu") in "Ll"
-    a = symmetric(a, from_lower=from_lower if lower is None else bool(lower))
+def _standard(a: Array, *, vectors: bool) -> EighResult:
     values, columns, shift = with_headroom(a, partial(_at_scale, a, vectors))
     if vectors:
         check_spectral(a, columns, values, columns.mT, shift)
@@ -60,30 +60,75 @@ def _eigensystem(a: Array, triangle: str, lower: bool | None, *, vectors: bool) 
     return EighResult(scaled(values, -shift), columns)
 
 
-@routine("a")
+def _generalised(a: Array, b: Array, kind: int, *, vectors: bool) -> EighResult:
+    """The Cholesky factor of b makes it a standard problem."""
+    factor = lower_cholesky(b)
+    check_product(b, factor, factor.mT)
+    if kind == 1:
+        a = solve_and_check(factor, solve_and_check(factor, a, lower=True).mT, lower=True)
+    else:
+        a = multiply(multiply(factor.mT, a), factor)
+    values, columns = _standard(symmetric(a, from_lower=True), vectors=vectors)
+    if vectors and kind == 3:
+        columns = multiply(factor, columns)
+    elif vectors:
+        columns = solve_and_check(factor.mT, columns, lower=False)
+    return EighResult(values, columns)
+
+
+def _subset(values: Array, by_index: Any, by_value: Any) -> slice:
+    n = values.shape[-1]
+    if by_index is not None and by_value is not None:
+        raise ValueError("give subset_by_index or subset_by_value, not both")
+    if by_index is not None:
+        first, last = (_checks.integer("subset_by_index", x, 0, n - 1) for x in by_index)
+        if first > last:
+            raise ValueError(f"subset_by_index must be in ascending order, not {by_index}")
+        return slice(first, last + 1)
+    if by_value is not None:
+        if not by_value[0] < by_value[1] or values.ndim > 1:
+            raise ValueError("subset_by_value takes two numbers in ascending order, and no stack")
+        return slice(*np.searchsorted(exact(values), exact(by_value), "right"))
+    return slice(n)
+
+
+@routine("a", "b")
 def eigh(
     a: Any,
     UPLO: str = "L",
     *,
+    b: Any = None,
+    type: int = 1,
     lower: bool | None = None,
+    eigvals_only: bool = False,
+    subset_by_index: Any = None,
+    subset_by_value: Any = None,
     overwrite_a: bool = False,
+    overwrite_b: bool = False,
     check_finite: bool = True,
-) -> EighResult:
+    driver: str | None = None,
+) -> Any:
     """Return the eigenvalues, ascending, and eigenvectors of a symmetric matrix, as in NumPy.
 
-    `UPLO`, or SciPy's `lower`, says which triangle is read.
+    The keywords are SciPy's. `UPLO` or `lower` says which triangle is read. With a positive
+    definite `b`, `type` 1 solves ``a @ v = w * b @ v``, 2 solves ``a @ b @ v = w * v``, and 3
+    solves ``b @ a @ v = w * v``. A subset is picked from all of the results.
     """
-    return _eigensystem(a, UPLO, lower, vectors=True)
+    require_square(a)
+    from_lower = _checks.one_of("UPLO", UPLO, "LUlu") in "Ll" if lower is None else bool(lower)
+    a, kind = symmetric(a, from_lower=from_lower), _checks.one_of("type", type, (1, 2, 3))
+    if b is None:
+        values, columns = _standard(a, vectors=not eigvals_only)
+    elif b.shape != a.shape:
+        raise ValueError(f"b must have the shape of a, {a.shape}, not {b.shape}")
+    else:
+        b = symmetric(b, from_lower=from_lower)
+        values, columns = _generalised(a, b, kind, vectors=not eigvals_only)
+    wanted = _subset(values, subset_by_index, subset_by_value)
+    values = values[..., wanted]
+    return values if eigvals_only else EighResult(values, columns[..., wanted])
 
 
-@routine("a")
-def eigvalsh(
-    a: Any,
-    UPLO: str = "L",
-    *,
-    lower: bool | None = None,
-    overwrite_a: bool = False,
-    check_finite: bool = True,
-) -> Array:
-    """Return the eigenvalues of a symmetric matrix, ascending."""
-    return _eigensystem(a, UPLO, lower, vectors=False).eigenvalues
+def eigvalsh(a: Any, UPLO: str = "L", **options: Any) -> Any:
+    """Return the eigenvalues of a symmetric matrix, ascending. The options are those of `eigh`."""
+    return eigh(a, UPLO, eigvals_only=True, **options)

@@ -33,7 +33,7 @@ def probes(rows: int) -> Array:
 
 def widened(x: Array) -> Array:
     """In float64, and in the layout that makes NumPy's loops long."""
-    return working_copy(x, dtype=np.float64) if is_interleaved(x) else exact(x)
+    return exact(working_copy(x) if is_interleaved(x) else x)
 
 
 def times(*factors: Array) -> Any:
@@ -133,7 +133,7 @@ def check_spectrum(a: Array, values: Array, shift: Array, again: Callable[[Array
 def solved(triangle: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
     """Substitution, reading one triangle."""
     batch = triangle.shape[:-2]
-    x = working_copy(np.broadcast_to(b, batch + b.shape[-2:]))
+    x = working_copy(b)
     _core.substitute_in_float64(as_one_stack(triangle, batch), as_one_stack(x, batch), lower, unit)
     return x
 
@@ -181,7 +181,8 @@ def check_solution(system: System, x: Array, b: Array) -> None:
     x, b = _few_columns(x, widened(b), peaks(x, COLUMNS))
     noise = _spread(system.factors, x) / half * _normal_numbers(x.shape[-2]) / _PROBES**0.5
     x, b = x / half, b / half
-    correction, wobble = system.solve(b - times(*system.factors, x)), system.solve(noise)
+    both = system.solve(np.concatenate([noise, b - times(*system.factors, x)], -1))
+    wobble, correction = both[..., :_PROBES], both[..., _PROBES:]
 
     # Where the matrix is nearer to singular than its factors are, both estimates fall short.
     direction = wobble / peaks(wobble, MATRIX)
@@ -225,12 +226,6 @@ def check_pseudoinverse(a: Array, x: Array) -> None:
     image = times(x, probes(x.shape[-1]) * half)
     error = _ratio(size(times(x, widened(a), image) - image), size(image))
     doubt_if_large(error, "the estimated relative error", "Raise rtol, or use more precision.")
-
-
-def jiggled(a: Array) -> Array:
-    """In float64, with each entry moved by a rounding error of float64 at most."""
-    moves = _normal_numbers(a.size)[:, 0].reshape(a.shape)
-    return np.where(abs(moves) < 0.7, exact(a), np.nextafter(exact(a), 0))
 
 
 @_quietly

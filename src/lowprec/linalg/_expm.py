@@ -9,8 +9,8 @@ from lowprec import _checks
 from lowprec._dtypes.registry import exact, type_name, unbounded
 from lowprec._dtypes.types import info
 from lowprec.linalg._balance import balanced
-from lowprec.linalg._basics import identity, length
-from lowprec.linalg._estimates import check_against, jiggled
+from lowprec.linalg._basics import identity, is_triangular, length
+from lowprec.linalg._estimates import check_against
 from lowprec.linalg._lu import factor
 from lowprec.linalg._pade import ExpmParameters, choose_parameters, coefficients, one_norm
 from lowprec.linalg._products import multiply, uses_unit
@@ -21,6 +21,8 @@ from lowprec.linalg._svd import decompose
 
 _MOST_TAYLOR_TERMS = 3000
 _MOST_REFINEMENTS = 4
+# Enough for float64 at a norm of 1 / 16.
+_CHECK_TERMS = 9
 
 
 def _pade_less_identity(a: Array, degree: int) -> Any:
@@ -92,23 +94,19 @@ def _square_repeatedly(e: Array, times: int) -> Any:
     return e
 
 
-def _is_triangular(a: Array) -> bool:
-    return not np.tril(a, -1).any() or not np.triu(a, 1).any()
-
-
 def _less_its_mean(a: Array) -> tuple[Array, Any]:
     """Return a - mu * I and mu, for mu near the mean eigenvalue, or 0 where that gains little."""
     wide, limits = exact(a), info(a)
     # exp(mu) must be a normal number.
     mean = np.clip((wide.diagonal() / max(len(a), 1)).sum(), 0.69 * limits.emin, 0.69 * limits.emax)
-    if _is_triangular(a) or max(2 * one_norm(wide - mean * np.eye(len(a))), 1) >= one_norm(wide):
+    if is_triangular(a) or max(2 * one_norm(wide - mean * np.eye(len(a))), 1) >= one_norm(wide):
         return a, 0
     mu = a.dtype.type(mean)
     return a - mu * identity(a), mu
 
 
 def _by_scaling_and_squaring(a: Array) -> Any:
-    if not _is_triangular(a):
+    if not is_triangular(a):
         a, mu = _less_its_mean(a)
         degree, s = choose_parameters(a)
         x = _square_repeatedly(_pade_less_identity(scaled(a, -s), degree), s)
@@ -147,12 +145,13 @@ def _for_study(a: Array, method: str, s: int | None) -> Any:
 
 
 def _in_float64(a: Array) -> Any:
-    """What a result is checked against. Its errors differ from those of a run in float64 too."""
+    """What a result is checked against: a few terms of Taylor's series, with other errors."""
     with np.errstate(all="ignore"):
-        try:
-            return _by_scaling_and_squaring(jiggled(a))
-        except LinAlgError:
-            return np.full(a.shape, np.nan)
+        s = max(exponents_of(a, MATRIX).item() + len(a).bit_length() + 4, 0)
+        small = e = np.ldexp(exact(a), -s)
+        for k in range(_CHECK_TERMS, 1, -1):
+            e = small + small @ e / k
+        return _square_repeatedly(e, s)
 
 
 def _checked_exponential(a: Array) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lowprec._dtypes.types import info
 from lowprec.linalg._basics import length
 from lowprec.linalg._products import pairwise_product
 from lowprec.linalg._stacks import Array
@@ -24,12 +25,14 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
     size = length(b)
     if not size:
         return b, 0
+    # A sum that is far too short to stagnate takes the quicker way.
+    inner = np.matmul if len(b) * info(b).unit_roundoff < 2.0**-8 else pairwise_product
     basis, columns, projected = [b / size], [], [size]
     rotations: list[tuple[Any, Any]] = []
     for k in range(len(b)):
         w, column = multiply(basis[k]), []
         for v in basis:
-            column.append(pairwise_product(v, w))
+            column.append(inner(v, w))
             w = w - column[-1] * v
         below = length(w)
         for i, (c, s) in enumerate(rotations):
@@ -47,4 +50,4 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
     for k, column in enumerate(columns):
         triangle[: k + 1, k] = column
     weights = substitute(triangle, np.array(projected[:steps]), lower=False)
-    return pairwise_product(weights, np.array(basis[:steps])), steps
+    return inner(weights, np.array(basis[:steps])), steps

@@ -88,7 +88,8 @@ def _swap_rows(a: Array, k: int, other: Any) -> None:
     """A stack, which comes last in `a`, may have another row for each matrix."""
     if isinstance(other, np.ndarray):
         matrices = np.nonzero(other != k)
-        here, there = (k, slice(None), *matrices), (other[matrices], slice(None), *matrices)
+        here: Any = (k, slice(None), *matrices)
+        there: Any = (other[matrices], slice(None), *matrices)
         a[here], a[there] = a[there], a[here]
     elif other != k:
         a[k], a[other] = a[other].copy(), a[k].copy()

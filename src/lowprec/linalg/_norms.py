@@ -8,8 +8,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.linalg import LinAlgError
 
 from lowprec._dtypes.registry import exact
-from lowprec.linalg._basics import identity, length, sum_of_powers, total
+from lowprec.linalg._basics import identity, is_triangular, length, sum_of_powers, total
 from lowprec.linalg._equilibrated import factor_in_range
+from lowprec.linalg._estimates import own_error
 from lowprec.linalg._routine import (
     guarded,
     in_one_type,
@@ -37,7 +38,7 @@ def _vector_norm(x: Array, order: Any) -> Any:
         return np.asarray(np.count_nonzero(x, -1)).astype(x.dtype)[()]
     if order == 1:
         return total(abs(x))
-    return sum_of_powers(partial(_root_of_powers, order=float(order)), x, -1)
+    return sum_of_powers(partial(_root_of_powers, order=float(order)), x, -1, float(order))
 
 
 def _root_of_powers(x: Array, order: float) -> Any:
@@ -109,7 +110,12 @@ def cond(x: Any, p: Any = None) -> Any:
     singular = exact(values[..., -1]) == 0
     with np.errstate(over="ignore", invalid="ignore"):
         ratio = values[..., 0] / np.where(singular, 1, values[..., -1])
-        return np.where(singular, 0 if p == -2 else np.inf, ratio)[()]
+        result = np.where(singular, np.inf, ratio)
+    # Elimination may keep a least singular value that rotations lose, above all in a triangle.
+    lost = singular | (is_triangular(x) & ~(exact(ratio) * own_error(x) < 1))
+    if p != -2 and x.shape[-2] == x.shape[-1] and lost.any():
+        result[lost] = one_at_a_time(partial(_through_the_inverse, p=2), x[lost])
+    return result[()]
 
 
 def _through_the_inverse(x: Array, p: Any) -> Any:

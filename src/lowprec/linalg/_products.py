@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import format_of, is_ours
+from lowprec._dtypes.registry import exact, format_of, is_ours
 from lowprec._operations.matmul import matmul
 from lowprec.linalg._compiled import Routine, run
-from lowprec.linalg._scaling import COLUMNS, ROWS, fitted, scaled
+from lowprec.linalg._scaling import COLUMNS, ROWS, fitted, largest, scaled
 from lowprec.linalg._stacks import Array, broadcast
 
 # Columns per panel, in every blocked algorithm.
@@ -23,7 +23,8 @@ def uses_unit(x: Array) -> bool:
 
 
 def _on_unit(a: Array, b: Array, c: Array | None = None) -> Any:
-    return matmul(a, b, c, **unit_options.get() or {}).astype(a.dtype)
+    start = None if c is None else exact(c)
+    return matmul(a, b, start, **unit_options.get() or {}).astype(a.dtype)
 
 
 def pairwise_product(a: Array, b: Array) -> Any:
@@ -32,12 +33,19 @@ def pairwise_product(a: Array, b: Array) -> Any:
         return pairwise_product(a, b[:, None])[..., 0][()]
     if a.ndim == 1:
         return pairwise_product(a[None], b)[..., 0, :]
+    spec = format_of("a", a)
+    top, greatest = spec.emax - 1, largest(a) * largest(b) * a.shape[-1]
+    if spec.emin < -100 and 2.0**-40 < greatest < 2.0**top:
+        return _compiled_product(a, b)
     # Each sum is then as high in the range as is safe, so that its terms do not underflow.
-    top = format_of("a", a).emax - 1
     (a, of_a), (b, of_b) = fitted(a, top // 2, ROWS), fitted(b, top - top // 2, COLUMNS)
+    return scaled(_compiled_product(a, b), -of_a - of_b)
+
+
+def _compiled_product(a: Array, b: Array) -> Array:
     a, b = broadcast(a, b)
     zeros = np.zeros((*a.shape[:-1], b.shape[-1]), a.dtype)
-    return scaled(run(Routine.MULTIPLY_PAIRWISE, a.shape[:-2], a, b.mT, zeros)[-1], -of_a - of_b)
+    return run(Routine.MULTIPLY_PAIRWISE, a.shape[:-2], a, b.mT, zeros)[-1]
 
 
 def multiply(a: Array, b: Array) -> Any:

@@ -142,7 +142,8 @@ def qr(
         if mode in ("r", "raw"):
             check_triangle(a, r)
             if mode == "raw":
-                packed = np.where(np.tri(*a.shape[-2:], -1, dtype=bool), reflectors.packed, r)
+                below = np.tri(a.shape[-2], a.shape[-1], -1, dtype=bool)
+                packed = np.where(below, reflectors.packed, r)
                 return (packed.mT, reflectors.taus, *last)
             return (r[..., :width, :], *last) if pivoting else r[..., :width, :]
         q, r = reflectors.columns(width), r[..., :width, :]

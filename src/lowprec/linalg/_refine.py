@@ -23,6 +23,7 @@ from lowprec.linalg._routine import (
     require_square,
 )
 from lowprec.linalg._scaling import (
+    MATRIX,
     ROWS,
     as_given_if_possible,
     exponents_of,
@@ -83,7 +84,7 @@ class _Solver:
         # A power of two brings any residual, however small, into range.
         rows = self.rows - shifts
         exponent = int(np.frexp(abs(np.ldexp(exact(r), rows)).max(initial=0))[1])
-        if info(self.working).emin > -4 * self.lift:
+        if info(self.working).emin > -2 * self.lift:
             # Beside a lifted matrix, the solution would underflow in so narrow a range.
             exponent -= self.lift
         side = scaled(r, rows - exponent)
@@ -95,7 +96,6 @@ class _Solver:
         return as_given_if_possible(
             lambda: scaled(factors.solve(side), after),
             lambda: solve_in_range(factors.solve, side, 0, after),
-            fears_underflow=False,
         ), 0
 
     def system(self, a: Array) -> System:
@@ -202,7 +202,7 @@ def _iterate(
 ) -> tuple[RefineResult, bool]:
     eps, minus_a = info(a).eps, -a.astype(solver.balanced.dtype)
     # The norm of `a` is size * peak, which float64 may not hold.
-    peak = largest(a) or 1
+    peak = math.ldexp(0.5, exponents_of(a, MATRIX).item())
     size = float(abs(exact(a) / peak).sum(1).max(initial=0))
     x, _ = solver.solve(b, "lu")
     errors: list[float] = []

@@ -26,7 +26,10 @@ def in_step(function: Callable[..., Any], *stacks: Array) -> Any:
 
 
 def routine(
-    *names: str, stacks: Callable[..., Any] | None = in_step, checks_finite: bool = True
+    *names: str,
+    stacks: Callable[..., Any] | None = in_step,
+    checks_finite: bool = True,
+    takes_vectors: bool = False,
 ) -> Callable[[_Routine[_Arguments, _Result]], _Routine[_Arguments, _Result]]:
     """Decorate a function whose arguments of these names are arrays, the first a matrix.
 
@@ -35,17 +38,20 @@ def routine(
 
     def decorate(function: _Routine[_Arguments, _Result]) -> _Routine[_Arguments, _Result]:
         signature = inspect.signature(function)
+        optional = {name for name in names if signature.parameters[name].default is None}
 
         @functools.wraps(function)
         def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
             given = signature.bind(*args, **kwargs).arguments
-            arrays, dtype = in_one_type({name: given[name] for name in names})
+            present = [x for x in names if given.get(x) is not None or x not in optional]
+            arrays, dtype = in_one_type({name: given[name] for name in present})
             if checks_finite:
                 require_finite(**arrays)
-            require_matrix(names[0], arrays[names[0]], stacks=stacks is not None)
+            if not takes_vectors:
+                require_matrix(names[0], arrays[names[0]], stacks=stacks is not None)
 
             def run(*operands: Array) -> Any:
-                return cast(Any, function)(**(given | dict(zip(names, operands, strict=True))))
+                return cast(Any, function)(**(given | dict(zip(present, operands, strict=True))))
 
             with guarded(function.__name__, dtype):
                 result = (stacks or in_step)(run, *broadcast(*arrays.values()))
@@ -129,6 +135,6 @@ def require_square(a: Array) -> None:
 
 def require_rows(name: str, b: Array, rows: int) -> None:
     if not b.ndim or b.shape[-min(b.ndim, 2)] != rows:
-        raise ValueError(
+        raise LinAlgError(
             f"{name} must be a vector or matrix of {rows} rows, not of shape {b.shape}"
         )

@@ -17,7 +17,7 @@ _HIGHEST_LIFT = 400
 
 
 def largest(x: Array) -> float:
-    return float(abs(x).max()) if x.size else 0.0
+    return float(abs(exact(x)).max(initial=0))
 
 
 def peaks(x: Array, axis: Any) -> Array:
@@ -50,7 +50,7 @@ def scaled(x: Any, exponents: Any) -> Any:
             return x
 
 
-def shift_to(top: int, exponents: Array) -> Array:
+def shift_to(top: int, exponents: Array) -> Any:
     """What brings sizes under 2**exponents to just under 2**top."""
     return np.minimum(top - exponents, np.maximum(_HIGHEST_LIFT - exponents, 0))
 
@@ -84,7 +84,7 @@ def is_tiny(sizes: Array, like: Array, beside: Any = 1.0) -> Any:
 
 
 def as_given_if_possible(
-    plain: Callable[[], _Result], rescaled: Callable[[], _Result], *, fears_underflow: bool
+    plain: Callable[[], _Result], rescaled: Callable[[], _Result], *, fears_underflow: bool = False
 ) -> _Result:
     """Textbook bits come first. Scaling is for input on which they would leave the range."""
     try:
@@ -115,7 +115,7 @@ def solve_in_range(
     return as_given_if_possible(lambda: solve(b), rescaled, fears_underflow=tiny)
 
 
-def highest(exponents: Array, present: Array, axis: Any) -> Array:
+def highest(exponents: Array, present: Any, axis: Any) -> Array:
     """The largest exponent of the entries that are not zero, or 0 where all are."""
     none = np.iinfo(np.int32).min
     found = np.where(present, exponents, none).max(axis, initial=none, keepdims=True)

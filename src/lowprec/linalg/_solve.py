@@ -232,13 +232,11 @@ def slogdet(a: Any) -> SlogdetResult:
         spec, own = format_of("a", a), np.frexp(exact(pivots))[1]
         taken = np.clip(own + exponents, spec.emin + 1, spec.emax) - own
         pivots, exponents = scaled(pivots, taken), exponents - taken
-    logarithms = np.log(np.where(pivots == 0, 1, pivots))
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        logarithms = np.log(pivots)
     if exponents.any():
         rest = (exponents.sum(-1, keepdims=True) * math.log(2)).astype(a.dtype)
         logarithms = np.concatenate([logarithms, rest], -1)
-    singular = sign == 0
-    logarithm = total(np.where(singular[..., None], 0, logarithms))
-    if singular.any():
-        with np.errstate(all="ignore"):
-            logarithm = np.where(singular, np.log(np.zeros_like(logarithm)), logarithm)[()]
-    return SlogdetResult(_in_type(sign, a), logarithm)
+    # In a type with no infinity, the logarithms of several zeros would overflow.
+    with np.errstate(over="raise" if sign.all() else "ignore"):
+        return SlogdetResult(_in_type(sign, a), total(logarithms))

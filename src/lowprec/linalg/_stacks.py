@@ -18,6 +18,8 @@ def tuple_like(model: tuple[Any, ...], parts: list[Any]) -> tuple[Any, ...]:
 
 def broadcast(*stacks: Array) -> list[Array]:
     """Give every operand but a vector the same leading axes."""
+    if len({x.shape[:-2] for x in stacks}) == 1:
+        return list(stacks)
     try:
         batch = np.broadcast_shapes(*(x.shape[:-2] for x in stacks))
     except ValueError:
@@ -72,10 +74,10 @@ def stack_first(x: Array) -> Array:
     return x.transpose(*range(2, x.ndim), 0, 1)
 
 
-def working_copy(x: Array, order: Any = "C", dtype: Any = None) -> Array:
+def working_copy(x: Array, order: Any = "C") -> Array:
     if not is_interleaved(x):
-        return np.array(x, dtype, order=order if x.ndim < 3 else "C")
-    return stack_first(np.array(stack_last(x), dtype, order="C"))
+        return x.copy(order if x.ndim < 3 else "C")
+    return stack_first(stack_last(x).copy())
 
 
 def rows_in_order(x: Array, order: Array) -> Array:

@@ -13,7 +13,7 @@ from lowprec.linalg._deflation import diagonalise
 from lowprec.linalg._estimates import check_spectral, check_spectrum
 from lowprec.linalg._householder import Reflectors, bordered_product, triangularise_with_pivots
 from lowprec.linalg._routine import require_square, routine
-from lowprec.linalg._scaling import ROWS, fitted, peaks, scaled, with_headroom
+from lowprec.linalg._scaling import MATRIX, ROWS, fitted, peaks, scaled, with_headroom
 from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
 from lowprec.linalg._triangular import triangle_of
 
@@ -54,12 +54,34 @@ def _of_square(a: Array, *, vectors: bool) -> SVDResult:
     return SVDResult(rows_in_order(left, order).mT, values, rows_in_order(right, order))
 
 
-def _of_tall(a: Array, *, vectors: bool, full: bool) -> SVDResult:
-    """Sorted rows and pivoted columns grade R, so that small values are not lost beside large."""
+def _has_only(a: Array, offset: int) -> Any:
+    """Whether each matrix is zero but for its diagonal and that one."""
+    band = sum(np.eye(a.shape[-2], a.shape[-1], k) for k in (0, offset)) != 0
+    return ((a == 0) | band).all(MATRIX)[..., None]
+
+
+def _preconditioned(a: Array) -> tuple[Array, Reflectors, Array, Array]:
+    """Return rows, Q, R and columns with a[rows][:, columns] = Q @ R.
+
+    Sorted rows and pivoted columns grade R, so that small values are not lost beside large ones.
+    """
     m, n = a.shape[-2:]
     rows = np.argsort(-peaks(a, ROWS)[..., 0], stable=True)
     q, columns = triangularise_with_pivots(rows_in_order(a, rows))
-    v, s, uh = _of_square(triangle_of(q.packed[..., :n, :], lower=False).mT, vectors=vectors)
+    r = triangle_of(q.packed[..., :n, :], lower=False)
+    is_upper = _has_only(a, 1)
+    if m == n and (kept := is_upper | _has_only(a, -1)).any():
+        # A bidiagonal matrix loses nothing as it is. R.T must be upper, so that kind is reversed.
+        order = np.where(is_upper, np.arange(n)[::-1], np.arange(n))
+        rows, columns = np.where(kept, order, rows), np.where(kept, order, columns)
+        q = q._replace(taus=np.where(kept, np.zeros_like(q.taus), q.taus))
+        r = np.where(kept[..., None], np.where(is_upper[..., None], a[..., ::-1, ::-1], a), r)
+    return rows, q, r, columns
+
+
+def _of_tall(a: Array, *, vectors: bool, full: bool) -> SVDResult:
+    (rows, q, r, columns), (m, n) = _preconditioned(a), a.shape[-2:]
+    v, s, uh = _of_square(r.mT, vectors=vectors)
     if not vectors:
         return SVDResult(v, s, uh)
     u = identity(a, m, m if full else n).copy()

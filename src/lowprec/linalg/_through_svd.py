@@ -20,8 +20,6 @@ from lowprec.linalg._lu import factor
 from lowprec.linalg._products import multiply
 from lowprec.linalg._rank import default_cutoff, rank_of
 from lowprec.linalg._routine import (
-    in_one_type,
-    require_finite,
     require_rows,
     require_square,
     routine,
@@ -41,16 +39,7 @@ from lowprec.linalg._svd import ScaledSVD, as_hermitian, decompose
 from lowprec.linalg._triangular import substitute, triangle_of
 
 
-def _rank_of_matrices(A: Any, tol: Any, hermitian: bool, rtol: Any) -> Any:
-    a = as_hermitian(A, hermitian)
-    rank = rank_of(a, decompose(a, vectors=False), rtol=rtol, atol=tol)
-    return rank if rank.ndim else int(rank)
-
-
-_rank_of_matrices.__name__ = "matrix_rank"
-_checked_rank = routine("A")(_rank_of_matrices)
-
-
+@routine("A", takes_vectors=True)
 def matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any = None) -> Any:
     """Count the singular values over `tol`, or over `rtol` times the largest. See `pinv`.
 
@@ -58,11 +47,11 @@ def matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any =
     """
     if tol is not None and rtol is not None:
         raise ValueError("give tol or rtol, not both")
-    if np.ndim(A) >= 2:
-        return _checked_rank(A, tol, hermitian, rtol)
-    arrays, _ = in_one_type({"A": A})
-    require_finite(**arrays)
-    return int((arrays["A"] != 0).any())
+    if A.ndim < 2:
+        return int((A != 0).any())
+    a = as_hermitian(A, hermitian)
+    rank = rank_of(a, decompose(a, vectors=False), rtol=rtol, atol=tol)
+    return rank if rank.ndim else int(rank)
 
 
 def _with_gains(left: Array, gains: Array, exponents: Array, after: Array, axis: Any) -> Any:
@@ -183,7 +172,7 @@ def lstsq(
     require_rows("b", b, a.shape[-2])
     if rcond is not None and cond is not None:
         raise ValueError("give rcond or cond, not both")
-    rtol = cond if rcond is None else rcond
+    rtol: Any = cond if rcond is None else rcond
     if np.ndim(rtol):
         raise ValueError(f"rcond must be one number, not {rtol!r}")
     return one_at_a_time(partial(_fit, rtol=rtol, in_stack=a.ndim > 2), a, b)

@@ -38,7 +38,7 @@ def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
     if not unit:
         require_nonsingular(t)
     if not lower:
-        upward = (..., slice(None, None, -1), *[slice(None)] * (b.ndim > 1))
+        upward: Any = (..., slice(None, None, -1), *[slice(None)] * (b.ndim > 1))
         x = substitute(t[..., ::-1, ::-1], b[upward], lower=True, unit=unit)
         return working_copy(x[upward])
 
@@ -59,7 +59,7 @@ def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
 def triangle_of(a: Array, *, lower: bool, unit: bool = False) -> Array:
     """A copy with zeros in the other triangle."""
     t = np.zeros_like(a)
-    kept = np.tri(*a.shape[-2:], k=-(not lower), dtype=bool)
+    kept = np.tri(a.shape[-2], a.shape[-1], k=-(not lower), dtype=bool)
     np.copyto(t, a, where=kept == lower)
     if unit:
         steps = np.arange(min(a.shape[-2:]))

@@ -7,7 +7,7 @@ import lowprec as lp
 from lowprec import linalg
 from lowprec.linalg._pade import theta
 
-from support.matrices import TYPES, assert_working_precision, size
+from support.matrices import TYPES, assert_working_precision, in_units, size, wide
 
 # From Cleve Moler, "A Balancing Act for the Matrix Exponential".
 MOLER = np.array([[0, 1e-8, 0], [-(2e10 + 4e8 / 6), -3, 2e10], [200 / 3, 0, -200 / 3]])
@@ -24,8 +24,9 @@ def test_molers_matrix():
     assert linalg.expm_parameters(MOLER) == (13, 8)
     assert_allclose(linalg.expm(MOLER), MOLER_EXP, rtol=1e-10)
     assert_allclose(linalg.expm(MOLER, balance=True), MOLER_EXP, rtol=1e-11)
-    for failing in ({"s": 32}, {"method": "taylor"}):
-        assert abs(linalg.expm(MOLER, **failing) / MOLER_EXP - 1).max() > 1e-8
+    assert abs(linalg.expm(MOLER, s=32) / MOLER_EXP - 1).max() > 1e-8
+    with pytest.warns(linalg.LinAlgWarning, match="no correct digit"):
+        assert abs(linalg.expm(MOLER, method="taylor") / MOLER_EXP - 1).max() > 1
     assert_allclose(linalg.expm(MOLER, method="taylor", s=8), MOLER_EXP, rtol=1e-9)
 
 
@@ -64,6 +65,30 @@ def test_errors_follow_the_unit_roundoff(dtype, scale, rng):
         assert ours.dtype == dtype
         assert_working_precision(size(ours - theirs) / size(theirs), dtype, most=6 + 25 * scale)
     assert type(linalg.expm_cond(a[:2, :2])) is dtype
+
+
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16, lp.bfloat16_sr, np.float32, np.float64])
+def test_a_large_diagonal_is_shifted_away(dtype):
+    for mean in (80 if lp.info(dtype).emax > 99 else 10, -8):
+        a = np.array([[mean, 5 / 512], [5 / 512, mean]]).astype(dtype)
+        mean, off = wide(a[0])
+        true = np.exp(mean) * np.array([[np.cosh(off), np.sinh(off)], [np.sinh(off), np.cosh(off)]])
+        assert in_units(size(linalg.expm(a) - true) / size(true), dtype) < 4
+        assert linalg.expm_parameters(a).s == 0
+
+
+@pytest.mark.parametrize(("n", "entry"), [(20, 1), (20, -1), (7, 1), (150, 1 / 32)])
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.tf32, lp.fp16])
+def test_sums_of_one_sign_cost_about_the_condition_number(dtype, n, entry):
+    entry = min(entry, 8 / n) if dtype is lp.fp16 else entry
+    a = np.full((n, n), entry, dtype)
+    true = np.eye(n) + np.expm1(n * float(a[0, 0])) / n
+    assert in_units(size(linalg.expm(a) - true) / size(true), dtype) < 2 * n * abs(entry)
+
+
+def test_a_fast_mode_does_not_swamp_a_slow_one():
+    a = np.array([[-1000, 1], [1, -1]], lp.bfloat16)
+    assert_allclose(linalg.expm(a).astype(float), scipy.linalg.expm(a.astype(float)), rtol=0.03)
 
 
 def test_less_precision_takes_a_lower_degree(rng):

@@ -61,6 +61,13 @@ def test_float64_matches_scipy(shape, rng):
             assert_allclose(ours, theirs, atol=1e-12)
 
 
+@pytest.mark.parametrize("shape", [(7, 4), (4, 7), (40, 35)])
+def test_rectangular_factors_match_scipy(shape, rng):
+    a = rng.standard_normal(shape)
+    for ours, theirs in zip(linalg.lu_factor(a), scipy.linalg.lu_factor(a), strict=True):
+        assert_allclose(ours, theirs, atol=1e-12, strict=True)
+
+
 def test_factors_pass_to_and_from_scipy(rng):
     a, b = rng.standard_normal((9, 9)), rng.standard_normal(9)
     assert_allclose(a @ scipy.linalg.lu_solve(linalg.lu_factor(a), b), b)

@@ -60,6 +60,12 @@ def test_cond(p, rng):
     assert linalg.cond(np.diag([1, 0]).astype(lp.fp16), p) == (0 if p == -2 else np.inf)
 
 
+def test_the_condition_number_of_a_triangle_far_beyond_the_precision(rng):
+    for _ in range(20):
+        a = (np.triu(rng.random((5, 5)), 1) + np.diag(rng.random(5) / 30)).astype(lp.bfloat16)
+        assert float(linalg.cond(a)) == pytest.approx(np.linalg.cond(a.astype(float)), rel=0.2)
+
+
 def test_a_condition_number_beyond_the_range_is_infinite():
     a = np.diag([1000, 0.001]).astype(lp.fp16)
     assert linalg.cond(a) == linalg.cond(a, 1) == np.inf

@@ -17,13 +17,13 @@ from support.matrices import (
 METHODS = ["householder", "givens", "cgs", "mgs", "cholesky"]
 
 
-@pytest.mark.parametrize("mode", ["reduced", "complete", "r"])
+@pytest.mark.parametrize("mode", ["reduced", "complete", "r", "raw"])
 @pytest.mark.parametrize("shape", [(9, 5), (5, 9), (6, 6), (2, 4, 3), (3, 0), (1, 1)])
 def test_householder_in_float64_matches_numpy(shape, mode, rng):
     a = rng.standard_normal(shape)
     for ours, theirs in zip(linalg.qr(a, mode), np.linalg.qr(a, mode), strict=True):
         assert_allclose(ours, theirs, atol=1e-13, strict=True)
-    if mode != "r":
+    if mode in ("reduced", "complete"):
         q, r = linalg.qr(a, mode, method="givens")
         assert_allclose(q @ r, a, atol=1e-13)
         assert_allclose(abs(r), abs(np.linalg.qr(a, mode).R), atol=1e-13, strict=True)

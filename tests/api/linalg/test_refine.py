@@ -75,6 +75,13 @@ def test_failure_to_converge_is_an_error_that_holds_the_history(low, rng):
     assert 1 < len(caught.value.result.errors) <= 101
 
 
+@pytest.mark.parametrize("options", [{}, {"tol": 0.02}])
+def test_growing_corrections_are_no_convergence(options, rng):
+    a, b = (rng.standard_normal(x).astype(lp.bfloat16) for x in [(300, 300), 300])
+    with pytest.raises(linalg.ConvergenceError):
+        linalg.refine(a, b, factorization=lp.bfloat16, **options)
+
+
 def test_bad_input():
     with pytest.raises(linalg.LinAlgError, match="singular in fp16"):
         linalg.refine(np.ones((2, 2)), [1, 1])

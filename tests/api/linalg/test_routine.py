@@ -8,7 +8,7 @@ from lowprec import linalg
 
 SQUARE = [
     *("adjugate", "cholesky", "det", "eigh", "eigvalsh", "expm", "expm_cond", "expm_frechet"),
-    *("expm_parameters", "inv", "lu_factor", "matrix_balance", "refine", "slogdet", "solve"),
+    *("expm_parameters", "inv", "matrix_balance", "refine", "slogdet", "solve"),
     "solve_triangular",
 ]
 ANY_SHAPE = [
@@ -16,6 +16,7 @@ ANY_SHAPE = [
     "growth_factor",
     "lstsq",
     "lu",
+    "lu_factor",
     "matrix_rank",
     "pinv",
     "polar",
@@ -42,7 +43,14 @@ def arrays_in(result):
 
 
 def test_the_lists_are_complete():
-    others = {"ConvergenceError", "LinAlgError", "norm", "lu_solve", "woodbury_solve"}
+    others = {
+        "ConvergenceError",
+        "LinAlgError",
+        "LinAlgWarning",
+        "norm",
+        "lu_solve",
+        "woodbury_solve",
+    }
     assert {*SQUARE, *ANY_SHAPE} | others == set(linalg.__all__)
 
 
@@ -56,8 +64,9 @@ def test_bad_input_names_its_cause(name):
         call(name, a + 1j)
     with pytest.raises(ValueError, match="masked"):
         call(name, np.ma.masked_less(a, 1))
-    with pytest.raises(linalg.LinAlgError, match="must be a matrix"):
-        call(name, a[0])
+    if name != "matrix_rank":
+        with pytest.raises(linalg.LinAlgError, match="must be a matrix"):
+            call(name, a[0])
     if name in SQUARE:
         with pytest.raises(linalg.LinAlgError, match="must be square"):
             call(name, a[:2])
@@ -69,7 +78,8 @@ def test_results_depend_on_neither_layout_nor_matmul_mode_and_input_is_kept(name
     a.flags.writeable = False
     if name == "svdsketch":
         a = a[:1, :1]
-    expected = arrays_in(call(name, a))
+    with lp.strict():
+        expected = arrays_in(call(name, a))
     with lp.matmul_mode(accumulate=np.float32):
         results = arrays_in(call(name, np.asfortranarray(a).astype(a.dtype.newbyteorder())))
     assert all(np.array_equal(x, y) for x, y in zip(results, expected, strict=True))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 
 import lowprec as lp
@@ -62,3 +63,23 @@ def test_singular_matrices_and_bad_factors():
             linalg.lu_solve(bad, [1, 1])
     with pytest.raises(ValueError, match="b must have 2 rows"):
         linalg.solve(np.eye(2), [1, 2, 3])
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+@pytest.mark.parametrize(
+    "structure",
+    ["gen", "sym", "her", "pos", "diagonal", "tridiagonal", "banded"]
+    + [f"{side} triangular" for side in ("lower", "upper")],
+)
+def test_assume_a_reads_what_scipy_reads(structure, transposed, rng):
+    a, b = rng.standard_normal((2, 5, 5)) + 9 * np.eye(5), rng.standard_normal((5, 2))
+    for lower in (False, True):
+        options = {"assume_a": structure, "transposed": transposed, "lower": lower}
+        assert_allclose(linalg.solve(a, b, **options), scipy.linalg.solve(a, b, **options))
+
+
+def test_assume_a_is_checked():
+    with pytest.raises(linalg.LinAlgError, match="not positive definite"):
+        linalg.solve([[1, 2], [2, 1]], [1, 1], assume_a="pos")
+    with pytest.raises(ValueError, match="assume_a must be one of"):
+        linalg.inv(np.eye(2), assume_a="sparse")

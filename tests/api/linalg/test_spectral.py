@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 
 import lowprec as lp
@@ -82,6 +83,7 @@ def test_difficult_matrices(dtype, rng):
     [lp.float8_e4m3fn, lp.float8_e5m2_sr, lp.float4_e2m1fn]
     + [lp.float_type("float8_e5m2", rounding=x) for x in ("away_from_zero", "stochastic_equal")],
 )
+@pytest.mark.filterwarnings("ignore::lowprec.linalg.LinAlgWarning")
 def test_hopeless_precisions_end_with_a_result_or_an_error(dtype, rng):
     finished = 0
     for n in (1, 2, 5, 12):
@@ -98,3 +100,35 @@ def test_an_iteration_that_runs_out_says_so(monkeypatch, rng):
     for function in (linalg.svd, linalg.eigh):
         with pytest.raises(linalg.LinAlgError, match="did not converge in fp64"):
             function(rng.standard_normal((9, 9)))
+
+
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16, lp.bfloat16_sr])
+def test_small_singular_values_keep_their_digits(dtype, rng):
+    corner = np.array([[1e-3, 1], [0, 1]])
+    for a in (corner, corner.T, corner[::-1], corner[:, ::-1], corner[::-1, ::-1].T):
+        assert float(linalg.cond(a.astype(dtype))) == pytest.approx(2000, rel=0.03)
+    for _ in range(10):
+        grades = rng.permutation(8.0 ** -np.arange(5))
+        core = lp.gallery.randsvd(5, 2, rng=rng)
+        for a in (core * grades, core * grades[:, None], np.diag(grades) + np.eye(5, k=1) / 64):
+            a = (a * 1024).astype(dtype)
+            errors = linalg.svd(a, compute_uv=False) / scipy.linalg.svdvals(a.astype(float)) - 1
+            assert in_units(abs(errors).max(), dtype) < 25
+
+
+def test_small_eigenvalues_of_a_graded_matrix_keep_their_digits(rng):
+    for _ in range(10):
+        grades = rng.permutation(8.0 ** -np.arange(5))
+        a = mirrored((0.3 + 0.7 * np.eye(5)) * grades * grades[:, None]).astype(lp.bfloat16)
+        errors = linalg.eigvalsh(a) / np.linalg.eigvalsh(a.astype(float)) - 1
+        assert in_units(abs(errors).max(), a) < 25
+
+
+@pytest.mark.parametrize("kind", [1, 2, 3])
+def test_generalised_problems_and_subsets_match_scipy(kind, rng):
+    a, x = rng.standard_normal((2, 6, 6))
+    for subset in ({}, {"subset_by_index": [1, 3]}, {"subset_by_value": [0, np.inf]}):
+        options = {"b": x @ x.T + np.eye(6), "type": kind, "lower": False, **subset}
+        ours, theirs = linalg.eigh(a, **options), scipy.linalg.eigh(a, **options)
+        assert_allclose(linalg.eigvalsh(a, **options), theirs[0])
+        assert_allclose(abs(ours.eigenvectors), abs(theirs[1]), atol=1e-11)

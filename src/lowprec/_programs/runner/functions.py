@@ -178,18 +178,13 @@ def _is_given(call: Call, place: int, name: str) -> bool:
     return value is not None and not isinstance(value, str)
 
 
-# SciPy's options that cannot change a result here.
-_IGNORED = ("overwrite_", "check_finite", "lapack_driver", "driver")
-
-
 def _substitute(call: Call, substitute: Callable[..., Any]) -> None:
-    kwargs = {name: x for name, x in call.kwargs.items() if not name.startswith(_IGNORED)}
     try:
-        inspect.signature(substitute).bind(*call.args, **kwargs)
+        inspect.signature(substitute).bind(*call.args, **call.kwargs)
     except TypeError:
         call.map_operands(widened)
     else:
-        call.function, call.kwargs = substitute, kwargs
+        call.function = substitute
 
 
 def needs_float64(call: Call) -> None:

@@ -1,0 +1,84 @@
+"""Every routine is within the manual's multiple of the unit roundoff, or warns, or raises."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lowprec as lp
+from lowprec import linalg
+
+from support.errors import KINDS, MEASURES, matrix, placed, result_size
+
+BY_ELIMINATION = {"lu", "solve", "lu_solve", "inv", "solve_triangular", "refine", "cholesky"}
+BASES = ["bfloat16", "fp16", "tf32", "fp32", "fp64", "float8_e4m3fn", "float8_e5m2"]
+MODES = ["nearest_even"] * 4 + ["stochastic", "up", "toward_zero", "away_from_zero", "odd"]
+
+types = st.builds(lp.float_type, st.sampled_from(BASES), rounding=st.sampled_from(MODES))
+types |= st.sampled_from(
+    [np.float32, np.float64, lp.float6_e3m2fn, lp.float_type("fp16", subnormals=False)]
+)
+sides = st.integers(1, 24)
+shapes = st.tuples(sides, sides) | st.tuples(st.integers(50, 900), st.integers(1, 5)).flatmap(
+    lambda shape: st.sampled_from([shape, shape[::-1]])
+)
+heights = st.sampled_from([0, 1, -1]) | st.floats(-1, 1)
+
+
+def bound(name, a):
+    limits, (short, long) = lp.info(a), sorted(a.shape)
+    if name in BY_ELIMINATION:
+        return 4 * ((a.shape[1] if name == "cholesky" else short) + 1) * limits.unit_roundoff
+    unbiased = limits.rounding in ("nearest_even", "stochastic")
+    multiple = (4 * short**0.5 if unbiased else 32 * short) + 4 * math.log2(2 * long + 1)
+    return multiple * (2 if name == "polar" else 1) * limits.unit_roundoff
+
+
+def check(name, dtype, shape, kind, height, seed):
+    rng = np.random.default_rng(seed)
+    shape = (shape[0], min(shape[1], 40)) if name == "cholesky" else shape
+    with lp.seeded(seed), warnings.catch_warnings():
+        warnings.simplefilter("error", linalg.LinAlgWarning)
+        a = placed(matrix(kind, *shape, rng), dtype, height)
+        b = placed(rng.standard_normal(len(a)), dtype, height * rng.integers(2))
+        try:
+            errors = MEASURES[name](a, b)
+        except linalg.LinAlgWarning:
+            return
+        except (linalg.LinAlgError, FloatingPointError) as error:
+            if "overflow" in str(error) and bound(name, a) < 4:
+                assert result_size(name, a, b) > lp.info(dtype).max / 2
+            return
+    assert errors.backward <= bound(name, a)
+    # The estimates warn from 0.25, and are good to a factor of 2.
+    assert errors.forward < 0.5
+
+
+def for_many_problems(count):
+    problems = given(types, shapes, st.sampled_from(KINDS), heights, st.integers(0, 2**32))
+    return lambda test: settings(max_examples=count)(problems(test))
+
+
+@pytest.mark.parametrize("name", MEASURES)
+@for_many_problems(20)
+def test_within_the_bound_or_not_silent(name, dtype, shape, kind, height, seed):
+    check(name, dtype, shape, kind, height, seed)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", MEASURES)
+@for_many_problems(1000)
+def test_the_same_on_many_more(name, dtype, shape, kind, height, seed):
+    check(name, dtype, shape, kind, height, seed)
+
+
+@pytest.mark.parametrize("name", MEASURES)
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16_sr, np.float64])
+def test_well_conditioned_problems_are_quiet(dtype, name, rng):
+    for shape in [(3, 3), (40, 40), (300, 4)]:
+        a = lp.gallery.randsvd(shape, 3, rng=rng) + 2 * np.eye(*shape)
+        a, b = a.astype(dtype), rng.standard_normal(len(a)).astype(dtype)
+        assert MEASURES[name](a, b).backward <= bound(name, a)
