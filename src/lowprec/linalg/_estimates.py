@@ -22,13 +22,20 @@ _quietly = np.errstate(all="ignore")
 
 
 @lru_cache(8)
-def _normal_numbers(rows: int) -> Array:
-    return np.random.default_rng(rows).standard_normal((rows, _PROBES))
+def _normal_numbers(rows: int, columns: int = _PROBES) -> Array:
+    return np.random.default_rng(rows).standard_normal((rows, columns))
 
 
-def probes(rows: int) -> Array:
+def probes(rows: int, count: int = _PROBES) -> Array:
     """Columns g for which norm(a @ g) is near norm(a), whatever the matrix."""
-    return np.eye(rows) if rows <= 2 * _PROBES else _normal_numbers(rows) / _PROBES**0.5
+    return np.eye(rows) if rows <= 2 * count else _normal_numbers(rows, count) / count**0.5
+
+
+def _probed(error: Callable[[Array], Any], rows: int) -> Any:
+    """error(probes). A few can miss most of an error of low rank, so a near call gets more."""
+    rough = error(probes(rows))
+    is_near = rows > 2 * _PROBES and np.any((rough > MEANINGLESS / 8) & (rough < MEANINGLESS))
+    return error(probes(rows, 16 * _PROBES)) if is_near else rough
 
 
 def widened(x: Array) -> Array:
@@ -73,28 +80,34 @@ def _tamed(a: Array) -> Any:
 @_quietly
 def check_product(a: Array, *factors: Array) -> None:
     """Doubt factors that do not multiply to `a`."""
-    columns = a.shape[-1]
-    probe = [probes(columns) * _tamed(a)] if columns > 2 * _PROBES else []
-    wanted = times(widened(a), *probe)
-    error = size(times(*map(widened, factors), *probe) - wanted)
-    doubt_if_large(_ratio(error, size(wanted)), "the relative residual of the factors")
+    tame, a, factors = _tamed(a), widened(a), tuple(map(widened, factors))
+
+    def error(probe: Array) -> Any:
+        last = [probe * tame] if len(probe) > 2 * _PROBES else []
+        wanted = times(a, *last)
+        return _ratio(size(times(*factors, *last) - wanted), size(wanted))
+
+    doubt_if_large(_probed(error, a.shape[-1]), "the relative residual of the factors")
 
 
 @_quietly
 def check_orthonormal(q: Array, remedy: str = "Use more precision.") -> None:
-    probe, q = probes(q.shape[-1]), widened(q)
-    error = _ratio(size(times(q.mT, q, probe) - probe), size(probe))
+    q = widened(q)
+    error = _probed(lambda g: _ratio(size(times(q.mT, q, g) - g), size(g)), q.shape[-1])
     doubt_if_large(error, "the loss of orthogonality", remedy)
 
 
 @_quietly
 def check_triangle(a: Array, r: Array) -> None:
     """With no Q to check, r.T @ r must be a.T @ a."""
-    probe, exponents = probes(a.shape[-1]), exponents_of(a, MATRIX)
+    exponents = exponents_of(a, MATRIX)
     a, r = np.ldexp(widened(a), -exponents), np.ldexp(widened(r), -exponents)
-    wanted = times(a.mT, a, probe)
-    error = _ratio(size(times(r.mT, r, probe) - wanted), size(wanted))
-    doubt_if_large(error, "the relative error in R.T @ R")
+
+    def error(probe: Array) -> Any:
+        wanted = times(a.mT, a, probe)
+        return _ratio(size(times(r.mT, r, probe) - wanted), size(wanted))
+
+    doubt_if_large(_probed(error, a.shape[-1]), "the relative error in R.T @ R")
 
 
 @_quietly
@@ -222,10 +235,14 @@ def check_fit(a: Array, x: Array, shift: Array, b: Array, root: Callable[..., Ar
 @_quietly
 def check_pseudoinverse(a: Array, x: Array) -> None:
     """x @ a @ x must be x, whatever the cutoff."""
-    x, half = widened(x), _tamed(x)
-    image = times(x, probes(x.shape[-1]) * half)
-    error = _ratio(size(times(x, widened(a), image) - image), size(image))
-    doubt_if_large(error, "the estimated relative error", "Raise rtol, or use more precision.")
+    a, x, half = widened(a), widened(x), _tamed(x)
+
+    def error(probe: Array) -> Any:
+        image = times(x, probe * half)
+        return _ratio(size(times(x, a, image) - image), size(image))
+
+    remedy = "Raise rtol, or use more precision."
+    doubt_if_large(_probed(error, x.shape[-1]), "the estimated relative error", remedy)
 
 
 @_quietly

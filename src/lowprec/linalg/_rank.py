@@ -7,7 +7,7 @@ import numpy as np
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
 from lowprec.linalg._estimates import own_error, size
-from lowprec.linalg._scaling import COLUMNS, ROWS, exponents_of
+from lowprec.linalg._scaling import COLUMNS, MATRIX, ROWS, exponents_of
 from lowprec.linalg._stacks import Array
 from lowprec.linalg._svd import ScaledSVD, decompose
 from lowprec.linalg._warning import doubt
@@ -66,7 +66,8 @@ def _default_rank(a: Array, values: Array) -> Any:
 
     short = rank < steps
     if short.any():
-        extra = (_rank_of_data(a[short]) - rank[short]).max()
+        ranks = [_rank_of_data(a[short], axes) for axes in ([MATRIX], [COLUMNS, ROWS])]
+        extra = (ranks - rank[short]).max()
         if extra > 0:
             doubt(
                 f"drops {extra} of {steps} singular values that the data determines, because they "
@@ -76,16 +77,16 @@ def _default_rank(a: Array, values: Array) -> Any:
     return rank[()]
 
 
-def _rank_of_data(a: Array) -> Any:
-    """How many singular values stand out from the entries' rounding errors, in the best scaling."""
+def _rank_of_data(a: Array, scaled_along: list[Any]) -> Any:
+    """How many singular values stand out from the entries' rounding errors."""
     limits, x = info(a), exact(a)
     # Each entry is uncertain by its spacing.
     noise = np.where(x == 0, 0, np.maximum(limits.eps * abs(x), limits.smallest_subnormal))
-    for axis in (COLUMNS, ROWS):
+    for axis in scaled_along:
         exponents = exponents_of(x, axis)
         x, noise = np.ldexp(x, -exponents), np.ldexp(noise, -exponents)
     # Independent errors have about the 2-norm of their longest row and column together.
-    reach = np.minimum(2 * sum(size(noise, axis).max(-1) for axis in (COLUMNS, ROWS)), size(noise))
+    reach = np.minimum(sum(size(noise, axis).max(-1) for axis in (COLUMNS, ROWS)), size(noise))
     values = decompose(x, vectors=False).values()
     floor = max(a.shape[-2:]) * _FLOAT64_ERROR * values[..., :1]
     return (values > np.maximum(reach[..., None], floor)).sum(-1)

@@ -68,7 +68,7 @@ def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
     is enough for orthogonal transformations of data whose norm is under 2**top.
     """
     spec, room = format_of("like", like), 1
-    most = max(spec.emax - spec.emin // 2, 2)
+    most = max(spec.emax - spec.emin, 2)
     while room < most:
         try:
             return attempt(spec.emax - room)
@@ -91,7 +91,14 @@ def as_given_if_possible(
         with np.errstate(under="raise" if fears_underflow else "ignore"):
             return plain()
     except FloatingPointError:
+        if not fears_underflow:
+            return rescaled()
+    try:
         return rescaled()
+    except FloatingPointError:
+        # Subnormal input can be lower than any scaling would put it.
+        with np.errstate(under="ignore"):
+            return plain()
 
 
 def solve_in_range(

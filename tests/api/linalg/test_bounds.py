@@ -68,6 +68,18 @@ def test_within_the_bound_or_not_silent(name, dtype, shape, kind, height, seed):
     check(name, dtype, shape, kind, height, seed)
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        ("solve_triangular", lp.fp16, (4, 451), "graded", -1, 4),
+        ("svd", lp.float6_e3m2fn, (12, 12), "constant", 0, 0),
+    ],
+    ids=["a subnormal triangle", "an error of rank one"],
+)
+def test_rare_problems(problem):
+    check(*problem)
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("name", MEASURES)
 @for_many_problems(1000)

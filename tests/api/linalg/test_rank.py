@@ -59,3 +59,11 @@ def test_vectors_and_a_tolerance_for_each_matrix(rng):
         linalg.matrix_rank(a, tol=[1, 2])
     with pytest.raises(ValueError, match="must be finite"):
         linalg.pinv(a, rtol=np.nan)
+
+
+def test_standardised_measurements_warn_of_what_the_cutoff_drops():
+    features, labels = pytest.importorskip("sklearn.datasets").load_breast_cancer(return_X_y=True)
+    standard = (features - features.mean(0)) / features.std(0)
+    a = np.column_stack([standard, np.ones(len(labels))]).astype(lp.bfloat16)
+    with pytest.warns(linalg.LinAlgWarning, match="that the data determines"):
+        linalg.lstsq(a, labels)

@@ -120,6 +120,7 @@ CONVERSIONS = [
     ("np.linalg.norm(a)", "lp.linalg.norm(a)"),
     ("scipy.linalg.solve(m, a, check_finite=False)", "lp.linalg.solve(m, a)"),
     ("scipy.linalg.cholesky(m)", "lp.linalg.cholesky(m, upper=True)"),
+    ("scipy.linalg.eigh(m, m)[0]", "lp.linalg.eigh(m, b=m)[0]"),
     ("scipy.linalg.expm(m)", "lp.linalg.expm(m)"),
     ("scipy.special.gamma(3.5)", "scipy.special.gamma(3.5).astype(T)"),
 ]
@@ -213,7 +214,7 @@ def test_updates_in_place_reach_the_same_array():
         "1 * np.linalg.eigvals(m).real",
         "np.roots(a)[:0].real + np.fft.irfft(np.fft.rfft(a))[:0]",
         "np.polynomial.Polynomial.fit(a, a, 1)(a)",
-        "scipy.linalg.eigh(m, m)[0]",
+        "scipy.linalg.solve_toeplitz(m[0], a)",
         "scipy.special.erf(a)",
         "scipy.fft.dct(a)",
         "scipy.ndimage.map_coordinates(m, [a / 2, a / 2], float, 1)",
