@@ -18,6 +18,7 @@ SECTIONS = {
     "overheads": ("overheads", "run"),
     "watching": ("watching", "run"),
     "linalg": ("algebra", "run"),
+    "complex": ("twins", "run"),
 }
 
 

@@ -24,6 +24,19 @@ def listed(heading):
     return set(re.findall(r"`np\.([\w.*]+)`", " ".join(cells)))
 
 
+def unlisted(findings, finding, patterns):
+    return {
+        name: found
+        for name, found in findings.items()
+        if finding in found and not any(fnmatchcase(name, x) for x in patterns)
+    }
+
+
+def unused(findings, finding, patterns):
+    names = [name for name, found in findings.items() if finding in found]
+    return {x for x in patterns if not any(fnmatchcase(name, x) for name in names)}
+
+
 @pytest.mark.parametrize(
     "dtype",
     [
@@ -41,10 +54,34 @@ def test_the_page_lists_every_difference_and_no_other(dtype):
         ("wider", "Returns a wider type"),
         ("hidden", "Works wide inside"),
     ]:
-        names = {name for name, found in findings.items() if finding in found}
-        patterns = listed(heading)
-        assert {x: findings[x] for x in names if not any(fnmatchcase(x, p) for p in patterns)} == {}
-        assert {p for p in patterns if not any(fnmatchcase(x, p) for x in names)} == set()
+        assert unlisted(findings, finding, listed(heading)) == {}
+        assert unused(findings, finding, listed(heading)) == set()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["bfloat16_sr", *(pytest.param(x, marks=pytest.mark.exhaustive) for x in ("fp16", "tf32"))],
+)
+def test_twins_differ_from_complex64_only_as_the_page_says(name):
+    findings, own = sweep(lp.complex_type(name)), listed("Raises for complex twins")
+    assert len(findings) > 550
+    for finding, patterns in [
+        ("differs", set()),
+        ("raises", listed("Raises") | own),
+        ("wider", listed("Returns a wider type") - {"fft.*"}),
+        ("hidden", listed("Works wide inside") - {"fft.*"}),
+    ]:
+        assert unlisted(findings, finding, patterns) == {}
+    assert unused(findings, "raises", own) == set()
+
+
+def test_what_drops_a_twins_imaginary_part_warns():
+    z = np.array([[1, 1j], [0, 1]], lp.complex_type("bfloat16"))
+    for call in (lambda: np.poly(z[0]), lambda: scipy.linalg.inv(z)):
+        with pytest.warns() as caught:
+            call()
+        assert np.exceptions.ComplexWarning in {x.category for x in caught}
+    assert np.real_if_close(z / 2).dtype == lp.bfloat16
 
 
 @pytest.mark.parametrize(

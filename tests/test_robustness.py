@@ -31,22 +31,42 @@ def exercise(dtype, number):
             failing()
 
 
-def test_a_million_operations_leak_nothing():
-    types, number = (lp.bfloat16, lp.bfloat16_sr), 1.25
-    watched = [number, *types, *map(np.dtype, types), *(type(np.dtype(x)) for x in types)]
-    watched += [type(np.dtype("f")), type(np.dtype("d"))]
+def exercise_twin(twin, number):
+    z, a = twin(number, 1), np.array([1j, 2.5, number], twin)
+    (z + z, z * number, 2j - z, z / 3, abs(z), z == z, z.imag, hash(z), complex(z), repr(z))
+    (a * a, a * 0.1j, a == np.arange(3), np.exp(a), a @ a, np.vdot(a, a), a.sum(), a.imag)
+    (np.correlate(a, [1j]), a.astype(complex), np.sort(a), a[:1].astype(str).astype(twin))
+    a.real = abs(a + lp.float_type(z.real, precision=11)(1))
+    for failing in (lambda: twin("x"), lambda: np.floor(a), lambda: np.vdot(a, a[1:])):
+        with pytest.raises((TypeError, ValueError)):
+            failing()
 
-    def run(rounds):
-        for _ in range(rounds):
+
+@pytest.mark.parametrize("rounds", [1500, pytest.param(12_500, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize(
+    ("make", "operate"), [(lp.float_type, exercise), (lp.complex_type, exercise_twin)]
+)
+def test_operations_leak_nothing(make, operate, rounds):
+    types, number = (make("bfloat16"), make("bfloat16_sr")), 1.25
+    watched = [number, *types, *map(np.dtype, types), *(type(np.dtype(x)) for x in types)]
+    watched += [
+        type(np.dtype("f")),
+        type(np.dtype("d")),
+        type(np.dtype("D")),
+        np.dtype(lp.bfloat16),
+    ]
+
+    def run(count):
+        for _ in range(count):
             for dtype in types:
-                exercise(dtype, number)
+                operate(dtype, number)
         gc.collect()
         clear_python_caches()
         return [sys.getrefcount(x) for x in watched], sys.getallocatedblocks()
 
     run(50)
     references, blocks = run(1)
-    after, blocks_after = run(12_500)
+    after, blocks_after = run(rounds)
     assert after == references
     assert blocks_after - blocks < 500
 

@@ -16,6 +16,7 @@ from contextvars import ContextVar
 import numpy as np
 
 include "chop.pxi"
+include "complex_numbers.pxi"
 include "linalg.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
@@ -25,7 +26,10 @@ include "watch.pxi"
 
 cdef c.lp_python_hooks hooks
 hooks.find_site = find_site
+hooks.find_twin = find_twin
 hooks.read_object = read_object
+hooks.split_object = split_object
+hooks.write_complex = write_complex
 hooks.write_text = write_text
 hooks.read_matmul_mode = read_matmul_mode
 c.lp_initialize(
@@ -66,7 +70,7 @@ def make_type(tuple options, str class_name, str stored_name, str dtype_name, st
 
 
 def add_foreign_casts(ours, foreign, tuple options):
-    """Declares casts with another package's dtype, whose layout `options` describes."""
+    """Declares casts with another package's dtype, whose items or parts `options` describes."""
     cdef c.lp_format format = unpack(options)
     c.lp_add_foreign_casts(<c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, &format)
 

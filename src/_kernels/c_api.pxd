@@ -52,18 +52,34 @@ cdef extern from "numpy/setup.h":
     ctypedef struct PyArray_Descr:
         pass
     const lp_format *lp_format_of(const PyArray_Descr *descr)
+    PyArray_Descr *lp_part_of_descr(PyArray_Descr *descr)
 
     ctypedef struct NpyAuxData:
         pass
     ctypedef struct lp_python_hooks:
         int (*find_site)(PyObject *, PyObject *, NpyAuxData **) except -1
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
+        object (*split_object)(PyObject *)
+        object (*write_complex)(PyObject *, PyObject *)
+        object (*find_twin)(PyObject *)
         object (*write_text)(const lp_format *, double)
         int (*read_matmul_mode)(PyObject *, lp_accumulation *, lp_model *) except -1
     int lp_initialize(lp_python_hooks hooks, dict methods, unsigned long main_thread) except -1
     object lp_make_type(
         const lp_format *options, str class_name, str stored_name, str dtype_name, str expression
     )
+    object lp_make_twin(
+        PyArray_Descr *real, str class_name, str stored_name, str dtype_name, str expression
+    )
+
+
+cdef extern from "numpy/complex_parts.h":
+    int lp_hook_parts() except -1
+
+
+cdef extern from "numpy/complex_hooks.h":
+    void lp_hook_conjugates(vdot, correlate)
+    void lp_hook_python_complex()
 
 
 cdef extern from "simd/product.h" nogil:
@@ -76,7 +92,7 @@ cdef extern from "simd/product.h" nogil:
     ctypedef struct lp_product_job:
         size_t batch, m, k, n
         lp_matrices a, b, c, out
-        bint interruptible
+        bint interruptible, is_complex
         void *counts
     void lp_set_thread_limit(int threads)
     int lp_thread_limit()

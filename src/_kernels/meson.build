@@ -12,6 +12,7 @@ endif
 vector_sources = files(
   'simd/vector/chop.c',
   'simd/vector/counts.c',
+  'simd/vector/desk.c',
   'simd/vector/kernels.c',
   'simd/vector/map.c',
   'simd/vector/product.c',
@@ -24,7 +25,7 @@ vector_sources = files(
 )
 
 sources_by_lane = {
-  '32': files('simd/vector/direct.c', 'simd/vector/table.c'),
+  '32': files('simd/vector/direct.c', 'simd/vector/direct_pairs.c', 'simd/vector/table.c'),
   '64': files('simd/vector/grid.c', 'simd/vector/grid_plain.c', 'simd/vector/tiles_hardware.c'),
 }
 
@@ -46,6 +47,8 @@ kernels = declare_dependency(
   sources: files(
     'arith/algebraic.c',
     'arith/chop.c',
+    'arith/complex_algebraic.c',
+    'arith/complex_elementary.c',
     'arith/counts.c',
     'arith/elementary.c',
     'arith/encoding.c',
@@ -62,6 +65,11 @@ kernels = declare_dependency(
     'linalg/routines.c',
     'linalg/sweeps.c',
     'simd/chop.c',
+    'simd/complex_formulas.c',
+    'simd/complex_map.c',
+    'simd/complex_moduli.c',
+    'simd/complex_product.c',
+    'simd/desk.c',
     'simd/dispatch.c',
     'simd/map.c',
     'simd/product.c',
@@ -95,6 +103,12 @@ python.extension_module(
     'numpy/builtin_items.c',
     'numpy/casts.c',
     'numpy/comparands.c',
+    'numpy/complex_array_functions.c',
+    'numpy/complex_hooks.c',
+    'numpy/complex_loops.c',
+    'numpy/complex_parts.c',
+    'numpy/complex_scalar.c',
+    'numpy/complex_table.c',
     'numpy/dtype.c',
     'numpy/elementwise_loops.c',
     'numpy/elision.c',

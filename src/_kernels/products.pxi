@@ -4,8 +4,14 @@
 matmul_mode = ContextVar("lowprec.matmul_mode", default=None)
 
 
+cdef const c.lp_format *part_format_of(dtype) except NULL:
+    if isinstance(dtype, np.dtype):
+        dtype = <object>c.lp_part_of_descr(<c.PyArray_Descr *>dtype)
+    return format_of(dtype)
+
+
 cdef int describe(how, c.lp_accumulation *accumulation, c.lp_model *model) except -1:
-    accumulation.format = format_of(how.dtype)
+    accumulation.format = part_format_of(how.dtype)
     accumulation.model = model
     accumulation.run_length = how.run_length
     model.unit = how.unit
@@ -30,7 +36,7 @@ cdef int read_matmul_mode(
 
 cdef c.lp_matrices matrices(array) except *:
     cdef c.lp_matrices stack
-    stack.format = format_of(array.dtype)
+    stack.format = part_format_of(array.dtype)
     stack.data = c.PyArray_BYTES(<c.PyArrayObject *>array)
     stack.batch_stride, stack.row_stride, stack.column_stride = array.strides
     return stack
@@ -44,6 +50,8 @@ def multiply(a, b, start, out, how):
     cdef c.lp_outcome outcome
     cdef unsigned flags = 0
     describe(how, &accumulation, &model)
+    memset(&job, 0, sizeof(job))
+    job.is_complex = out.dtype.kind == "c"
     job.batch, job.m, job.n = out.shape
     job.k = a.shape[2]
     job.a, job.b, job.out = matrices(a), matrices(b), matrices(out)
@@ -51,7 +59,6 @@ def multiply(a, b, start, out, how):
     if start is None:
         job.c.data = NULL
     job.interruptible = True
-    job.counts = NULL
     cdef c.NpyAuxData *site = NULL
     for dtype in (out.dtype, a.dtype):
         if site == NULL and c.lp_type_of_descr(<c.PyArray_Descr *>dtype):

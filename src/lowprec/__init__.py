@@ -38,9 +38,10 @@ from lowprec._dtypes.presets import (
 )
 from lowprec._dtypes.random import seed, seeded
 from lowprec._dtypes.storage import load
-from lowprec._dtypes.types import TypeInfo, float_type, info
+from lowprec._dtypes.types import TypeInfo, complex_type, float_type, info
 from lowprec._interop.patch import patch_numpy
 from lowprec._operations.chop import Chop, chop
+from lowprec._operations.derivatives import complex_step
 from lowprec._operations.einsum import einsum
 from lowprec._operations.faults import flip_bits
 from lowprec._operations.hardware import BlockFMA
@@ -62,7 +63,10 @@ __all__ = [
     "bfloat16_sr",
     "chop",
     "compare",
+    "complex_step",
+    "complex_type",
     "einsum",
+    "fft",
     "flip_bits",
     "float4_e2m1fn",
     "float6_e2m3fn",
@@ -120,7 +124,7 @@ def load_ipython_extension(shell: object) -> None:
 
 
 if _TYPE_CHECKING:
-    from lowprec import gallery, linalg
+    from lowprec import fft, gallery, linalg
     from lowprec._programs.compare import Comparison, Trial, compare
     from lowprec._programs.escapes import EscapeError
     from lowprec._programs.policy import native
@@ -140,12 +144,14 @@ else:
 
     def __getattr__(name: str) -> object:
         # These load on first use, which keeps the import short.
-        if name in ("gallery", "linalg"):
+        if name in ("fft", "gallery", "linalg"):
             return _import_module(f"lowprec.{name}")
         if name in _IN_PROGRAMS:
             return getattr(_import_module(f"lowprec._programs.{_IN_PROGRAMS[name]}"), name)
-        # A pickle names a custom type as an attribute of this module.
-        spec = _formats.parse_stored_name(name)
+        # A pickle names a custom type, or a twin, as an attribute of this module.
+        part = name.removesuffix(_formats.COMPLEX_SUFFIX)
+        spec = _formats.PRESETS.get(part) or _formats.parse_stored_name(part)
         if spec is None:
             raise AttributeError(f"module 'lowprec' has no attribute {name!r}")
-        return _registry.type_for(spec)
+        real = _registry.type_for(spec)
+        return real if part == name else _registry.twin_for(real)

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import dtype_of, twin
+from lowprec._dtypes.registry import as_ours, dtype_of
 
 __all__ = ["circulant", "hilbert", "invhilbert", "kahan", "lotkin", "orthogonal", "randsvd"]
 
 
 def _rounded(values: Any, dtype: Any) -> NDArray[Any]:
     wanted = dtype_of("dtype", np.float64 if dtype is float else dtype)
-    return np.array(values, twin(wanted)).view(wanted)
+    return np.array(values, as_ours(wanted)).view(wanted)
 
 
 def _indices(n: int) -> NDArray[np.intp]:

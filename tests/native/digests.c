@@ -8,6 +8,7 @@
 #include "arith/random.h"
 #include "arith/round.h"
 #include "simd/chop.h"
+#include "simd/complex_map.h"
 #include "simd/dispatch.h"
 #include "simd/map.h"
 #include "simd/product.h"
@@ -92,6 +93,30 @@ static void check_products(const lp_format *format) {
                  &(lp_model){unit, 4, lp_float32, format->emin, 24, -132});
 }
 
+static void check_complex(const lp_format *format) {
+    const ptrdiff_t part = format->bytes, pair = 2 * part;
+    for (lp_formula formula = LP_COMPLEX_ADD; formula <= LP_COMPLEX_CONJUGATE; formula++)
+        absorb(lp_map_complex(&(lp_complex_job){
+            formula,
+            format,
+            {{format, (char *)operands[0], pair}, {format, (char *)operands[1], pair}},
+            {format, (char *)results, pair},
+            COUNT / 2,
+            -3,
+            NULL}));
+    const lp_product_job job = {.batch = 1,
+                                .m = M / 2,
+                                .k = K / 2,
+                                .n = N,
+                                .a = {format, (char *)operands[0], 0, K / 2 * pair, pair},
+                                .b = {format, (char *)operands[1], 0, N * pair, pair},
+                                .out = {format, (char *)results, 0, N * pair, pair},
+                                .is_complex = true};
+    unsigned flags = 0;
+    lp_multiply_matrices(&job, NULL, &flags);
+    absorb(flags);
+}
+
 static void check_table(const lp_format *format) {
     _Atomic(uint32_t *) table = NULL;
     const lp_run in = run_of(format, operands[0]), out = run_of(format, results);
@@ -135,6 +160,7 @@ int main(void) {
                     lp_format_complete(&format);
                     fill(&format, rarity);
                     check_products(&format);
+                    check_complex(&format);
                     check_table(&format);
                     check_elementwise(&format);
                 }

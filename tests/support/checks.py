@@ -14,7 +14,7 @@ import pytest
 import lowprec as lp
 from lowprec import _core
 
-from support.samples import codes
+from support.samples import codes, parts
 
 ROOT = Path(__file__).parents[2]
 VECTOR_LEVELS = _core.simd_levels()[1:]
@@ -22,12 +22,12 @@ VECTOR_LEVELS = _core.simd_levels()[1:]
 
 def assert_same(actual, expected, *operands):
     """Equal values and signs of zero. Any NaN matches any NaN."""
-    actual, expected = (np.asarray(x).astype(np.float64) for x in (actual, expected))
+    actual, expected = (parts(x).astype(np.float64) for x in (actual, expected))
     assert actual.shape == expected.shape
     wrong = (codes(actual) != codes(expected)) & ~(np.isnan(actual) & np.isnan(expected))
     if wrong.any():
         at = np.flatnonzero(wrong)[0]
-        inputs = [float(np.asarray(x).flat[at]).hex() for x in operands]
+        inputs = [np.asarray(x).flat[at % np.size(x)] for x in operands]
         pytest.fail(
             f"{wrong.sum()} of {wrong.size} differ; at {at}, {inputs} gave "
             f"{actual.flat[at].hex()}, not {expected.flat[at].hex()}"

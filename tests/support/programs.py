@@ -14,7 +14,7 @@ from lowprec._programs.runner.importer import compiled
 def run_in(dtype, source, *, all_floats=False, **names):
     """Returns the program's globals."""
     names = {"np": np, "lp": lp, RUNTIME: runtime, "__name__": __name__, **names}
-    with lp.patch_numpy(), applied(Policy(np.dtype(dtype), all_floats)):
+    with lp.patch_numpy(fft=True), applied(Policy(np.dtype(dtype), all_floats)):
         exec(compiled(textwrap.dedent(source).encode(), "<program>"), names)
     return names
 

@@ -18,8 +18,21 @@ SMALL = [x for x in PRESETS if np.dtype(x).itemsize == 1 and not x.__name__.ends
 
 
 def codes(array):
-    array = np.asarray(array)
+    array = parts(array)
     return array.view(f"u{array.itemsize}")
+
+
+def parts(array):
+    """Complex numbers gain a first axis for their two parts."""
+    array = np.asarray(array)
+    return np.stack([array.real, array.imag]) if array.dtype.kind == "c" else array
+
+
+def joined(real, imag):
+    """In the twin of their type, bit for bit."""
+    z = np.empty(np.shape(real), lp.complex_type(real))
+    z.real, z.imag = real, imag
+    return z
 
 
 def every_value(dtype):
@@ -76,6 +89,14 @@ def hard_operands(rng, dtype, operands, count):
     return arrays
 
 
+def hard_complex(rng, dtype, count):
+    return joined(*hard_operands(rng, dtype, 2, count))
+
+
+def normal_complex(rng, dtype, *shape):
+    return joined(*rng.standard_normal((2, *shape)).astype(dtype))
+
+
 def _random_options(index):
     """Any format, with weight on the limits between the kernels."""
     pick = random.Random(index)
@@ -102,6 +123,14 @@ _POOL = [_random_options(index) for index in range(300)]
 def types(modes=MODES):
     options = st.sampled_from([x for x in _POOL if x["rounding"] in modes])
     return options.map(lambda x: lp.float_type(**x))
+
+
+def twin_parts(modes=MODES):
+    """Fewer, since each needs room for a twin too."""
+    options = st.sampled_from([x for x in _POOL[:60] if x["rounding"] in modes])
+    return options.map(lambda x: lp.float_type(**x)) | st.sampled_from(
+        [x for x in PRESETS if lp.info(x).rounding in modes]
+    )
 
 
 seeds = st.integers(0, 2**32)

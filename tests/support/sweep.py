@@ -1,6 +1,7 @@
-"""Calls NumPy's public functions on float16 and on a lowprec type, and compares the results."""
+"""Calls NumPy's public functions on float16 or complex64 and on our counterpart, and compares."""
 
 import contextlib
+import functools
 import io
 import numbers
 import warnings
@@ -9,7 +10,7 @@ import numpy as np
 
 import lowprec as lp
 
-# Each function is called with every one of these that works for float16.
+# Each function is called with every one of these that works for NumPy's type.
 ARGUMENTS = [
     *("v", "M", "s", "v, w", "M, M", "M, u", "M, 1", "v, 2", "v, 0.5", "s, s", "[v, w]", "[M, M]"),
     *("v, w, w", "v, 1, w", "v, [0, 2]", "v, [0, 2], s", "v, v > 1, s", "v > 1, v, w", "v > 1, v"),
@@ -56,6 +57,10 @@ SPECIAL_ARGUMENTS = {
     "ndarray.argpartition": ["u, 1"],
     "broadcast_to": ["v, (2, 6)"],
     "roots": ["u"],
+    "polydiv": ["v, np.ones(2, T)", "v, 2"],
+    "ma.arctanh": ["u / 4", "s"],
+    "fft.fftn": ["v", "M", "cube"],
+    "unique_values": ["np.ones_like(v)"],
     "ma.argsort": ["u", "M, 1", "masked"],
     "searchsorted": ["np.sort(v), w"],
     "ndarray.searchsorted": ["np.sort(v), w"],
@@ -87,31 +92,57 @@ def public_functions():
                 yield prefix + name, function
 
 
-def call(function, arguments, dtype):
-    """The result and the operands, which some functions change. All are small and exact."""
+@functools.cache
+def operands_in(dtype):
+    """All are small and exact."""
     operands = {
         "v": np.array([1.5, 0.5, 3, 2, 0.5, 1], dtype),
         "w": np.array([2, 1, 0.5, 4, 1.5, 3], dtype),
         "u": np.array([1, 2, 0.5], dtype),
         "M": np.array([[4, 1, 0.5], [1, 3, 1], [0.5, 1, 2]], dtype),
         "cube": (np.arange(8) / 2).astype(dtype).reshape(2, 2, 2),
-        "s": dtype(1.5),
+        "s": np.array(1.5, dtype),
         "masked": np.ma.array([0.5, 4, 2], dtype, mask=[0, 1, 0]),
+    }
+    for x in operands.values() if np.dtype(dtype).kind == "c" else ():
+        x.imag[...] = np.resize([1, -0.5, 2, 0, -1], x.shape)
+    return operands | {"s": operands["s"][()]}
+
+
+@functools.cache
+def compiled(arguments):
+    return compile(f"f({arguments})", "<sweep>", "eval")
+
+
+def call(function, arguments, dtype):
+    """The result and the operands, which some functions change."""
+    code = compiled(arguments)
+    operands = {
+        name: x.copy()
+        for name, x in operands_in(dtype).items()
+        if name in (*code.co_names, "v", "M")
     }
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
-        result = eval(f"f({arguments})", {"f": function, "np": np, "T": dtype, **operands})
+        result = eval(code, {"f": function, "np": np, "T": dtype, **operands})
     return [result, operands["v"], operands["M"]]
 
 
+def counterparts(dtype):
+    """NumPy's types, and those of ours that should stand in their places."""
+    if np.dtype(dtype).kind == "f":
+        return {np.float16: dtype}
+    return {np.complex64: dtype, np.float32: type(dtype(0).real)}
+
+
 def difference(ours, theirs, dtype):
-    """None, or how our result departs from float16's."""
+    """None, or how our result departs from NumPy's."""
     if isinstance(theirs, list | tuple):
         if len(ours) != len(theirs):
             return "differs"
         return next(filter(None, map(difference, ours, theirs, [dtype] * len(ours))), None)
     if isinstance(theirs, np.dtype | type):
-        expected = dtype if theirs == np.float16 else theirs
+        expected = counterparts(dtype).get(getattr(theirs, "type", theirs), theirs)
         return None if ours == expected else "differs"
     if not isinstance(theirs, np.ndarray | np.generic | numbers.Number):
         return None
@@ -120,13 +151,16 @@ def difference(ours, theirs, dtype):
     ours, theirs = (np.asarray(np.ma.filled(x, 0) if np.ma.isMA(x) else x) for x in (ours, theirs))
     if theirs.dtype.kind not in "biufc":
         return None
-    if ours.dtype != (dtype if theirs.dtype == np.float16 else theirs.dtype):
-        return "wider" if ours.dtype.kind in "fc" and ours.dtype != dtype else "differs"
+    if ours.dtype != counterparts(dtype).get(theirs.dtype.type, theirs.dtype):
+        return "wider" if is_wide(ours) else "differs"
     tolerance = 8 * max(lp.info(dtype).eps, 2**-10)
     ours, theirs = ours.astype(complex), theirs.astype(complex)
     finite = np.isfinite(theirs) | np.isnan(theirs)  # float16 overflows early
-    close = ours.shape == theirs.shape and np.allclose(
-        ours[finite], theirs[finite], rtol=tolerance, atol=tolerance, equal_nan=True
+    close = np.array_equal(ours, theirs) or (
+        ours.shape == theirs.shape
+        and np.allclose(
+            ours[finite], theirs[finite], rtol=tolerance, atol=tolerance, equal_nan=True
+        )
     )
     return None if close else "differs"
 
@@ -156,7 +190,7 @@ def sweep(dtype):
             if hides_wide_work(function, arguments, dtype):
                 findings.setdefault(name, {}).setdefault("hidden", arguments)
             try:
-                theirs = call(function, arguments, np.float16)
+                theirs = call(function, arguments, next(iter(counterparts(dtype))))
             except Exception:
                 with contextlib.suppress(Exception):
                     if is_wide(call(function, arguments, dtype)):
@@ -167,7 +201,11 @@ def sweep(dtype):
             except Exception as error:
                 finding, arguments = "raises", f"{arguments}: {error}"
             # Stacking the elements of a masked array meets np.ma.masked, which is a float64.
-            if finding is None and is_wide(theirs) and not name.endswith("stack"):
+            if (
+                finding is None
+                and is_wide(call(function, arguments, dtype))
+                and not name.endswith("stack")
+            ):
                 finding = "wider"
             findings.setdefault(name, {}).setdefault(finding, arguments)
     return findings

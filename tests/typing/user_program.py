@@ -21,3 +21,6 @@ assert_type(np.dtype(lp.tf32), np.dtype[lp.tf32])
 custom: NDArray[np.floating] = ones.astype(lp.float_type(precision=5, emax=7))
 with lp.seeded(0), lp.patch_numpy():
     total: float = float(lp.sum(ones)) + lp.info(lp.fp16).eps + float(lp.linalg.norm(ones))
+twin: NDArray[np.complexfloating] = ones.astype(lp.complex_type(lp.bfloat16))
+lp.fft.ifft(twin, norm="ortho")
+lp.complex_step(np.exp, ones)

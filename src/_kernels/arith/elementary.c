@@ -15,10 +15,6 @@ static const double LN2 = 0.6931471805599453;
 
 static bool is_small(lp_number x) { return x.kind == LP_FINITE && x.exponent < SMALL_EXPONENT; }
 
-/* Stand-ins for finite, nonzero results that float64 cannot hold. */
-static lp_number huge(bool negative) { return lp_scaled(negative, 1, 5000); }
-static lp_number tiny(bool negative) { return lp_scaled(negative, 1, -5000); }
-
 /* head + term * factor */
 static lp_number corrected(lp_number head, lp_number term, double factor, lp_context *context) {
     return lp_exact_sum(head, lp_exact_product(term, lp_from_double(factor), context), context);
@@ -39,7 +35,7 @@ static lp_number from_growing(double (*function)(double), lp_number x) {
     if (x.kind == LP_NAN)
         return lp_nan();
     const lp_number y = lp_from_double(function(lp_to_double(x)));
-    return y.kind == LP_INFINITE && x.kind == LP_FINITE ? huge(y.negative) : y;
+    return y.kind == LP_INFINITE && x.kind == LP_FINITE ? lp_huge(y.negative) : y;
 }
 
 /* x + cubic * x**3, for small x */
@@ -220,7 +216,7 @@ lp_number lp_power(const lp_number x[], lp_context *context) {
     if (x[0].kind != LP_FINITE || x[1].kind != LP_FINITE)
         return y;
     if (y.kind != LP_FINITE)
-        return y.kind == LP_ZERO ? tiny(y.negative) : huge(y.negative);
+        return y.kind == LP_ZERO ? lp_tiny(y.negative) : lp_huge(y.negative);
     if (base > 0 && is_small(x[1])) {
         const double logarithm = log(base);
         if (is_small(lp_exact_product(x[1], lp_from_double(logarithm), context)))

@@ -10,6 +10,10 @@
 
 #include "arith/operations.h"
 
+/* Stand-ins for finite, nonzero results that float64 cannot hold. */
+LP_INLINE lp_number lp_huge(bool negative) { return lp_scaled(negative, 1, 5000); }
+LP_INLINE lp_number lp_tiny(bool negative) { return lp_scaled(negative, 1, -5000); }
+
 lp_function lp_exp, lp_exp2, lp_expm1, lp_log, lp_log2, lp_log10, lp_log1p, lp_cbrt;
 lp_function lp_sin, lp_cos, lp_tan, lp_arcsin, lp_arccos, lp_arctan;
 lp_function lp_sinh, lp_cosh, lp_tanh, lp_arcsinh, lp_arccosh, lp_arctanh;

@@ -35,3 +35,14 @@ void lp_swap_items(int bytes, char *items, intptr_t stride, size_t count) {
         lp_store(bytes, item, __builtin_bswap64(lp_load(bytes, item)) >> (64 - 8 * bytes));
     }
 }
+
+void lp_copy_pairs(int bytes, char *to, intptr_t to_stride, const char *from, intptr_t from_stride,
+                   size_t count, bool swaps) {
+    if (from && bytes < 8)
+        lp_copy_items(2 * bytes, to, to_stride, from, from_stride, count);
+    else if (from)
+        for (intptr_t i = 0; i < (intptr_t)count; i++)
+            memmove(to + i * to_stride, from + i * from_stride, 16);
+    for (int part = 0; swaps && part < 2; part++)
+        lp_swap_items(bytes, to + part * bytes, to_stride, count);
+}

@@ -66,3 +66,7 @@ void lp_copy_items(int bytes, char *to, intptr_t to_stride, const char *from, in
 
 /* Reverses the bytes of each item in place. */
 void lp_swap_items(int bytes, char *items, intptr_t stride, size_t count);
+
+/* Copies complex items whose parts have this size, unless `from` is NULL. Then it may swap them. */
+void lp_copy_pairs(int bytes, char *to, intptr_t to_stride, const char *from, intptr_t from_stride,
+                   size_t count, bool swaps);

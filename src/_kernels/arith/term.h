@@ -28,3 +28,16 @@ static inline lp_number lp_add_term(lp_unit unit, const lp_format *format, lp_nu
     const lp_number product = lp_step_of_term(LP_MULTIPLY, format, x, draws.product, flags, counts);
     return lp_step_of_term(LP_ADD, format, (lp_number[]){sum, product}, draws.sum, flags, counts);
 }
+
+/* sum + (a[0] * b[0] + a[1] * b[1]), or with a difference: one part of a complex term. */
+static inline lp_number lp_add_pair(lp_operation pairing, const lp_format *format,
+                                    const lp_number a[2], const lp_number b[2], lp_number sum,
+                                    const lp_term_draws draws[2], unsigned *flags,
+                                    lp_counts *counts) {
+    lp_number products[2];
+    for (int i = 0; i < 2; i++)
+        products[i] = lp_step_of_term(LP_MULTIPLY, format, (lp_number[]){a[i], b[i]},
+                                      draws[i].product, flags, counts);
+    const lp_number pair = lp_step_of_term(pairing, format, products, draws[0].sum, flags, counts);
+    return lp_step_of_term(LP_ADD, format, (lp_number[]){sum, pair}, draws[1].sum, flags, counts);
+}

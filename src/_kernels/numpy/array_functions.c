@@ -11,7 +11,7 @@
 #include "numpy/watch.h"
 
 static const lp_format *format_of_array(void *array) {
-    return lp_format_of(PyArray_DESCR((PyArrayObject *)array));
+    return lp_part_format_of(PyArray_DESCR((PyArrayObject *)array));
 }
 
 static PyObject *get_item(void *item, void *array) {
@@ -45,10 +45,14 @@ DEFINE_COPY_SWAP(8)
 
 static npy_bool is_nonzero(void *item, void *array) {
     const lp_format *format = format_of_array(array);
-    uint64_t code = lp_load(format->bytes, item);
-    if (PyArray_ISBYTESWAPPED((PyArrayObject *)array))
-        lp_swap_items(format->bytes, (char *)&code, 0, 1);
-    return lp_decode(format, code).kind != LP_ZERO;
+    for (int part = 0; part < PyArray_ITEMSIZE((PyArrayObject *)array); part += format->bytes) {
+        uint64_t code = lp_load(format->bytes, (char *)item + part);
+        if (PyArray_ISBYTESWAPPED((PyArrayObject *)array))
+            lp_swap_items(format->bytes, (char *)&code, 0, 1);
+        if (lp_decode(format, code).kind != LP_ZERO)
+            return true;
+    }
+    return false;
 }
 
 static int compare(const void *a, const void *b, void *array) {
@@ -85,19 +89,25 @@ static int arg_min(void *items, npy_intp count, npy_intp *index, void *array) {
 }
 
 /* np.arange: continues the first two items, rounding each start + i * step once. */
+static void fill_run(lp_run items, size_t count) {
+    const lp_format *format = items.format;
+    lp_context context = {format, 0};
+    const lp_number start = lp_read(format, items.data);
+    const lp_number step =
+        lp_exact_sum(lp_read(format, lp_item(items, 1)), lp_negated(start), &context);
+    const uint64_t ticket = lp_ticket_for(format);
+    for (size_t i = 2; i < count; i++) {
+        const lp_number x[] = {lp_from_integer((int64_t)i), step, start};
+        lp_store(format->bytes, lp_item(items, i),
+                 lp_evaluate(LP_FMA, x, lp_element_draw(ticket, i), &context));
+    }
+}
+
 static int fill(void *data, npy_intp count, void *array) {
     const lp_format *format = format_of_array(array);
-    char *items = data;
-    lp_context context = {format, 0};
-    const lp_number start = lp_read(format, items);
-    const lp_number step =
-        lp_exact_sum(lp_read(format, items + format->bytes), lp_negated(start), &context);
-    const uint64_t ticket = lp_ticket_for(format);
-    for (npy_intp i = 2; i < count; i++) {
-        const lp_number x[] = {lp_from_integer(i), step, start};
-        lp_store(format->bytes, items + i * format->bytes,
-                 lp_evaluate(LP_FMA, x, lp_element_draw(ticket, (size_t)i), &context));
-    }
+    const npy_intp bytes = PyArray_ITEMSIZE((PyArrayObject *)array);
+    for (npy_intp part = 0; part < bytes; part += format->bytes)
+        fill_run((lp_run){format, (char *)data + part, bytes}, (size_t)count);
     return 0;
 }
 
@@ -130,7 +140,8 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
     } last;
     if (last.interrupted && exception_is_set())
         return;
-    const lp_format *format = &lp_types[type_index]->format;
+    const lp_type *type = lp_types[type_index];
+    const lp_format *format = lp_format_of_parts(type);
     const lp_product_job job = {
         .batch = 1,
         .m = 1,
@@ -142,10 +153,19 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
         .interruptible = out == last.next_out,
     };
     if (lp_watch_blocks ? out != last.next_out : last.site != NULL)
-        replace_site(lp_types[type_index], &last.site);
+        replace_site(type, &last.site);
     unsigned flags = 0;
-    last.next_out = out + format->bytes;
-    last.interrupted = lp_multiply_and_count(&job, NULL, &flags, last.site) != LP_DONE;
+    last.next_out = out + format->bytes * (type->part ? 2 : 1);
+    if (type->part) {
+        static _Thread_local size_t unchecked_terms;
+        flags = lp_complex_dot((lp_run){format, a, a_stride}, (lp_run){format, b, b_stride}, job.k,
+                               out, last.site);
+        const bool asks = job.interruptible && (unchecked_terms += job.k + 1) >> 18;
+        unchecked_terms *= !asks;
+        last.interrupted = asks && lp_is_interrupted();
+    } else {
+        last.interrupted = lp_multiply_and_count(&job, NULL, &flags, last.site) != LP_DONE;
+    }
     lp_raise_flags(flags);
 }
 
@@ -180,4 +200,6 @@ void lp_fill_array_functions(PyArray_ArrFuncs *functions, const lp_type *type, i
         .fromstr = lp_parse_prefix,
         .scanfunc = lp_scan_file,
     };
+    if (type->part)
+        lp_fill_complex_functions(functions, type->part->format.bytes);
 }

@@ -40,19 +40,9 @@ static lp_number read_long_double(const char *item) {
     return lp_scaled_wide(value < 0, (lp_uint128)high << 64 | low, exponent - 128);
 }
 
-static const lp_format *complex_part_format(int number) {
-    return number == NPY_CFLOAT ? &lp_float32 : number == NPY_CDOUBLE ? &lp_float64 : NULL;
-}
-
-static bool is_long_double(int number) {
-    return number == NPY_LONGDOUBLE || number == NPY_CLONGDOUBLE;
-}
-
 static lp_number read_builtin(int number, const char *item) {
-    if (is_long_double(number))
+    if (number == NPY_LONGDOUBLE)
         return read_long_double(item);
-    if (complex_part_format(number))
-        return lp_read(complex_part_format(number), item);
     if (number == NPY_BOOL)
         return lp_from_integer(*item != 0);
     const int64_t value = load_integer(integer_bytes(number), PyTypeNum_ISUNSIGNED(number), item);
@@ -63,11 +53,6 @@ static lp_number read_builtin(int number, const char *item) {
 lp_number lp_read_item(const PyArray_Descr *descr, const char *item) {
     const lp_format *format = lp_format_of(descr);
     return format ? lp_read(format, item) : read_builtin(descr->type_num, item);
-}
-
-bool lp_has_imaginary_part(const PyArray_Descr *descr, const char *item) {
-    return PyTypeNum_ISCOMPLEX(descr->type_num) &&
-           read_builtin(descr->type_num, item + PyDataType_ELSIZE(descr) / 2).kind != LP_ZERO;
 }
 
 /* Returns false unless float64 holds every value. */
@@ -101,16 +86,13 @@ static unsigned round_each(int number, lp_run from, lp_run to, size_t count, lp_
 
 unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count,
                                  lp_counts *counts) {
-    if ((from.format = complex_part_format(number)))
-        return lp_convert(from, to, count, counts);
-
     double values[CHUNK];
     const lp_run staged = {&lp_float64, (char *)values, sizeof *values};
     unsigned flags = 0;
     for (size_t done = 0; done < count; done += CHUNK) {
         const size_t items = LP_MIN(count - done, CHUNK);
         const lp_run source = lp_run_from(from, done), target = lp_run_from(to, done);
-        flags |= !is_long_double(number) && widen_integers(number, source, items, values)
+        flags |= number != NPY_LONGDOUBLE && widen_integers(number, source, items, values)
                      ? lp_convert(staged, target, items, counts)
                      : round_each(number, source, target, items, counts);
     }
@@ -136,12 +118,12 @@ static unsigned store_integers(int number, const double *values, lp_run to, size
     return flags;
 }
 
-static void store_long_doubles(int number, const double *values, lp_run to, size_t count) {
+static void store_long_doubles(const double *values, lp_run to, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        long double parts[2];
-        memset(parts, 0, sizeof parts);
-        parts[0] = values[i];
-        memcpy(lp_item(to, i), parts, sizeof *parts * (number == NPY_CLONGDOUBLE ? 2 : 1));
+        long double padded[1];
+        memset(padded, 0, sizeof padded);
+        padded[0] = values[i];
+        memcpy(lp_item(to, i), padded, sizeof padded);
     }
 }
 
@@ -152,11 +134,6 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
                                     .in = {from, {from.format, zero, 0}},
                                     .out = to,
                                     .count = count});
-    if ((to.format = complex_part_format(number))) {
-        const unsigned flags = lp_convert(from, to, count, NULL);
-        lp_copy_items(to.format->bytes, to.data + to.format->bytes, to.stride, zero, 0, count);
-        return flags;
-    }
 
     double values[CHUNK];
     unsigned flags = 0;
@@ -164,8 +141,8 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
         const size_t items = LP_MIN(count - done, CHUNK);
         lp_convert(lp_run_from(from, done), (lp_run){&lp_float64, (char *)values, sizeof *values},
                    items, NULL);
-        if (is_long_double(number))
-            store_long_doubles(number, values, lp_run_from(to, done), items);
+        if (number == NPY_LONGDOUBLE)
+            store_long_doubles(values, lp_run_from(to, done), items);
         else
             flags |= store_integers(number, values, lp_run_from(to, done), items);
     }

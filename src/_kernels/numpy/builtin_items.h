@@ -1,12 +1,11 @@
-/* NumPy's types that no lp_format describes: bool, integers, times, long double and complex. */
+/* NumPy's types that no lp_format describes: bool, integers, times and long double. */
 #pragma once
 
 #include "numpy/type.h"
 #include "simd/jobs.h"
 
-/* The exact value of a native item of any numeric type. Of a complex number, the real part. */
+/* The exact value of a native item of any real numeric type. */
 lp_number lp_read_item(const PyArray_Descr *descr, const char *item);
-bool lp_has_imaginary_part(const PyArray_Descr *descr, const char *item);
 
 /* Casts, in which the run of the builtin type has no format. They return the exceptions raised. */
 unsigned lp_convert_from_builtin(int type_number, lp_run from, lp_run to, size_t count,

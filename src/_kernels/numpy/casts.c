@@ -3,6 +3,7 @@
 #include "numpy/builtin_items.h"
 #include "numpy/elision.h"
 #include "numpy/exceptions.h"
+#include "numpy/objects.h"
 #include "numpy/promotion.h"
 #include "numpy/text.h"
 #include "numpy/watch.h"
@@ -26,23 +27,47 @@ static int copy_bits(PyArrayMethod_Context *context, char *const data[],
                      const npy_intp dimensions[], const npy_intp strides[],
                      NpyAuxData *aux LP_UNUSED) {
     PyArray_Descr *from = context->descriptors[0], *to = context->descriptors[1];
-    const int bytes = (int)PyDataType_ELSIZE(from);
-    lp_copy_items(bytes, data[1], strides[1], data[0], strides[0], (size_t)dimensions[0]);
-    if (PyDataType_ISNOTSWAPPED(from) != PyDataType_ISNOTSWAPPED(to))
-        lp_swap_items(bytes, data[1], strides[1], (size_t)dimensions[0]);
+    const int bytes = lp_part_format_of(from)->bytes;
+    const size_t count = (size_t)dimensions[0];
+    const bool swaps = PyDataType_ISNOTSWAPPED(from) != PyDataType_ISNOTSWAPPED(to);
+    if (lp_twin_of_descr(from)) {
+        lp_copy_pairs(bytes, data[1], strides[1], data[0], strides[0], count, swaps);
+        return 0;
+    }
+    lp_copy_items(bytes, data[1], strides[1], data[0], strides[0], count);
+    if (swaps)
+        lp_swap_items(bytes, data[1], strides[1], count);
     return 0;
 }
 
+/* One side of a cast. A real item has one part, and a complex one two. */
+typedef struct {
+    PyArray_Descr *descr; /* of a part */
+    lp_run run;           /* of the first parts */
+    int parts;
+} side;
+
+static side side_of(PyArray_Descr *descr, char *data, npy_intp stride) {
+    PyArray_Descr *part = lp_part_of_descr(descr);
+    return (side){part, {lp_format_of(part), data, stride}, part == descr ? 1 : 2};
+}
+
+static side imaginary_parts(side x) {
+    x.run.data += PyDataType_ELSIZE(x.descr);
+    return x;
+}
+
+static lp_number read_part(side x, size_t index, int part) {
+    return part < x.parts
+               ? lp_read_item(x.descr, lp_item((part ? imaginary_parts(x) : x).run, index))
+               : lp_special(LP_ZERO, false);
+}
+
 /* For casting="same_value". */
-static int check_unchanged(PyArray_Descr *const descrs[], char *const data[], npy_intp count,
-                           const npy_intp strides[]) {
-    for (npy_intp i = 0; i < count; i++) {
-        const char *item = data[0] + i * strides[0];
-        const lp_number before = lp_read_item(descrs[0], item);
-        const lp_number after = lp_read_item(descrs[1], data[1] + i * strides[1]);
-        const bool same =
-            before.kind == LP_NAN ? after.kind == LP_NAN : lp_compare(before, after) == LP_SAME;
-        if (!same || lp_has_imaginary_part(descrs[0], item)) {
+static int check_unchanged(PyArray_Descr *const descrs[], side from, side to, size_t count) {
+    for (size_t i = 0; i < 2 * count; i++) {
+        const lp_number before = read_part(from, i / 2, i % 2), after = read_part(to, i / 2, i % 2);
+        if (before.kind == LP_NAN ? after.kind != LP_NAN : lp_compare(before, after) != LP_SAME) {
             const PyGILState_STATE gil = PyGILState_Ensure();
             PyErr_Format(PyExc_ValueError,
                          "could not cast 'same_value' %S to %S: a value would change. Leave out "
@@ -55,55 +80,65 @@ static int check_unchanged(PyArray_Descr *const descrs[], char *const data[], np
     return 0;
 }
 
-typedef struct {
-    const PyArray_Descr *descr;
-    lp_run run;
-} source;
+static lp_number read_source(const void *from, size_t index) {
+    return read_part(*(const side *)from, index, 0);
+}
 
-static lp_number read_source(const void *data, size_t index) {
-    const source *from = data;
-    return lp_read_item(from->descr, lp_item(from->run, index));
+/* `site` is NULL unless roundings are watched. */
+static unsigned convert_part(side from, side to, size_t count, lp_site *site) {
+    lp_counts counts = {0}, *wanted = site ? &counts : NULL;
+    if (site)
+        lp_sample_results(site, count, read_source, &from);
+    const unsigned flags =
+        !from.run.format
+            ? lp_convert_from_builtin(from.descr->type_num, from.run, to.run, count, wanted)
+        : !to.run.format ? lp_convert_to_builtin(to.descr->type_num, from.run, to.run, count)
+                         : lp_convert(from.run, to.run, count, wanted);
+    if (site)
+        lp_merge_counts(&site->counts, &counts);
+    return flags;
+}
+
+static unsigned convert_parts(side from, side to, size_t count, lp_site *site) {
+    const npy_intp from_bytes = PyDataType_ELSIZE(from.descr), bytes = PyDataType_ELSIZE(to.descr);
+    const bool both = from.parts == 2 && to.parts == 2;
+    if (both && from.run.stride == 2 * from_bytes && to.run.stride == 2 * bytes) {
+        from.run.stride = from_bytes;
+        to.run.stride = bytes;
+        return convert_part(from, to, 2 * count, site);
+    }
+    const unsigned flags = convert_part(from, to, count, site);
+    if (both)
+        return flags | convert_part(imaginary_parts(from), imaginary_parts(to), count, site);
+    for (npy_intp offset = 0; to.parts == 2 && offset < bytes; offset += 8)
+        lp_copy_items((int)LP_MIN(bytes, 8), to.run.data + bytes + offset, to.run.stride,
+                      (char[8]){0}, 0, count);
+    for (size_t i = 0; from.parts == 2 && to.descr->type_num == NPY_BOOL && i < count; i++)
+        *lp_item(to.run, i) |= read_part(from, i, 1).kind != LP_ZERO;
+    return flags;
 }
 
 static int convert(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                    const npy_intp strides[], NpyAuxData *aux) {
     PyArray_Descr *const *descrs = context->descriptors;
-    const lp_run from = {lp_format_of(descrs[0]), data[0], strides[0]};
-    const lp_run to = {lp_format_of(descrs[1]), data[1], strides[1]};
+    const side from = side_of(descrs[0], data[0], strides[0]);
+    const side to = side_of(descrs[1], data[1], strides[1]);
     const size_t count = (size_t)dimensions[0];
     lp_site *site = (lp_site *)aux;
-    const bool watches_rounding = site && lp_type_of_descr(descrs[1]);
-    lp_counts counts = {.escaped = watches_rounding ? 0 : count};
-    lp_counts *wanted = watches_rounding ? &counts : NULL;
-    if (watches_rounding)
-        lp_sample_results(site, count, read_source, &(source){descrs[0], from});
-    const unsigned flags =
-        !from.format ? lp_convert_from_builtin(descrs[0]->type_num, from, to, count, wanted)
-        : !to.format ? lp_convert_to_builtin(descrs[1]->type_num, from, to, count)
-                     : lp_convert(from, to, count, wanted);
-    if (site)
-        lp_merge_counts(&site->counts, &counts);
+    const bool escapes = site && !lp_type_of_descr(descrs[1]);
+    if (escapes)
+        lp_merge_counts(&site->counts, &(lp_counts){.escaped = count});
+    const unsigned flags = convert_parts(from, to, count, escapes ? NULL : site);
     if (context->flags & NPY_SAME_VALUE_CONTEXT_FLAG)
-        return check_unchanged(descrs, data, dimensions[0], strides);
+        return check_unchanged(descrs, from, to, count);
     lp_raise_flags(flags);
     return 0;
 }
 
-static int warn_of_complex(void) {
-    PyObject *module = PyImport_ImportModule("numpy.exceptions");
-    PyObject *category = module ? PyObject_GetAttrString(module, "ComplexWarning") : NULL;
-    const int status =
-        category ? PyErr_WarnEx(category,
-                                "Casting complex values to real discards the imaginary part", 1)
-                 : -1;
-    Py_XDECREF(module);
-    Py_XDECREF(category);
-    return status;
-}
-
 /* A value can reach one of NumPy's floats only through a cast, so this sees every escape. */
 static int find_site(PyArray_Descr *from, PyArray_Descr *to, NpyAuxData **site) {
-    const lp_type *source = lp_type_of_descr(from), *target = lp_type_of_descr(to);
+    const lp_type *source = lp_type_of_descr(lp_part_of_descr(from));
+    const lp_type *target = lp_type_of_descr(lp_part_of_descr(to));
     *site = NULL;
     if (target)
         return source && lp_format_holds(&target->format, &source->format)
@@ -115,13 +150,19 @@ static int find_site(PyArray_Descr *from, PyArray_Descr *to, NpyAuxData **site) 
     return is_inexact && !is_narrower ? lp_find_escape(source, to, site) : 0;
 }
 
+static bool drops_a_part(PyArray_DTypeMeta *from, PyArray_DTypeMeta *to) {
+    return lp_is_complex(from) && !lp_is_complex(to);
+}
+
 static int get_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
                     const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
                     NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
     *loop = convert;
     *aux = NULL;
     *flags = 0;
-    if (PyTypeNum_ISCOMPLEX(context->descriptors[0]->type_num) && warn_of_complex() < 0)
+    PyArray_DTypeMeta *from = NPY_DTYPE(context->descriptors[0]);
+    PyArray_DTypeMeta *to = NPY_DTYPE(context->descriptors[1]);
+    if (drops_a_part(from, to) && to->type_num != NPY_BOOL && lp_warn_of_complex() < 0)
         return -1;
     return lp_escape_blocks ? find_site(context->descriptors[0], context->descriptors[1], aux) : 0;
 }
@@ -175,8 +216,6 @@ static NPY_CASTING safety_from(const PyArray_DTypeMeta *from, const lp_format *t
         return NPY_SAFE_CASTING;
     if (lp_format_of_class(from))
         return safe_if(lp_format_holds(to, lp_format_of_class(from)));
-    if (PyTypeNum_ISCOMPLEX(number))
-        return NPY_UNSAFE_CASTING;
     if (number == NPY_LONGDOUBLE)
         return NPY_SAME_KIND_CASTING;
     const int bits = number == NPY_BOOL ? 1 : 8 * (int)PyDataType_ELSIZE(from->singleton);
@@ -190,7 +229,7 @@ static NPY_CASTING safety_to(const lp_format *from, const PyArray_DTypeMeta *to)
     const int number = to->type_num;
     if (PyTypeNum_ISINTEGER(number) || number == NPY_BOOL)
         return NPY_UNSAFE_CASTING;
-    const lp_format *format = number == NPY_CFLOAT ? &lp_float32 : lp_format_of_class(to);
+    const lp_format *format = lp_format_of_class(to);
     return safe_if(!format || lp_format_holds(format, from));
 }
 
@@ -200,9 +239,11 @@ typedef struct {
 } cast;
 
 /* NULL stands for the new type, as NumPy asks. */
-static void describe(cast *result, const lp_type *type, PyArray_DTypeMeta *from,
-                     PyArray_DTypeMeta *to) {
-    const PyArray_DTypeMeta *other = from ? from : to;
+static void describe(cast *result, lp_type *type, PyArray_DTypeMeta *from, PyArray_DTypeMeta *to) {
+    PyArray_DTypeMeta *other = from ? from : to;
+    const lp_format *format = lp_format_of_parts(type);
+    PyArray_DTypeMeta *own = &type->dtype_class;
+    const PyArray_DTypeMeta *part = other ? lp_part_of_class(other) : NULL;
     PyArrayMethod_Spec spec = {
         .name = "lowprec_cast",
         .nin = 1,
@@ -221,19 +262,22 @@ static void describe(cast *result, const lp_type *type, PyArray_DTypeMeta *from,
     } else if (PyTypeNum_ISDATETIME(other->type_num)) {
         spec.casting = NPY_UNSAFE_CASTING;
         spec.slots = time_slots;
-    } else if (to && lp_wins_over(&type->format, to) &&
-               safety_to(&type->format, to) == NPY_SAFE_CASTING) {
+    } else if (drops_a_part(from ? from : own, to ? to : own)) {
+        spec.casting = NPY_UNSAFE_CASTING | LP_SAME_VALUE_FLAG;
+        spec.slots = convert_slots;
+    } else if (to && lp_is_complex(own) == lp_is_complex(to) && lp_wins_over(format, part) &&
+               safety_to(format, part) == NPY_SAFE_CASTING) {
         spec.casting = NPY_SAME_KIND_CASTING | LP_SAME_VALUE_FLAG;
         spec.slots = safe_to_loser_slots;
     } else {
-        spec.casting = (from ? safety_from(from, &type->format) : safety_to(&type->format, to)) |
-                       LP_SAME_VALUE_FLAG;
+        spec.casting =
+            (from ? safety_from(part, format) : safety_to(format, part)) | LP_SAME_VALUE_FLAG;
         spec.slots = convert_slots;
     }
     *result = (cast){spec, {from, to}};
 }
 
-PyArrayMethod_Spec **lp_make_cast_specs(const lp_type *type) {
+PyArrayMethod_Spec **lp_make_cast_specs(lp_type *type) {
     PyArray_DTypeMeta *const builtins[] = {
         &PyArray_BoolDType,      &PyArray_ByteDType,      &PyArray_UByteDType,
         &PyArray_ShortDType,     &PyArray_UShortDType,    &PyArray_IntDType,

@@ -30,7 +30,12 @@ static int give_real(void *result, const lp_format *format, double value) {
 }
 
 static int get_constant(PyArray_Descr *descr, int constant, void *result) {
-    const lp_format *format = lp_format_of(descr);
+    const lp_format *format = lp_part_format_of(descr);
+    if (lp_twin_of_descr(descr)) {
+        if (constant != NPY_CONSTANT_zero && constant != NPY_CONSTANT_one)
+            return 0;
+        give_real((char *)result + format->bytes, format, 0);
+    }
     switch (constant) {
     case NPY_CONSTANT_zero:
         return give_real(result, format, 0);
@@ -87,8 +92,8 @@ static PyObject *dtype_repr(PyObject *self) {
     return PyUnicode_FromFormat("'>%U'", type_of(self)->dtype_name);
 }
 
-static PyObject *get_kind(PyObject *self LP_UNUSED, void *closure LP_UNUSED) {
-    return PyUnicode_FromString("f");
+static PyObject *get_kind(PyObject *self, void *closure LP_UNUSED) {
+    return PyUnicode_FromString(type_of(self)->part ? "c" : "f");
 }
 
 /* np.vectorize passes a type on as one character. These are Unicode's private ones. */
@@ -158,13 +163,14 @@ int lp_make_dtype_class(lp_type *type, const char *name) {
 
     PyArray_ArrFuncs functions;
     lp_fill_array_functions(&functions, type, lp_type_count);
+    const int bytes = lp_format_of_parts(type)->bytes;
     PyArray_DescrProto prototype = {
         PyObject_HEAD_INIT(&PyArrayDescr_Type).typeobj = &type->scalar_class,
         .kind = 'V',
         .type = 'z', /* no type of NumPy's has this character */
-        .byteorder = type->format.bytes == 1 ? '|' : '=',
-        .elsize = type->format.bytes,
-        .alignment = type->format.bytes,
+        .byteorder = bytes == 1 ? '|' : '=',
+        .elsize = type->part ? 2 * bytes : bytes,
+        .alignment = bytes,
         .fields = Py_None, /* if NULL, unpickling would change the shared descriptor in place */
         .f = &functions,
     };

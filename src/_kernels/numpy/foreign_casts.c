@@ -6,15 +6,22 @@
 /* Indexed by type number. */
 static lp_format *foreign_formats[NPY_VSTRING];
 
-static lp_run run_of(void *array, void *data) {
-    const PyArray_Descr *descr = PyArray_DESCR((PyArrayObject *)array);
-    const lp_format *format =
-        lp_type_of_descr(descr) ? lp_format_of(descr) : foreign_formats[descr->type_num];
-    return (lp_run){format, data, format->bytes};
+static const lp_format *format_of(const PyArray_Descr *descr) {
+    return lp_type_of_descr(descr) ? lp_part_format_of(descr) : foreign_formats[descr->type_num];
+}
+
+static size_t parts_of(const PyArray_Descr *descr) {
+    return (size_t)(PyDataType_ELSIZE(descr) / format_of(descr)->bytes);
 }
 
 static void convert(void *from, void *to, npy_intp count, void *from_array, void *to_array) {
-    lp_raise_flags(lp_convert(run_of(from_array, from), run_of(to_array, to), (size_t)count, NULL));
+    const PyArray_Descr *source = PyArray_DESCR((PyArrayObject *)from_array);
+    const PyArray_Descr *target = PyArray_DESCR((PyArrayObject *)to_array);
+    const lp_run in = {format_of(source), from, format_of(source)->bytes};
+    lp_run out = {format_of(target), to, format_of(target)->bytes};
+    if (parts_of(target) > parts_of(source))
+        memset(to, 0, (size_t)(count * (out.stride *= 2)));
+    lp_raise_flags(lp_convert(in, out, (size_t)count * parts_of(source), NULL));
 }
 
 /*
@@ -23,6 +30,8 @@ static void convert(void *from, void *to, npy_intp count, void *from_array, void
  * any other, which gives same_kind. A safe cast would make NumPy pick the other package's loops.
  */
 static int add_cast(PyArray_Descr *from, PyArray_Descr *to) {
+    if (parts_of(from) > parts_of(to))
+        return 0;
     if (PyArray_RegisterCastFunc(from, to->type_num, convert) < 0)
         return -1;
     PyArray_Descr *ours = lp_type_of_descr(from) ? from : to;

@@ -45,17 +45,48 @@ int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *cod
     return lp_report_flags("cast", reported);
 }
 
-PyObject *lp_get_item(PyArray_Descr *descr, char *item) {
-    const lp_format *format = lp_format_of(descr);
+static double get_part(const PyArray_Descr *descr, const char *item) {
+    const lp_format *format = lp_part_format_of(descr);
     char native[8];
     memcpy(native, item, (size_t)format->bytes);
     if (!PyDataType_ISNOTSWAPPED(descr))
         lp_swap_items(format->bytes, native, 0, 1);
-    return PyFloat_FromDouble(lp_to_double(lp_read(format, native)));
+    return lp_to_double(lp_read(format, native));
+}
+
+PyObject *lp_get_item(PyArray_Descr *descr, char *item) {
+    if (!lp_twin_of_descr(descr))
+        return PyFloat_FromDouble(get_part(descr, item));
+    return PyComplex_FromDoubles(get_part(descr, item),
+                                 get_part(descr, item + PyDataType_ELSIZE(descr) / 2));
+}
+
+static PyObject *parts_of(PyObject *object) {
+    if (PyComplex_Check(object))
+        return Py_BuildValue("dd", PyComplex_RealAsDouble(object), PyComplex_ImagAsDouble(object));
+    if (PyFloat_Check(object) || PyLong_Check(object))
+        return Py_BuildValue("Oi", object, 0);
+    return lp_hooks.split_object(object);
+}
+
+static int set_pair(PyArray_Descr *descr, PyObject *object, char *item) {
+    const lp_format *format = lp_part_format_of(descr);
+    PyObject *parts = parts_of(object);
+    int status = parts ? 0 : -1;
+    char pair[16];
+    for (int i = 0; status == 0 && i < 2; i++)
+        status = lp_set_item(lp_part_of_descr(descr), PyTuple_GET_ITEM(parts, i),
+                             pair + i * format->bytes);
+    Py_XDECREF(parts);
+    if (status == 0)
+        lp_copy_pairs(format->bytes, item, 0, pair, 0, 1, !PyDataType_ISNOTSWAPPED(descr));
+    return status;
 }
 
 int lp_set_item(PyArray_Descr *descr, PyObject *object, char *item) {
     const lp_format *format = lp_format_of(descr);
+    if (!format)
+        return set_pair(descr, object, item);
     uint64_t code;
     if (lp_code_from_object(object, format, &code) < 0)
         return -1;
@@ -63,4 +94,16 @@ int lp_set_item(PyArray_Descr *descr, PyObject *object, char *item) {
     if (!PyDataType_ISNOTSWAPPED(descr))
         lp_swap_items(format->bytes, item, 0, 1);
     return 0;
+}
+
+int lp_warn_of_complex(void) {
+    PyObject *module = PyImport_ImportModule("numpy.exceptions");
+    PyObject *category = module ? PyObject_GetAttrString(module, "ComplexWarning") : NULL;
+    const int status =
+        category ? PyErr_WarnEx(category,
+                                "Casting complex values to real discards the imaginary part", 1)
+                 : -1;
+    Py_XDECREF(module);
+    Py_XDECREF(category);
+    return status;
 }

@@ -10,14 +10,15 @@
 typedef struct {
     const lp_format *format;
     const char *values;
+    size_t stride; /* of the values */
     bool descending;
 } ordering;
 
 /* An unsigned key no wider than an item. NaN comes last in either direction, as in NumPy. */
 LP_INLINE uint64_t key_of(const ordering *order, uint64_t entry) {
     const lp_format *format = order->format;
-    const int64_t key = lp_sort_key(
-        format, order->values ? order->values + entry * (size_t)format->bytes : (char *)&entry);
+    const int64_t key =
+        lp_sort_key(format, order->values ? order->values + entry * order->stride : (char *)&entry);
     if (key == INT64_MAX)
         return 2 * format->sign_bit - 1;
     return format->sign_bit - 1 + (uint64_t)(order->descending ? -key : key);
@@ -71,7 +72,8 @@ LP_INLINE int sort_entries(const ordering *order, int bytes, char *entries, size
 
 static ordering ordering_of(const PyArrayMethod_Context *context, const char *values) {
     const PyArrayMethod_SortParameters *parameters = context->parameters;
-    return (ordering){lp_format_of(context->descriptors[0]), values,
+    const PyArray_Descr *descr = context->descriptors[0];
+    return (ordering){lp_part_format_of(descr), values, (size_t)PyDataType_ELSIZE(descr),
                       parameters->flags & NPY_SORT_DESCENDING};
 }
 
@@ -87,11 +89,63 @@ static int argsort(PyArrayMethod_Context *context, char *const data[], const npy
     return sort_entries(&order, sizeof(npy_intp), data[1], (size_t)dimensions[0]);
 }
 
+int lp_compare_pairs(const lp_format *format, const char *a, const char *b) {
+    int order = lp_pair_has_nan(format, a) - lp_pair_has_nan(format, b);
+    for (int part = 0; order == 0 && part <= format->bytes; part += format->bytes) {
+        const int64_t first = lp_sort_key(format, a + part), second = lp_sort_key(format, b + part);
+        order = (first > second) - (first < second);
+    }
+    return order;
+}
+
+/* Stable passes, from the key that matters least: imaginary parts, real parts, any NaN. */
+static int argsort_pairs(PyArrayMethod_Context *context, char *const data[],
+                         const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *aux) {
+    const ordering order = ordering_of(context, data[0]);
+    const size_t count = (size_t)dimensions[0];
+    npy_intp *indices = (npy_intp *)data[1], *late = PyMem_RawCalloc(count, sizeof *late);
+    char *const by_imag[] = {data[0] + order.format->bytes, data[1]};
+    const bool fails = !late || argsort(context, by_imag, dimensions, strides, aux) < 0 ||
+                       argsort(context, data, dimensions, strides, aux) < 0;
+    size_t numbers = 0, others = 0;
+    for (size_t i = 0; !fails && i < count; i++) {
+        if (lp_pair_has_nan(order.format, data[0] + (size_t)indices[i] * order.stride))
+            late[others++] = indices[i];
+        else
+            indices[numbers++] = indices[i];
+    }
+    if (others)
+        memcpy(indices + numbers, late, others * sizeof *late);
+    PyMem_RawFree(late);
+    return -fails;
+}
+
+static int sort_pairs(PyArrayMethod_Context *context, char *const data[],
+                      const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *aux) {
+    const size_t count = (size_t)dimensions[0], bytes = ordering_of(context, NULL).stride;
+    npy_intp *indices = PyMem_RawCalloc(count, sizeof *indices + bytes);
+    if (!indices)
+        return -1;
+    char *values = memcpy(indices + count, data[0], count * bytes);
+    for (size_t i = 0; i < count; i++)
+        indices[i] = (npy_intp)i;
+    const int status =
+        argsort_pairs(context, (char *[]){values, (char *)indices}, dimensions, strides, aux);
+    for (size_t i = 0; status == 0 && i < count; i++)
+        memcpy(data[0] + i * bytes, values + (size_t)indices[i] * bytes, bytes);
+    PyMem_RawFree(indices);
+    return status;
+}
+
 /* NumPy 2.4's default for this slot reads a field of the context that its sorts leave null. */
 static int get_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
                     const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
                     NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
-    *loop = lp_type_of_descr(context->descriptors[1]) ? sort : argsort;
+    const bool in_place = lp_type_of_descr(context->descriptors[1]);
+    if (lp_twin_of_descr(context->descriptors[0]))
+        *loop = in_place ? sort_pairs : argsort_pairs;
+    else
+        *loop = in_place ? sort : argsort;
     *aux = NULL;
     *flags = NPY_METH_NO_FLOATINGPOINT_ERRORS;
     return 0;

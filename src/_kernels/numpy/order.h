@@ -12,5 +12,13 @@ LP_INLINE int64_t lp_sort_key(const lp_format *format, const void *item) {
     return code & format->sign_bit ? -(int64_t)magnitude : (int64_t)magnitude;
 }
 
+LP_INLINE bool lp_pair_has_nan(const lp_format *format, const char *item) {
+    return lp_sort_key(format, item) == INT64_MAX ||
+           lp_sort_key(format, item + format->bytes) == INT64_MAX;
+}
+
+/* -1, 0 or 1 for complex items, which sort by their parts in turn. Those with a NaN come last. */
+int lp_compare_pairs(const lp_format *format, const char *a, const char *b);
+
 /* Registers the methods behind np.sort and np.argsort. Both are always stable. */
 int lp_add_sorts(lp_type *type);

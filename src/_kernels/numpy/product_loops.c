@@ -73,8 +73,8 @@ static bool holds_gil(void) {
 /* `core` is the row and column strides of a, b and the result. */
 static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const data[],
                     const npy_intp strides[], npy_intp batch, npy_intp m, npy_intp k, npy_intp n,
-                    const npy_intp core[6]) {
-    const lp_format *format = lp_format_of(context->descriptors[0]);
+                    const npy_intp core[6], bool conjugates) {
+    const lp_format *format = lp_part_format_of(context->descriptors[0]);
     const lp_product_job job = {
         .batch = (size_t)batch,
         .m = (size_t)m,
@@ -84,6 +84,8 @@ static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const
         .b = {format, data[1], strides[1], core[2], core[3]},
         .out = {format, data[2], strides[2], core[4], core[5]},
         .interruptible = true,
+        .is_complex = lp_twin_of_descr(context->descriptors[0]),
+        .conjugates = conjugates,
     };
     unsigned flags = 0;
     /* NumPy keeps the GIL for a product with few entries, however many terms they have. */
@@ -102,25 +104,25 @@ static int multiply(PyArrayMethod_Context *context, NpyAuxData *aux, char *const
 static int matmul_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
                        const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], sizes[3],
-                    strides + 3);
+                    strides + 3, false);
 }
 
 static int matvec_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
                        const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], sizes[1], sizes[2], 1,
-                    (npy_intp[]){strides[3], strides[4], strides[5], 0, strides[6], 0});
+                    (npy_intp[]){strides[3], strides[4], strides[5], 0, strides[6], 0}, false);
 }
 
 static int vecmat_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
                        const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], sizes[2],
-                    (npy_intp[]){0, strides[3], strides[4], strides[5], 0, strides[6]});
+                    (npy_intp[]){0, strides[3], strides[4], strides[5], 0, strides[6]}, true);
 }
 
 static int vecdot_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp sizes[],
                        const npy_intp strides[], NpyAuxData *aux) {
     return multiply(context, aux, data, strides, sizes[0], 1, sizes[1], 1,
-                    (npy_intp[]){0, strides[3], strides[4], 0, 0, 0});
+                    (npy_intp[]){0, strides[3], strides[4], 0, 0, 0}, true);
 }
 
 /* NumPy calls this with the GIL, so it is the place to read a context variable. */

@@ -1,7 +1,8 @@
 #include "numpy/promotion.h"
 
 #include "numpy/comparands.h"
-#include "numpy/ufunc_table.h"
+#include "numpy/complex_table.h"
+#include "numpy/setup.h"
 #include "numpy/weak.h"
 
 static bool is_python_real(const PyArray_DTypeMeta *dtype) {
@@ -66,8 +67,39 @@ static bool is_foreign_number(const PyArray_DTypeMeta *dtype) {
     return number >= 0 && (PyTypeNum_ISNUMBER(number) || PyTypeNum_ISUSERDEF(number));
 }
 
+static bool is_number(const PyArray_DTypeMeta *dtype) {
+    return lp_type_of_class(dtype) || is_foreign_number(dtype) || is_python_number(dtype);
+}
+
+/* A new reference to the complex type with these parts. It may make a twin. */
+static PyArray_DTypeMeta *complex_of(PyArray_DTypeMeta *part) {
+    if (!lp_type_of_class(part))
+        return PyArray_CommonDType(part, &PyArray_CFloatDType);
+    PyObject *twin = lp_hooks.find_twin((PyObject *)&lp_type_of_class(part)->scalar_class);
+    Py_XDECREF(twin); /* it lives for ever */
+    return twin ? NPY_DT_NewRef(&lp_twin_of_scalar_class((PyTypeObject *)twin)->dtype_class) : NULL;
+}
+
+/* The parts promote as real numbers do. */
+static PyArray_DTypeMeta *common_with_twin(PyArray_DTypeMeta *twin, PyArray_DTypeMeta *other) {
+    if (!is_number(other))
+        return (PyArray_DTypeMeta *)Py_NewRef(
+            PyTypeNum_ISSTRING(other->type_num) ? (PyObject *)other : Py_NotImplemented);
+    PyArray_DTypeMeta *part = PyArray_CommonDType(lp_part_of_class(twin), lp_part_of_class(other));
+    PyArray_DTypeMeta *common = part == lp_part_of_class(twin) ? NPY_DT_NewRef(twin)
+                                : part                         ? complex_of(part)
+                                                               : NULL;
+    Py_XDECREF(part);
+    return common;
+}
+
 PyArray_DTypeMeta *lp_common_dtype(PyArray_DTypeMeta *self, PyArray_DTypeMeta *other) {
     lp_type *type = lp_type_of_class(self);
+    if (type->part)
+        return common_with_twin(self, other);
+    /* NumPy then asks the twin, about any further operands too. */
+    if (lp_twin_of_class(other))
+        return (PyArray_DTypeMeta *)Py_NewRef(Py_NotImplemented);
     if (lp_type_of_class(other))
         return common_of_ours(type, lp_type_of_class(other));
     if (is_python_real(other) || lp_wins_over(&type->format, other))
@@ -93,12 +125,25 @@ static void surface_error(void) {
     Py_XDECREF(traceback);
 }
 
-/* The common type of the real operands. Python numbers come last, since they are weak. */
+/* Whether it takes the other operands' type. A Python complex widens a real type. */
+static bool is_weak(const PyArray_DTypeMeta *dtype, bool beside_twin) {
+    return beside_twin ? is_python_number(dtype) : is_python_real(dtype);
+}
+
+static bool has_twin(const lp_ufunc *row, PyArray_DTypeMeta *const operands[]) {
+    bool found = false;
+    for (int i = 0; row->inputs[i]; i++)
+        found |= lp_twin_of_class(operands[i]) != NULL;
+    return found;
+}
+
+/* The common type of all operands but an exponent. Python numbers come last, since they are weak.
+ */
 static PyArray_DTypeMeta *common_operand(const lp_ufunc *row, PyArray_DTypeMeta *const operands[]) {
     PyArray_DTypeMeta *strong = NULL, *common = NULL;
     bool mixed = false;
     for (int i = 0; row->inputs[i]; i++) {
-        if (row->inputs[i] == 'r' && !is_python_real(operands[i])) {
+        if (row->inputs[i] == 'r' && !is_weak(operands[i], has_twin(row, operands))) {
             mixed |= strong && strong != operands[i];
             strong = operands[i];
         }
@@ -109,8 +154,13 @@ static PyArray_DTypeMeta *common_operand(const lp_ufunc *row, PyArray_DTypeMeta 
             if (row->inputs[i] != 'r' || is_python_number(next) != weak)
                 continue;
             /* A mixed comparison rounds neither side. */
-            if (mixed && lp_compares(row) && lp_type_of_class(next))
-                next = holder_of(lp_format_of_class(next));
+            if (mixed && lp_compares(row) && lp_type_of_class(next)) {
+                const bool is_single =
+                    holder_of(lp_format_of_parts(lp_type_of_class(next))) == &PyArray_FloatDType;
+                next = !lp_twin_of_class(next) ? holder_of(lp_format_of_class(next))
+                       : is_single             ? &PyArray_CFloatDType
+                                               : &PyArray_CDoubleDType;
+            }
             Py_XSETREF(common, common ? PyArray_CommonDType(common, next) : NPY_DT_NewRef(next));
             if (!common) {
                 surface_error();
@@ -121,9 +171,14 @@ static PyArray_DTypeMeta *common_operand(const lp_ufunc *row, PyArray_DTypeMeta 
     return common;
 }
 
-static bool is_number(const PyArray_DTypeMeta *dtype) {
-    return lp_type_of_class(dtype) || is_foreign_number(dtype) || is_python_number(dtype) ||
-           dtype->type_num == NPY_OBJECT;
+/* The type that a call computes in. A dtype= names that of the result, which for abs is real. */
+static PyArray_DTypeMeta *working_type(const lp_ufunc *row, PyArray_DTypeMeta *wanted,
+                                       PyArray_DTypeMeta *const operands[]) {
+    if (row->outputs[0] != 'r' || !wanted)
+        return common_operand(row, operands);
+    const bool takes_modulus =
+        lp_is_complex(operands[0]) && lp_complex_row(row) && lp_complex_row(row)->is_real;
+    return takes_modulus && !lp_is_complex(wanted) ? complex_of(wanted) : NPY_DT_NewRef(wanted);
 }
 
 /* A cast to the loop's signed integer would wrap these round. */
@@ -139,25 +194,35 @@ static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *c
         PyErr_Format(PyExc_TypeError, "%s takes no uint64 exponent. Cast it to int64.", row->name);
         return -1;
     }
-    PyArray_DTypeMeta *common = row->outputs[0] == 'r' && signature[inputs]
-                                    ? NPY_DT_NewRef(signature[inputs])
-                                    : common_operand(row, promoted);
+    PyArray_DTypeMeta *common = working_type(row, signature[inputs], promoted);
+    /* As comparands.h says, and here the other operand is cast too. */
+    if (common && lp_compares(row) && has_twin(row, promoted) &&
+        PyTypeNum_ISCOMPLEX(common->type_num))
+        Py_SETREF(common, complex_of(lp_comparand_for(lp_part_of_class(common))));
     if (!common)
         return -1;
     const lp_type *type = lp_type_of_class(common);
+    const bool is_twin = lp_twin_of_class(common);
+    if (is_twin && !lp_complex_row(row)) {
+        PyErr_Format(PyExc_TypeError,
+                     "%s takes no complex numbers, such as those of %U. Give it .real or abs().",
+                     row->name, type->expression);
+        Py_DECREF(common);
+        return -1;
+    }
     bool keeps_numbers =
-        type && !row->product && lp_sees_exact_numbers(&type->format, lp_compares(row));
+        type && !row->product && lp_sees_exact_numbers(lp_format_of_parts(type), lp_compares(row));
     bool all_weak = true;
     for (int i = 0; i < inputs; i++)
-        all_weak &= row->inputs[i] != 'r' || is_python_real(promoted[i]);
+        all_weak &= row->inputs[i] != 'r' || is_weak(promoted[i], is_twin);
 
     for (int i = 0; i < inputs; i++) {
         if (signature[i])
             continue;
         if (row->inputs[i] == 'i')
             promoted[i] = promoted[i] == &PyArray_IntDType ? promoted[i] : &PyArray_LongDType;
-        else if (keeps_numbers && !all_weak && is_python_real(promoted[i]))
-            promoted[i] = &lp_weak_dtype;
+        else if (keeps_numbers && !all_weak && is_weak(promoted[i], is_twin))
+            promoted[i] = lp_weak_dtype_for(type);
         else if (lp_compares(row) && lp_type_of_class(promoted[i]))
             promoted[i] = lp_comparand_for(common);
         else
@@ -176,7 +241,7 @@ int lp_promote(PyObject *ufunc, PyArray_DTypeMeta *const operands[],
         /* A reduction leaves its first operand open. */
         promoted[i] = i == 0 && !operands[0] ? operands[1] : operands[i];
         ours |= lp_type_of_class(promoted[i]) != NULL;
-        numbers &= i >= inputs || is_number(promoted[i]);
+        numbers &= i >= inputs || is_number(promoted[i]) || promoted[i]->type_num == NPY_OBJECT;
     }
     if (ours && !numbers) {
         raise_promotion_error(PyUnicode_FromString(

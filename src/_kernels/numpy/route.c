@@ -11,6 +11,10 @@ typedef struct {
 
 enum { PYTHON_INT = 1, PYTHON_FLOAT = 2, UNKNOWN = 4, OURS = 8, INTEGERS = 16, OTHER_NUMPY = 32 };
 
+static bool is_our_scalar(PyObject *object) {
+    return lp_type_of_scalar_class(Py_TYPE(object)) || lp_twin_of_scalar_class(Py_TYPE(object));
+}
+
 static unsigned kind_of(PyObject *operand) {
     if (PyFloat_CheckExact(operand))
         return PYTHON_FLOAT;
@@ -22,7 +26,7 @@ static unsigned kind_of(PyObject *operand) {
                : PyDataType_ISINTEGER(descr) || PyDataType_ISBOOL(descr) ? INTEGERS
                                                                          : OTHER_NUMPY;
     }
-    if (lp_type_of_scalar_class(Py_TYPE(operand)))
+    if (is_our_scalar(operand))
         return OURS;
     if (PyArray_IsScalar(operand, Integer))
         return INTEGERS;
@@ -31,7 +35,7 @@ static unsigned kind_of(PyObject *operand) {
 
 static bool needs_no_plan(lp_shortcut shortcut, PyObject *const args[], Py_ssize_t count) {
     if (shortcut == LP_LIKE_ISINSTANCE)
-        return count > 0 && !lp_type_of_scalar_class(Py_TYPE(args[0]));
+        return count > 0 && !is_our_scalar(args[0]);
     unsigned kinds = 0;
     for (Py_ssize_t i = 0; shortcut != LP_ALWAYS_PLAN && i < count; i++)
         kinds |= kind_of(args[i]);

@@ -12,6 +12,9 @@ typedef struct {
 int lp_init_abstract_scalar(PyObject *methods);
 int lp_make_scalar_class(lp_type *type, const char *name);
 
+/* From complex_scalar.c. */
+int lp_make_complex_scalar_class(lp_type *twin, const char *name);
+
 /* From scalar_math.c. */
 extern PyNumberMethods lp_scalar_arithmetic;
 PyObject *lp_scalar_compare(PyObject *self, PyObject *other, int comparison);

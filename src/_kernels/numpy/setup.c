@@ -4,6 +4,7 @@
 #include <pthread.h>
 
 #include "arith/random.h"
+#include "numpy/complex_parts.h"
 #include "numpy/dtype.h"
 #include "numpy/order.h"
 #include "numpy/route.h"
@@ -56,8 +57,8 @@ static const char *lasting_name(const char *pattern, PyObject *name) {
     return text ? PyUnicode_AsUTF8(text) : NULL;
 }
 
-PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,
-                       PyObject *dtype_name, PyObject *expression) {
+static PyObject *make(const lp_format *options, lp_type *part, PyObject *class_name,
+                      PyObject *stored_name, PyObject *dtype_name, PyObject *expression) {
     if (lp_type_count == LP_MAX_TYPES)
         return PyErr_Format(PyExc_RuntimeError,
                             "cannot make %U: a process holds at most %d lowprec types, and NumPy "
@@ -68,19 +69,33 @@ PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject 
     lp_type *type = PyMem_RawCalloc(1, sizeof *type);
     if (!type)
         return PyErr_NoMemory();
-    type->format = *options;
-    lp_format_complete(&type->format);
+    type->part = part;
+    if (options) {
+        type->format = *options;
+        lp_format_complete(&type->format);
+    }
     type->stored_name = Py_NewRef(stored_name);
     type->dtype_name = Py_NewRef(dtype_name);
     type->expression = Py_NewRef(expression);
 
     const char *scalar_name = lasting_name("lowprec.%U", class_name);
     const char *descr_name = scalar_name ? lasting_name("lowprec.dtype[%U]", class_name) : NULL;
-    if (!descr_name || lp_make_scalar_class(type, scalar_name) < 0 ||
+    if (!descr_name ||
+        (part ? lp_make_complex_scalar_class : lp_make_scalar_class)(type, scalar_name) < 0 ||
         lp_make_dtype_class(type, descr_name) < 0)
         return NULL;
     lp_types[lp_type_count++] = type;
-    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0)
+    if (lp_add_loops(type) < 0 || lp_add_sorts(type) < 0 || (part && lp_add_parts(type) < 0))
         return NULL;
     return Py_NewRef((PyObject *)&type->scalar_class);
+}
+
+PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,
+                       PyObject *dtype_name, PyObject *expression) {
+    return make(options, NULL, class_name, stored_name, dtype_name, expression);
+}
+
+PyObject *lp_make_twin(PyArray_Descr *real, PyObject *class_name, PyObject *stored_name,
+                       PyObject *dtype_name, PyObject *expression) {
+    return make(NULL, lp_type_of_descr(real), class_name, stored_name, dtype_name, expression);
 }

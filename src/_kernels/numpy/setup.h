@@ -11,6 +11,12 @@ typedef struct {
     int (*read_object)(PyObject *object, const lp_format *format, lp_number *x);
     /* The shortest decimal that reads back as the member x. */
     PyObject *(*write_text)(const lp_format *format, double x);
+    /* A tuple of two objects for read_object: the parts of anything that complex() accepts. */
+    PyObject *(*split_object)(PyObject *object);
+    /* The text of a twin's scalar or, given the twin's expression and not None, its repr. */
+    PyObject *(*write_complex)(PyObject *scalar, PyObject *expression);
+    /* The scalar class of the twin of a real one. It is made if need be. */
+    PyObject *(*find_twin)(PyObject *real);
     /* Returns 1, having filled in both, if lowprec.matmul_mode applies to the dtype; else 0. */
     int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
     /* As lp_find_escape or, without `wider`, lp_find_site. */
@@ -24,4 +30,8 @@ int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long
 
 /* Returns the scalar class. The caller serialises calls, and asks for each format once. */
 PyObject *lp_make_type(const lp_format *options, PyObject *class_name, PyObject *stored_name,
+                       PyObject *dtype_name, PyObject *expression);
+
+/* The same for the complex twin of one of our real types. */
+PyObject *lp_make_twin(PyArray_Descr *real, PyObject *class_name, PyObject *stored_name,
                        PyObject *dtype_name, PyObject *expression);

@@ -19,7 +19,11 @@ NPY_CASTING lp_resolve_to_text(struct PyArrayMethodObject_tag *method LP_UNUSED,
                                PyArray_DTypeMeta *const dtypes[], PyArray_Descr *const given[],
                                PyArray_Descr *loop[], npy_intp *view_offset LP_UNUSED) {
     const int number = dtypes[1]->type_num;
-    const npy_intp bytes = text_length(lp_format_of(given[0])) * (number == NPY_UNICODE ? 4 : 1);
+    const npy_intp length = text_length(lp_part_format_of(given[0]));
+    /* NumPy gives a complex number twice the room. A bracket or two of ours may need more. */
+    const npy_intp characters =
+        !lp_twin_of_descr(given[0]) ? length : 2 * length + 4 * (length > 32);
+    const npy_intp bytes = characters * (number == NPY_UNICODE ? 4 : 1);
     if (given[1])
         loop[1] = native(given[1]);
     else if (number == NPY_VSTRING)
@@ -44,10 +48,10 @@ NPY_CASTING lp_resolve_from_text(struct PyArrayMethodObject_tag *method LP_UNUSE
 
 int lp_cast_to_text(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                     const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
-    const lp_format *format = lp_format_of(context->descriptors[0]);
     for (npy_intp i = 0; i < dimensions[0]; i++) {
-        PyObject *text =
-            lp_hooks.write_text(format, lp_to_double(lp_read(format, data[0] + i * strides[0])));
+        PyObject *scalar = PyArray_Scalar(data[0] + i * strides[0], context->descriptors[0], NULL);
+        PyObject *text = scalar ? PyObject_Str(scalar) : NULL;
+        Py_XDECREF(scalar);
         const int status =
             text ? PyArray_Pack(context->descriptors[1], data[1] + i * strides[1], text) : -1;
         Py_XDECREF(text);
@@ -103,16 +107,34 @@ static char *skip_payload(char *after_nan) {
     return next + (*next == ')');
 }
 
+/* The end of the real number at `start`, or `start` if there is none. */
+static char *end_of_real(char *start) {
+    char *stop;
+    PyOS_string_to_double(start, &stop, NULL);
+    if (stop == start)
+        PyErr_Clear();
+    return stop;
+}
+
+/* The same for 1, 2j or 1+2j. */
+static char *end_of_complex(char *start) {
+    char *stop = end_of_real(start);
+    if (stop > start && (*stop == '+' || *stop == '-')) {
+        char *second = end_of_real(stop);
+        return second > stop && *second == 'j' ? second + 1 : stop;
+    }
+    return stop + (stop > start && *stop == 'j');
+}
+
 /* NumPy calls this without the GIL. It sees a failure in `*end == text`. */
 int lp_parse_prefix(char *text, void *item, char **end, PyArray_Descr *descr) {
     const PyGILState_STATE gil = PyGILState_Ensure();
-    char *start = text, *stop;
+    char *start = text;
     while (Py_ISSPACE(*start))
         start++;
-    PyOS_string_to_double(start, &stop, NULL);
+    char *stop = lp_twin_of_descr(descr) ? end_of_complex(start) : end_of_real(start);
     int status = 0;
     if (stop == start) {
-        PyErr_Clear();
         stop = text;
     } else {
         PyObject *number = PyUnicode_FromStringAndSize(start, stop - start);
@@ -194,6 +216,11 @@ int lp_scan_file(FILE *file, void *item, char *ignored LP_UNUSED, PyArray_Descr 
         return EOF;
 
     take_number(&number);
+    if (lp_twin_of_descr(descr)) {
+        if (number.next == '+' || number.next == '-')
+            take_number(&number);
+        take_word(&number, "j");
+    }
     ungetc(number.next, file);
     char *end;
     const bool read = number.length > 0 && !number.out_of_memory &&

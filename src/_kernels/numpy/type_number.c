@@ -38,9 +38,11 @@ static int init_with_donor(PyArray_DTypeMeta *dtype, PyArrayDTypeMeta_Spec *spec
     return 0;
 }
 
+bool lp_numpy_is_from_2_5(void) { return PyArray_RUNTIME_VERSION >= API_VERSION_2_5; }
+
 int lp_init_numbered_dtype(PyArray_DTypeMeta *dtype, PyArrayDTypeMeta_Spec *spec,
                            PyArray_DescrProto *prototype) {
-    if (PyArray_RUNTIME_VERSION >= API_VERSION_2_5)
+    if (lp_numpy_is_from_2_5())
         return init_with_prototype_slot(dtype, *spec, prototype);
     return init_with_donor(dtype, spec, *prototype);
 }

@@ -1,6 +1,8 @@
 #include "numpy/ufuncs.h"
 
 #include "numpy/comparands.h"
+#include "numpy/complex_loops.h"
+#include "numpy/complex_table.h"
 #include "numpy/elementwise_loops.h"
 #include "numpy/product_loops.h"
 #include "numpy/promotion.h"
@@ -12,7 +14,7 @@
 PyObject *lp_fma_ufunc;
 
 static int get_identity(PyArrayMethod_Context *context, npy_bool empty, void *item) {
-    const lp_format *format = lp_format_of(context->descriptors[0]);
+    const lp_format *format = lp_part_format_of(context->descriptors[0]);
     lp_number identity = lp_special(LP_INFINITE, true);
     switch (lp_row_of_ufunc(context->caller)->reduction) {
     case LP_FROM_ZERO:
@@ -28,6 +30,9 @@ static int get_identity(PyArrayMethod_Context *context, npy_bool empty, void *it
     if (!lp_is_member(format, identity))
         return 0;
     lp_store(format->bytes, item, lp_nearest_code(format, identity));
+    if (lp_twin_of_descr(context->descriptors[0]))
+        lp_store(format->bytes, (char *)item + format->bytes,
+                 identity.kind == LP_ZERO ? lp_nearest_code(format, identity) : 0);
     return 1;
 }
 
@@ -40,11 +45,14 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
         const char role = i < inputs ? row->inputs[i] : row->outputs[i - inputs];
         dtypes[i] = role == 'b'     ? &PyArray_BoolDType
                     : role == 'i'   ? integer
-                    : weak >> i & 1 ? &lp_weak_dtype
+                    : weak >> i & 1 ? lp_weak_dtype_for(type)
                                     : &type->dtype_class;
     }
-    PyType_Slot slots[3] = {
-        {NPY_METH_get_loop, row->product ? lp_get_product_loop : lp_get_elementwise_loop}};
+    if (type->part && lp_complex_row(row)->is_real)
+        dtypes[inputs] = &type->part->dtype_class;
+    PyType_Slot slots[3] = {{NPY_METH_get_loop, row->product ? lp_get_product_loop
+                                                : type->part ? lp_get_complex_loop
+                                                             : lp_get_elementwise_loop}};
     if (row->reduction >= LP_FROM_ZERO && !weak)
         slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
     PyArrayMethod_Spec spec = {
@@ -62,7 +70,9 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
 int lp_add_loops(lp_type *type) {
     for (int index = 0; index < lp_ufunc_count; index++) {
         const lp_ufunc *row = &lp_ufunc_table[index];
-        if (lp_has_comparand_loop(type, row)) {
+        if (type->part && !lp_complex_row(row))
+            continue;
+        if (!type->part && lp_has_comparand_loop(type, row)) {
             if (lp_add_comparand_loops(type, index) < 0)
                 return -1;
             continue;
@@ -71,7 +81,7 @@ int lp_add_loops(lp_type *type) {
         if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
             return -1;
         const bool takes_weak = !row->product && !takes_integer &&
-                                lp_sees_exact_numbers(&type->format, lp_compares(row));
+                                lp_sees_exact_numbers(lp_format_of_parts(type), lp_compares(row));
         const unsigned mixtures = takes_weak ? (1u << strlen(row->inputs)) - 1 : 1;
         for (unsigned weak = 0; weak < mixtures; weak++)
             if (add_loop(index, type, weak, &PyArray_IntDType) < 0)

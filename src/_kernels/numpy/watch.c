@@ -26,16 +26,19 @@ void lp_init_site(lp_site *site, PyObject *owner, uint64_t *exponents) {
     *site = (lp_site){{.free = release, .clone = share}, owner, .exponents = exponents};
 }
 
+/* A twin's operations are those of its parts. */
+static PyObject *real_class(const lp_type *type) {
+    return (PyObject *)&(type->part ? type->part : type)->scalar_class;
+}
+
 int lp_find_site(const lp_type *type, NpyAuxData **site) {
     *site = NULL;
-    return lp_watch_blocks ? lp_hooks.find_site((PyObject *)&type->scalar_class, NULL, site) : 0;
+    return lp_watch_blocks ? lp_hooks.find_site(real_class(type), NULL, site) : 0;
 }
 
 int lp_find_escape(const lp_type *from, PyArray_Descr *to, NpyAuxData **site) {
     *site = NULL;
-    return lp_escape_blocks
-               ? lp_hooks.find_site((PyObject *)&from->scalar_class, (PyObject *)to, site)
-               : 0;
+    return lp_escape_blocks ? lp_hooks.find_site(real_class(from), (PyObject *)to, site) : 0;
 }
 
 static lp_number the_number(const void *number, size_t index LP_UNUSED) {

@@ -10,6 +10,11 @@ extern PyArray_DTypeMeta lp_weak_dtype;
 
 int lp_init_weak_dtype(void);
 
+/* A twin's loops take Python's own complex type in its place, which reaches them as complex128. */
+static inline PyArray_DTypeMeta *lp_weak_dtype_for(const lp_type *type) {
+    return type->part ? &PyArray_PyComplexDType : &lp_weak_dtype;
+}
+
 /* An integer of more than 64 significant bits is rounded to odd. */
 int lp_weak_from_object(PyObject *object, lp_number *x);
 

@@ -118,6 +118,10 @@ LP_INLINE lp_run lp_row(const lp_matrices *x, size_t batch, size_t row, size_t c
     return (lp_run){x->format, lp_entry(x, batch, row, column), x->column_stride};
 }
 
+LP_INLINE lp_matrices lp_transposed(lp_matrices x) {
+    return (lp_matrices){x.format, x.data, x.batch_stride, x.column_stride, x.row_stride};
+}
+
 /* out = c + a @ b, for `batch` matrices of m by k times k by n. `a` and `b` share a format. */
 typedef struct {
     size_t batch, m, k, n;
@@ -125,13 +129,21 @@ typedef struct {
     lp_matrices c; /* without data, sums start from +0 */
     bool interruptible;
     lp_counts *counts; /* if set, operations and their events are added to it */
+    bool is_complex;   /* each entry is a real part, and its imaginary part follows */
+    bool conjugates;   /* the entries of `a` */
     /* Set by the driver. */
     const lp_model *model;
+    lp_operation pairing; /* if set, it joins the products two by two before they are added */
     bool wide;
     uint64_t ticket;
     /* An entry's number picks its draws. It stays the same if the driver transposes the job. */
     size_t numbers_per_batch, numbers_per_row, numbers_per_column;
 } lp_product_job;
+
+/* How many terms go into a sum together. */
+LP_INLINE size_t lp_terms_per_step(const lp_product_job *job) {
+    return lp_is_hardware(job->model) ? job->model->block : job->pairing ? 2 : 1;
+}
 
 /* A share of a product's entries. */
 typedef struct {
@@ -160,6 +172,7 @@ typedef struct {
     unsigned (*map_grid_plainly)(const lp_grid_job *job);
     unsigned (*map_fused)(const lp_fused_job *job);
     unsigned (*map_grid)(const lp_grid_job *job);
+    const struct lp_desk_kernels *desk;
     /* A block of one matrix, with the lanes along its rows. */
     bool (*multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
     /* Whole small matrices, or vector pairs, with one in each lane. */

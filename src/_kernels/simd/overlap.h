@@ -42,3 +42,17 @@ static inline lp_dependence lp_dependence_of(lp_run in, lp_run out, size_t count
     const bool interleaved = phase >= lp_item_bytes(out) && period - phase >= lp_item_bytes(in);
     return interleaved ? LP_INDEPENDENT : LP_FEEDS_BACK;
 }
+
+/* The same for complex items, where the runs give the real parts. */
+static inline lp_dependence lp_dependence_of_pairs(lp_run in, lp_run out, size_t count) {
+    lp_dependence worst = LP_INDEPENDENT;
+    for (int i = 0; i < 4; i++) {
+        const lp_dependence of_parts = lp_dependence_of(
+            (lp_run){in.format, in.data + i / 2 * lp_item_bytes(in), in.stride},
+            (lp_run){out.format, out.data + (out.format ? i % 2 * out.format->bytes : 0),
+                     out.stride},
+            count);
+        worst = LP_MAX(worst, of_parts);
+    }
+    return worst;
+}

@@ -78,6 +78,8 @@ lp_outcome lp_multiply_matrices(const lp_product_job *given, const lp_accumulati
     static const lp_model round_each = {.unit = LP_ROUND_EACH};
     if (entries_of(given) == 0)
         return LP_DONE;
+    if (given->is_complex)
+        return lp_multiply_complex(given, accumulation, flags);
     const lp_accumulation how =
         accumulation ? *accumulation : (lp_accumulation){.format = given->out.format};
     lp_product_job job = *given;

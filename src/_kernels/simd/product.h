@@ -12,10 +12,14 @@ typedef struct {
 
 /*
  * With no `accumulation`, sums round in the output's format. The output may overlap an operand.
- * Exceptions join `*flags`. A single entry that is not interruptible cannot fail.
+ * Exceptions join `*flags`. A single real entry that is not interruptible cannot fail.
  */
 lp_outcome lp_multiply_matrices(const lp_product_job *job, const lp_accumulation *accumulation,
                                 unsigned *flags);
+
+/* From complex_product.c: the same, for a complex job. */
+lp_outcome lp_multiply_complex(const lp_product_job *job, const lp_accumulation *accumulation,
+                               unsigned *flags);
 
 /* From product_plan.c: sums round in the output's format, and the output overlaps nothing. */
 lp_outcome lp_multiply_directly(lp_product_job job, unsigned *flags);

@@ -18,13 +18,19 @@ static lp_number read_entry(const lp_matrices *x, size_t batch, size_t row, size
 static lp_number add_term(const lp_product_job *job, lp_block at, size_t k, lp_number sum,
                           lp_worker *worker) {
     const lp_format *format = job->out.format;
-    lp_term_draws draws = {0};
-    if (lp_is_stochastic(format))
-        draws = lp_draws_for_term(
-            job->ticket, k,
-            lp_entry_key((uint32_t)lp_entry_number(job, at.batch, at.row, at.column)));
-    return lp_add_term(job->model->unit, format, read_entry(&job->a, at.batch, at.row, k),
-                       read_entry(&job->b, at.batch, k, at.column), sum, draws, &worker->flags,
+    lp_term_draws draws[2] = {0};
+    lp_number a[2], b[2];
+    for (size_t i = 0; i < 1u + (job->pairing != 0); i++) {
+        a[i] = read_entry(&job->a, at.batch, at.row, k + i);
+        b[i] = read_entry(&job->b, at.batch, k + i, at.column);
+        if (lp_is_stochastic(format))
+            draws[i] = lp_draws_for_term(
+                job->ticket, k + i,
+                lp_entry_key((uint32_t)lp_entry_number(job, at.batch, at.row, at.column)));
+    }
+    if (job->pairing)
+        return lp_add_pair(job->pairing, format, a, b, sum, draws, &worker->flags, worker->counts);
+    return lp_add_term(job->model->unit, format, a[0], b[0], sum, draws[0], &worker->flags,
                        worker->counts);
 }
 
@@ -42,7 +48,7 @@ static lp_number add_block(const lp_product_job *job, lp_block at, size_t first,
 /* The definition of an entry. */
 static void multiply_exactly(const lp_product_job *job, lp_block at, lp_worker *worker) {
     const bool hardware = lp_is_hardware(job->model);
-    const size_t step = hardware ? job->model->block : 1;
+    const size_t step = lp_terms_per_step(job);
     lp_number sum =
         job->c.data ? read_entry(&job->c, at.batch, at.row, at.column) : lp_special(LP_ZERO, false);
     for (size_t k = 0; k < job->k && lp_keep_going(worker, step); k += step)
@@ -53,19 +59,15 @@ static void multiply_exactly(const lp_product_job *job, lp_block at, lp_worker *
              lp_round(job->out.format, &sum, 0, &worker->flags));
 }
 
-static lp_matrices transposed(lp_matrices x) {
-    return (lp_matrices){x.format, x.data, x.batch_stride, x.column_stride, x.row_stride};
-}
-
 /* (a @ b).T is b.T @ a.T, term for term. */
 static void transpose_job(lp_product_job *job) {
     const lp_product_job old = *job;
     job->m = old.n;
     job->n = old.m;
-    job->a = transposed(old.b);
-    job->b = transposed(old.a);
-    job->c = transposed(old.c);
-    job->out = transposed(old.out);
+    job->a = lp_transposed(old.b);
+    job->b = lp_transposed(old.a);
+    job->c = lp_transposed(old.c);
+    job->out = lp_transposed(old.out);
     job->numbers_per_row = old.numbers_per_column;
     job->numbers_per_column = old.numbers_per_row;
 }
@@ -99,7 +101,7 @@ static const lp_kernels *choose_kernels(lp_product_job *job) {
 
 static direction choose_direction(lp_product_job *job) {
     const bool few = job->batch * job->m * job->n < 3 || (job->m * job->n == 1 && job->batch < 4);
-    if (few && job->model->unit == LP_ROUND_EACH)
+    if (few && job->model->unit == LP_ROUND_EACH && !job->pairing)
         return ALONG_TERMS;
     if (job->n < MOST_LANES && job->m > job->n)
         transpose_job(job);

@@ -3,7 +3,7 @@
 
 #include <stdbool.h>
 
-/* What threads that run kernels are given. The deepest kernel takes under 48 KiB. */
+/* What threads that run kernels are given. The deepest kernel takes under 88 KiB. */
 #define LP_STACK_BYTES (512 << 10)
 
 /* Whether the calling thread has the stack left to run any kernel. */

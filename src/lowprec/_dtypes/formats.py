@@ -26,6 +26,8 @@ STORED_NAME = re.compile(
     rf"(?:_(fn|fnuz|finite))?_({'|'.join(sorted(ROUNDINGS, key=len, reverse=True))})"
     r"(_flush)?(_saturate)?(?:_r([0-9]{1,2}))?"
 )
+# It ends each name of a complex twin, after the name of its parts' type.
+COMPLEX_SUFFIX = "_complex"
 
 
 @dataclass(frozen=True)

@@ -10,19 +10,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _core
-from lowprec._dtypes.formats import PRESET_NAMES, PRESETS, Format, expression, parse_stored_name
+from lowprec._dtypes.formats import (
+    COMPLEX_SUFFIX,
+    PRESET_NAMES,
+    PRESETS,
+    Format,
+    expression,
+    parse_stored_name,
+)
 
 FloatType: TypeAlias = type[np.floating[Any]]
+ComplexType: TypeAlias = type[np.complexfloating[Any, Any]]
 
 NUMPY_FORMATS: dict[type, Format] = {
     np.float16: PRESETS["fp16"],
     np.float32: PRESETS["fp32"],
     np.float64: PRESETS["fp64"],
 }
+_NUMPY_COMPLEX: dict[type, type] = {np.float32: np.complex64, np.float64: np.complex128}
 
 _types: dict[Format, FloatType] = {}
 _formats: dict[type, Format] = {}
 _observers: list[Callable[[FloatType], None]] = []
+_twins: dict[type, ComplexType] = {}
+# Those of our twins, and of NumPy's complex types.
+_parts: dict[type, type] = {whole: part for part, whole in _NUMPY_COMPLEX.items()}
+_twin_observers: list[Callable[[ComplexType], None]] = []
+_preparations: list[Callable[[ComplexType], None]] = []
 _lock = threading.RLock()
 os.register_at_fork(
     before=_lock.acquire,
@@ -42,33 +56,102 @@ def type_for(spec: Format) -> FloatType:
         return _types[spec]
 
 
-def make_all(specs: Collection[Format]) -> None:
-    """Make a type for each checked format or, if the process has no room for them all, none."""
+def twin_for(real: FloatType) -> ComplexType:
+    """Return the complex twin of one of our types, making it if need be."""
     with _lock:
-        wanted, room = set(specs) - _types.keys(), _core.max_types - len(_types)
-        if len(wanted) > room:
+        while _preparations:
+            prepare = _preparations.pop()
+            try:
+                prepare(twin_for(type_for(PRESETS["fp16"])))
+            except BaseException:
+                _preparations.append(prepare)
+                raise
+        if real not in _twins:
+            _twins[real] = new = _make_twin(real)
+            _parts[new] = real
+            for observer in _twin_observers:
+                observer(new)
+        return _twins[real]
+
+
+_core.set_twin_maker(twin_for)
+
+
+def before_first_twin(prepare: Callable[[ComplexType], None]) -> None:
+    """It gets the twin of fp16 to try. If it raises, no twin is handed out."""
+    _preparations.append(prepare)
+
+
+def make_all(specs: Collection[Format], twins: Collection[Format] = ()) -> None:
+    """Make types for checked formats, and twins for some: all or, if there is no room, none."""
+    with _lock:
+        twins = {*twins, PRESETS["fp16"]} if twins else set()
+        wanted = len(set(specs) - _types.keys()) + len(twins - {_formats[x] for x in _twins})
+        room = _core.max_types - len(_types) - len(_twins)
+        if wanted > room:
             raise RuntimeError(
-                f"cannot make {len(wanted)} new types: a process holds at most {_core.max_types} "
+                f"cannot make {wanted} new types: a process holds at most {_core.max_types} "
                 f"lowprec types, and has room for {room} more"
             )
         for spec in specs:
             type_for(spec)
+        for spec in twins:
+            twin_for(type_for(spec))
 
 
 def for_every_type(observer: Callable[[FloatType], None]) -> None:
-    """Call `observer` with each type, those made later included."""
+    """Call `observer` with each real type, those made later included."""
     with _lock:
         _observers.append(observer)
         for existing in list(_formats):
             observer(existing)
 
 
+def for_every_twin(observer: Callable[[ComplexType], None]) -> None:
+    """The same for complex twins."""
+    with _lock:
+        _twin_observers.append(observer)
+        for existing in list(_twins.values()):
+            observer(existing)
+
+
 def is_ours(dtype: np.dtype[Any]) -> bool:
-    return dtype.type in _formats
+    """Real or complex."""
+    return is_our_type(dtype.type)
 
 
 def is_our_type(value: object) -> bool:
-    return isinstance(value, type) and value in _formats
+    return isinstance(value, type) and _parts.get(value, value) in _formats
+
+
+def is_twin(dtype: np.dtype[Any]) -> bool:
+    return _parts.get(dtype.type) in _formats
+
+
+def part_of(value: Any) -> Any:
+    """The dtype or name of the parts of a complex type, dtype, array, scalar or name.
+
+    Anything else comes back as it is.
+    """
+    if isinstance(value, str):
+        return value.removesuffix(COMPLEX_SUFFIX)
+    given = value.dtype if isinstance(value, np.ndarray | np.generic) else value
+    whole = given.type if isinstance(given, np.dtype) else given
+    return np.dtype(_parts[whole]) if isinstance(whole, type) and whole in _parts else value
+
+
+def is_complex_type(value: Any) -> bool:
+    return value.endswith(COMPLEX_SUFFIX) if isinstance(value, str) else part_of(value) is not value
+
+
+def complex_of(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The complex dtype with these parts, or these already: NumPy's if it has one, else a twin."""
+    part = part_of(dtype).type
+    return np.dtype(_NUMPY_COMPLEX.get(part) or twin_for(type_for(format_of("dtype", part))))
+
+
+def complex_if(condition: bool, dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return complex_of(dtype) if condition else dtype
 
 
 def format_of(name: str, value: Any) -> Format:
@@ -80,6 +163,8 @@ def format_of(name: str, value: Any) -> Format:
         return format_of(name, value.dtype)
     elif isinstance(scalar_type := value.type if isinstance(value, np.dtype) else value, type):
         spec = _formats.get(scalar_type) or NUMPY_FORMATS.get(scalar_type)
+    if spec is None and is_complex_type(value) and not isinstance(value, str):
+        raise TypeError(f"{name} must be a real type, not the complex {value!r}. Use .real.")
     if spec is None:
         raise (ValueError if isinstance(value, str) else TypeError)(
             f"{name} must be a lowprec type, np.float16, np.float32, np.float64 or one of the "
@@ -96,9 +181,14 @@ def dtype_of(name: str, value: Any) -> np.dtype[Any]:
     return np.dtype(np.result_type(value).type)
 
 
-def twin(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def real_or_complex_dtype_of(name: str, value: Any) -> np.dtype[Any]:
+    """As `dtype_of`, for complex types too."""
+    return complex_if(is_complex_type(value), dtype_of(name, part_of(value)))
+
+
+def as_ours(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return our dtype with the same bits. NumPy's own floats do not round step by step in sums."""
-    return np.dtype(type_for(format_of("dtype", dtype)))
+    return complex_if(dtype.kind == "c", np.dtype(type_for(format_of("dtype", part_of(dtype)))))
 
 
 def unbounded(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -113,8 +203,9 @@ def type_name(dtype: np.dtype[Any]) -> str:
 
 
 def exact(x: Any) -> NDArray[Any]:
-    """The values in float64, for work that rounds nothing or only decides. It is no escape."""
-    return np.asarray(x, np.float64)
+    """The values in float64 parts, for work that rounds nothing or only decides. No escape."""
+    is_complex = isinstance(x, np.ndarray | np.generic) and x.dtype.kind == "c"
+    return np.asarray(x, np.complex128 if is_complex else np.float64)
 
 
 def _make(spec: Format) -> FloatType:
@@ -123,3 +214,10 @@ def _make(spec: Format) -> FloatType:
     return _core.make_type(
         spec.c_options, preset or stored_name, stored_name, dtype_name, expression(spec)
     )
+
+
+def _make_twin(real: FloatType) -> ComplexType:
+    dtype = np.dtype(real)
+    names = [name + COMPLEX_SUFFIX for name in (real.__name__, dtype.str, dtype.name)]
+    code = f"lowprec.complex_type({expression(_formats[real])})"
+    return _core.make_twin(dtype, names[0], names[1], names[2], code)

@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 from numpy.lib.npyio import NpzFile
 
 from lowprec import _core
-from lowprec._dtypes.formats import Format, parse_stored_name
+from lowprec._dtypes.formats import COMPLEX_SUFFIX, Format, parse_stored_name
 from lowprec._dtypes.registry import make_all
 
 
@@ -61,7 +61,7 @@ def _make_types_for(stream: IO[bytes], policy: _Policy) -> None:
     header = _read_header(stream, policy)
     if header is None:
         return
-    wanted: list[Format] = []
+    wanted: list[tuple[Format, bool]] = []
     header["descr"] = _with_stand_ins(header["descr"], wanted)
     if not wanted:
         return
@@ -75,7 +75,7 @@ def _make_types_for(stream: IO[bytes], policy: _Policy) -> None:
     needed = 0 if dtype.hasobject else math.prod(shape) * dtype.itemsize
     if (found := _bytes_left(stream)) < needed:
         raise ValueError(f"the file is cut short: its array needs {needed} bytes, but has {found}")
-    make_all(wanted)
+    make_all([spec for spec, _ in wanted], [spec for spec, is_twin in wanted if is_twin])
 
 
 def _read_header(stream: IO[bytes], policy: _Policy) -> dict[str, Any] | None:
@@ -96,7 +96,7 @@ def _read_header(stream: IO[bytes], policy: _Policy) -> dict[str, Any] | None:
     return header if isinstance(header, dict) and "descr" in header else None
 
 
-def _with_stand_ins(descr: Any, wanted: list[Format]) -> Any:
+def _with_stand_ins(descr: Any, wanted: list[tuple[Format, bool]]) -> Any:
     """A description is a name, a pair of a description and a shape, or a list of fields."""
     if isinstance(descr, list):
         return [
@@ -109,14 +109,15 @@ def _with_stand_ins(descr: Any, wanted: list[Format]) -> Any:
         return (_with_stand_ins(descr[0], wanted), *descr[1:])
     if not isinstance(descr, str) or descr in np.sctypeDict or "lowprec_t" not in descr:
         return descr
-    spec = parse_stored_name(descr.removeprefix(">"))
+    spec = parse_stored_name(descr.removeprefix(">").removesuffix(COMPLEX_SUFFIX))
     if spec is None:
         raise ValueError(
             f"the file holds the type {descr!r}, which this release of lowprec does not know. "
             "If a later release wrote it, upgrade lowprec."
         )
-    wanted.append(spec)
-    return f"V{_core.item_bytes(spec.c_options)}"
+    is_twin = descr.endswith(COMPLEX_SUFFIX)
+    wanted.append((spec, is_twin))
+    return f"V{_core.item_bytes(spec.c_options) * (1 + is_twin)}"
 
 
 def _bytes_left(stream: IO[bytes]) -> int:

@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 
 from lowprec import _checks, _core
-from lowprec._dtypes.formats import Format
-from lowprec._dtypes.registry import FloatType, format_of, type_for
+from lowprec._dtypes.formats import COMPLEX_SUFFIX, Format
+from lowprec._dtypes.registry import (
+    ComplexType,
+    FloatType,
+    format_of,
+    is_complex_type,
+    part_of,
+    twin_for,
+    type_for,
+)
 
 
 def float_type(
@@ -69,6 +77,20 @@ def float_type(
     return type_for(replace(start, **changes).checked())
 
 
+def complex_type(base: Any) -> ComplexType:
+    """Return the complex twin of a type: two parts of that type, which round by its mode.
+
+    It is made on first use, and stands for np.complex64 as the type does for np.float16.
+
+    Parameters
+    ----------
+    base : type or str
+        What `float_type` takes, or a twin, np.complex64 or np.complex128. An array or a dtype
+        stands for its type.
+    """
+    return twin_for(type_for(format_of("base", part_of(base))))
+
+
 @dataclass(frozen=True)
 class TypeInfo:
     """What `info` returns. The real numbers are Python floats."""
@@ -93,16 +115,20 @@ class TypeInfo:
 
 
 def info(dtype: Any) -> TypeInfo:
-    """Describe the format and options of a type, dtype, array, scalar or preset name."""
-    spec = format_of("dtype", dtype)
+    """Describe the format and options of a type, dtype, array, scalar or preset name.
+
+    For a complex twin, all but `name` and `itemsize` are about its parts.
+    """
+    spec = format_of("dtype", part_of(dtype))
+    is_complex = is_complex_type(dtype)
     descr = np.dtype(type_for(spec))
     least_exponent = spec.emin - (spec.precision - 1 if spec.subnormals else 0)
     return TypeInfo(
-        name=spec.stored_name,
+        name=spec.stored_name + COMPLEX_SUFFIX * is_complex,
         precision=spec.precision,
         emin=spec.emin,
         emax=spec.emax,
-        itemsize=descr.itemsize,
+        itemsize=descr.itemsize * (1 + is_complex),
         eps=math.ldexp(1, 1 - spec.precision),
         unit_roundoff=math.ldexp(1, -spec.precision),
         max=_core.layout(descr)[2],

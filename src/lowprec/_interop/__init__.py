@@ -4,7 +4,7 @@ import numpy as np
 
 from lowprec import _core
 from lowprec._dtypes.presets import fp16
-from lowprec._interop import neighbours, numpy_tables, numpy_testing
+from lowprec._interop import neighbours, numpy_tables, numpy_testing, twins
 
 # The least size of a temporary that NumPy reuses.
 _LARGE_BYTES = 256 << 10
@@ -14,6 +14,7 @@ def introduce_types() -> None:
     numpy_tables.introduce_types()
     numpy_testing.introduce_types()
     neighbours.introduce_types()
+    twins.introduce_types()
     if not _operators_keep_our_type():
         _core.assume_operators_are_hidden()
 

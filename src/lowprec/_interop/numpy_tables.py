@@ -1,5 +1,7 @@
 """Entries for our types in the tables of np.dtype, np.isdtype, np.finfo, np.ma and genfromtxt."""
 
+from functools import partial
+from importlib import import_module
 from types import ModuleType
 from typing import Any
 
@@ -7,23 +9,32 @@ import numpy as np
 
 from lowprec import _core
 from lowprec._dtypes.formats import PRESETS
-from lowprec._dtypes.registry import FloatType, for_every_type, type_for
+from lowprec._dtypes.registry import (
+    ComplexType,
+    FloatType,
+    for_every_twin,
+    for_every_type,
+    part_of,
+    type_for,
+)
 from lowprec._dtypes.types import info
 from lowprec._interop.imports import when_imported
 
 
 def introduce_types() -> None:
     for_every_type(_introduce_to_dtype)
+    for_every_twin(_introduce_to_dtype)
     for_every_type(_introduce_to_finfo)
+    for_every_twin(_introduce_twin_to_finfo)
     when_imported("numpy._core.numerictypes", _introduce_to_isdtype)
     when_imported("numpy.ma.core", _introduce_to_masked_arrays)
     when_imported("numpy.lib._iotools", _introduce_to_genfromtxt)
 
 
-def _introduce_to_dtype(scalar_type: FloatType) -> None:
+def _introduce_to_dtype(scalar_type: type) -> None:
     # np.dtype looks names up here, and so does np.load. The values must be scalar classes, and a
     # class with a `dtype` attribute stands for that dtype.
-    dtype = np.dtype(scalar_type)
+    dtype: np.dtype[Any] = np.dtype(scalar_type)
     swapped = type(
         f"Swapped_{dtype.name}",
         (),
@@ -38,13 +49,20 @@ def _introduce_to_dtype(scalar_type: FloatType) -> None:
 def _introduce_to_isdtype(module: Any) -> None:
     # Copies, so that code which loops over NumPy's own types elsewhere does not meet ours.
     module.allTypes = dict(module.allTypes)
-    module.sctypes = module.sctypes | {"float": list(module.sctypes["float"])}
+    module.sctypes = module.sctypes | {x: list(module.sctypes[x]) for x in ("float", "complex")}
 
-    def add(dtype: FloatType) -> None:
+    def add(kind: str, dtype: type) -> None:
         module.allTypes[np.dtype(dtype).name] = dtype
-        module.sctypes["float"].insert(0, dtype)  # the widest has to stay last
+        module.sctypes[kind].insert(0, dtype)  # the widest has to stay last
 
-    for_every_type(add)
+    for_every_type(partial(add, "float"))
+    for_every_twin(partial(add, "complex"))
+
+
+def _introduce_twin_to_finfo(twin: ComplexType) -> None:
+    # NumPy 2.5 has no such table, and asks for the real part.
+    table = getattr(import_module("numpy._core.getlimits"), "_convert_to_float", {})
+    table[twin] = part_of(twin).type
 
 
 def _introduce_to_finfo(dtype: FloatType) -> None:
@@ -76,23 +94,30 @@ def _introduce_to_finfo(dtype: FloatType) -> None:
 
 
 def _introduce_to_masked_arrays(module: ModuleType) -> None:
-    def add_fill_values(dtype: FloatType) -> None:
+    def add_fill_values(dtype: type) -> None:
         limits = info(dtype)
-        extreme = np.inf if limits.has_infinity else limits.max
+        part = np.inf if limits.has_infinity else limits.max
+        extreme = complex(part, part) if issubclass(dtype, np.complexfloating) else part
         module.min_filler[dtype], module.max_filler[dtype] = extreme, -extreme
 
     for_every_type(add_fill_values)
+    for_every_twin(add_fill_values)
 
 
-def _checked_text(text: str) -> str:
-    float(text)
+def _checked_text(read: type, text: str) -> str:
+    read(text)
     return text
 
 
 def _introduce_to_genfromtxt(module: ModuleType) -> None:
-    # Its rule for other floats goes through float64, which would round twice.
+    # Its rules for other floats and complex numbers go through float64, which would round twice.
     rules = getattr(module.StringConverter, "_mapper", [])
-    kinds = [rule[0] for rule in rules]
-    if np.floating in kinds:
-        every_type = type_for(PRESETS["fp16"]).__base__
-        rules.insert(kinds.index(np.floating), (every_type, _checked_text, np.nan))
+
+    def add_rule(kind: type, read: type, dtype: type) -> None:
+        kinds = [rule[0] for rule in rules]
+        if kind in kinds and dtype.__base__ not in kinds:
+            rule = dtype.__base__, partial(_checked_text, read), read(np.nan)
+            rules.insert(kinds.index(kind), rule)
+
+    add_rule(np.floating, float, type_for(PRESETS["fp16"]))
+    for_every_twin(partial(add_rule, np.complexfloating, complex))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._dtypes.registry import is_ours
+from lowprec._dtypes.registry import exact, is_ours, is_twin
 from lowprec._dtypes.types import info
 from lowprec._interop.imports import when_imported
 
@@ -44,7 +44,7 @@ def _counting_ulps(theirs: Callable[..., Any]) -> Callable[..., Any]:
             return theirs(x, y, dtype)
         common = np.result_type(x, y)
         x, y = np.array([x], common), np.array([y], common)
-        if not is_ours(common):
+        if not is_ours(common) or is_twin(common):
             return theirs(x[0], y[0])
         if x.shape != y.shape:
             raise ValueError(f"the arrays have shapes {x.shape[1:]} and {y.shape[1:]}")
@@ -60,7 +60,7 @@ def _counting_ulps(theirs: Callable[..., Any]) -> Callable[..., Any]:
 
 def _with_exact_decimals(theirs: Callable[..., Any]) -> Callable[..., Any]:
     def widened(x: Any) -> Any:
-        return x.astype(np.float64) if isinstance(x, np.ndarray) and is_ours(x.dtype) else x
+        return x.astype(exact(x).dtype) if isinstance(x, np.ndarray) and is_ours(x.dtype) else x
 
     @functools.wraps(theirs)
     def assert_array_compare(comparison: Any, *args: Any, **kwargs: Any) -> Any:

@@ -9,7 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import is_ours
+from lowprec import _checks
+from lowprec._dtypes.registry import is_our_type, is_ours
+from lowprec._dtypes.types import complex_type
+from lowprec._interop.twins import blocks_with_fft
 from lowprec._operations import substitutes
 from lowprec._operations.einsum import einsum
 
@@ -19,15 +22,19 @@ _replaced: list[tuple[Any, str, Any]] = []
 
 
 @contextmanager
-def patch_numpy() -> Iterator[None]:
+def patch_numpy(*, fft: bool = False) -> Iterator[None]:
     """Inside a `with` block, send lowprec types from NumPy's functions that lack a hook to ours.
 
     They are np.linalg's, `einsum`, `dot`, `round`, `median`, `nanmedian` and `histogram`.
+    With `fft`, np.fft's transforms of real types are lowprec.fft's too, and give complex twins.
     Other dtypes are untouched. The patch is process-wide, and ends when the last block does. It
     cannot reach the method ``a.dot``, or a name bound earlier by ``from numpy import dot``.
     """
     global _open_blocks
+    if fft := _checks.boolean("fft", fft):
+        complex_type("fp16")  # the first twin brings the hook in np.fft
     with _lock:
+        blocks_with_fft.extend([None] * fft)
         if not _open_blocks:
             _install()
         _open_blocks += 1
@@ -36,6 +43,7 @@ def patch_numpy() -> Iterator[None]:
     finally:
         with _lock:
             _open_blocks -= 1
+            del blocks_with_fft[:fft]
             while _replaced and not _open_blocks:
                 setattr(*_replaced.pop())
 
@@ -67,25 +75,30 @@ def _install() -> None:
         for name in names:
             theirs = getattr(module, name, None)
             if callable(theirs) and not isinstance(theirs, type):
+                # lowprec.linalg is real, so twins are left to NumPy, whose norms take them.
+                kinds = "fc" if name in general else "f"
                 _replaced.append((module, name, theirs))
-                setattr(module, name, _choosing(theirs, ours[name]))
+                setattr(module, name, _choosing(theirs, ours[name], kinds))
 
 
-def _holds_ours(value: Any) -> bool:
+def _holds_ours(kinds: str, value: Any) -> bool:
     if isinstance(value, list | tuple):
         # Long lists of Python numbers are common, and this passes over them quickly.
-        return not set(map(type, value)) <= {float, int} and any(map(_holds_ours, value))
-    if isinstance(value, type) and issubclass(value, np.floating):
-        return value is not np.floating and is_ours(np.dtype(value))
+        return not set(map(type, value)) <= {complex, float, int} and any(
+            _holds_ours(kinds, x) for x in value
+        )
+    if is_our_type(value):
+        value = np.dtype(value)
     dtype = value.dtype if isinstance(value, np.ndarray | np.generic) else value
-    return isinstance(dtype, np.dtype) and is_ours(dtype)
+    return isinstance(dtype, np.dtype) and is_ours(dtype) and dtype.kind in kinds
 
 
-def _choosing(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
+def _choosing(
+    theirs: Callable[..., Any], ours: Callable[..., Any], kinds: str
+) -> Callable[..., Any]:
     @functools.wraps(theirs)
     def choose(*args: Any, **kwargs: Any) -> Any:
-        return (ours if any(map(_holds_ours, (*args, *kwargs.values()))) else theirs)(
-            *args, **kwargs
-        )
+        is_for_us = any(_holds_ours(kinds, x) for x in (*args, *kwargs.values()))
+        return (ours if is_for_us else theirs)(*args, **kwargs)
 
     return choose

@@ -87,7 +87,7 @@ def _parse(subscripts: str, arrays: list[NDArray[Any]]) -> tuple[list[str], str]
 def _take_diagonals(labels: str, values: NDArray[Any]) -> _Tensor:
     unique = "".join(dict.fromkeys(labels))
     if unique != labels:
-        codes = values.view(f"u{values.itemsize}")
+        codes = values.view(f"u{values.itemsize}" if values.itemsize < 16 else complex)
         values = _numpy_einsum(f"{labels}->{unique}", codes).view(values.dtype)
     return _Tensor(unique, values)
 

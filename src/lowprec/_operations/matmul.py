@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks, _core
-from lowprec._dtypes.registry import dtype_of, format_of
+from lowprec._dtypes.registry import (
+    complex_if,
+    dtype_of,
+    format_of,
+    is_complex_type,
+    part_of,
+    real_or_complex_dtype_of,
+)
 from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
 
 # Holds the options of `matmul` that lowprec.linalg is to use, if there are any.
@@ -29,7 +36,9 @@ class _Options:
     """The checked options, which wait for the operands' type."""
 
     def __init__(self, accumulate: Any, fused: Any, block: Any, hardware: Any) -> None:
-        self.accumulate = None if accumulate is None else dtype_of("accumulate", accumulate)
+        self.accumulate = (
+            None if accumulate is None else dtype_of("accumulate", part_of(accumulate))
+        )
         self.fused = _checks.boolean("fused", fused)
         self.block = 0 if block is None else _checks.integer("block", block, 1, 2**62)
         self.hardware = None if hardware is None else checked_hardware(hardware)
@@ -41,13 +50,15 @@ class _Options:
         self.are_defaults = accumulate is None and not (self.fused or self.block or self.hardware)
 
     def resolve(self, operands: np.dtype[Any]) -> Accumulation:
+        default = operands if self.hardware is None else np.dtype(np.float32)
+        sums = complex_if(
+            operands.kind == "c", default if self.accumulate is None else self.accumulate
+        )
         if self.hardware is None:
-            sums = operands if self.accumulate is None else self.accumulate
             return Accumulation(
                 sums, self.block, Unit.FUSED if self.fused else Unit.ROUND_EACH, None
             )
-        sums = np.dtype(np.float32) if self.accumulate is None else self.accumulate
-        formats = format_of("a", operands), format_of("accumulate", sums)
+        formats = format_of("a", part_of(operands)), format_of("accumulate", part_of(sums))
         return Accumulation(sums, 0, *model_for(self.hardware, *formats))
 
 
@@ -69,12 +80,13 @@ def matmul(
     Parameters
     ----------
     a, b : array_like
-        Of a lowprec type, float16, float32 or float64. They broadcast as in `np.matmul`.
+        Of a lowprec type, float16, float32 or float64, or complex with such parts. They
+        broadcast as in `np.matmul`.
     c : array_like, optional
         It broadcasts against the product, and is first cast to `accumulate`.
     accumulate : type, optional
         The type that products and sums round to, and that is returned. The default is the
-        operands' type, or np.float32 with `hardware`.
+        operands' type, or np.float32 with `hardware`. For complex operands it may name the parts.
     fused : bool
         Add each product unrounded, as a fused multiply-add does.
     block : int, optional
@@ -89,7 +101,8 @@ def matmul(
         return np.matmul(a, b) if out is None else np.matmul(a, b, out=out)
 
     a, b = _plain_array("a", a), _plain_array("b", b)
-    operands = dtype_of("the common type of a and b", np.result_type(a, b))
+    operands = real_or_complex_dtype_of("the common type of a and b", np.result_type(a, b))
+    operands = complex_if(is_complex_type(accumulate), operands)
     how = options.resolve(operands)
     a, b = a.astype(operands, copy=False), b.astype(operands, copy=False)
     start = (

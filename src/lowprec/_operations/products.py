@@ -14,7 +14,7 @@ def inner(a: Any, b: Any, /) -> Any:
 
 
 def vdot(a: Any, b: Any, /) -> Any:
-    return np.matmul(np.ravel(a), np.ravel(b))
+    return np.vecdot(np.ravel(a), np.ravel(b))
 
 
 def tensordot(a: Any, b: Any, axes: Any = 2) -> Any:

@@ -1,6 +1,6 @@
 """Functions that NumPy computes in float64 whatever their operands, with every step rounded.
 
-The operands are in one lowprec type. The arguments are NumPy's.
+The operands are in one lowprec type, or its complex twin. The arguments are NumPy's.
 """
 
 from collections.abc import Callable
@@ -30,16 +30,20 @@ def cov(
     lost = int(not bias) if ddof is None else ddof
     if fweights is None and aweights is None:
         x = x - x.mean(axis=1, keepdims=True)
-        return _divided(x @ x.T, max(x.shape[1] - lost, 0)).squeeze()
+        return _divided(x @ _adjoint(x), max(x.shape[1] - lost, 0)).squeeze()
 
-    factors = [np.asarray(w).astype(x.dtype) for w in (fweights, aweights) if w is not None]
+    factors = [np.asarray(w).astype(x.real.dtype) for w in (fweights, aweights) if w is not None]
     if any(w.shape != x.shape[1:] or (w < 0).any() for w in factors):
         raise ValueError(f"weights must be {x.shape[1]} numbers of at least 0")
     weights = np.prod(factors, axis=0)
     total = weights.sum()
     x = x - (x * weights).sum(axis=1, keepdims=True) / total
     correction = lost if aweights is None else lost * (weights * factors[-1]).sum() / total
-    return (x @ (x * weights).T / np.maximum(total - correction, 0)).squeeze()
+    return (x @ _adjoint(x * weights) / np.maximum(total - correction, 0)).squeeze()
+
+
+def _adjoint(x: Any) -> Any:
+    return x.T.conj() if x.dtype.kind == "c" else x.T
 
 
 def _divided(x: Any, count: int) -> Any:
@@ -51,8 +55,9 @@ def corrcoef(x: Any, y: Any = None, rowvar: bool = True, *, dtype: Any = None) -
     covariances = cov(x, y, rowvar, dtype=dtype)
     if not covariances.ndim:
         return covariances / covariances
-    deviations = np.sqrt(covariances.diagonal())
-    return np.clip(covariances / deviations[:, None] / deviations, -1, 1)
+    deviations = np.sqrt(covariances.diagonal().real)
+    ratios = np.ascontiguousarray(covariances / deviations[:, None] / deviations)
+    return np.clip(ratios.view(deviations.dtype), -1, 1).view(ratios.dtype)
 
 
 def bincount(x: Any, /, weights: Any = None, minlength: int = 0) -> Any:

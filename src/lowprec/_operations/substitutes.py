@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import FloatType, exact, is_ours
+from lowprec._dtypes.registry import FloatType, exact, is_ours, is_twin
 from lowprec._dtypes.types import float_type, info
 
 # Taken now, since patch_numpy replaces them.
@@ -21,7 +21,8 @@ def dot(a: Any, b: Any, out: Any = None) -> Any:
     a, b = np.asanyarray(a), np.asanyarray(b)
     if b.ndim <= 2:
         return np.matmul(a, b, out=out)
-    # Each vector of a meets each matrix of b.
+    # Each vector of a meets each matrix of b. vecmat conjugates it back.
+    a = a.conj() if a.dtype.kind == "c" else a
     return np.vecmat(np.expand_dims(a, tuple(range(a.ndim - 1, a.ndim + b.ndim - 3))), b, out=out)
 
 
@@ -43,7 +44,10 @@ def round(a: Any, decimals: int = 0, out: Any = None) -> Any:
     if not is_ours(given.dtype) or not _checks.integer("decimals", decimals):
         return _numpy_round(a, decimals, out)
     values, result = np.asarray(given), given.copy()
-    if 0 < decimals <= 12 and info(values).precision <= 20 and info(values).emax < 900:
+    if is_twin(values.dtype):
+        rounded = np.empty_like(values)
+        rounded.real, rounded.imag = round(values.real, decimals), round(values.imag, decimals)
+    elif 0 < decimals <= 12 and info(values).precision <= 20 and info(values).emax < 900:
         scale = 10.0**decimals  # so that the product is exact in float64
         rounded = np.divide(np.rint(exact(values) * scale), scale, dtype=_odd_float64())
     else:
@@ -63,7 +67,7 @@ def without_overflow(median: Callable[..., Any]) -> Callable[..., Any]:
         keepdims: Any = False,
     ) -> Any:
         values, overflows = np.asanyarray(a), []
-        if not is_ours(values.dtype):
+        if not is_ours(values.dtype) or is_twin(values.dtype):
             return median(a, axis, out, overwrite_input, keepdims)
         with np.errstate(over="call", call=lambda *_: overflows.append(True)):
             result = median(values, axis, keepdims=keepdims)

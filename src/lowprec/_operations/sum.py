@@ -8,7 +8,7 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import dtype_of, twin
+from lowprec._dtypes.registry import as_ours, complex_if, real_or_complex_dtype_of
 
 _METHODS = ("recursive", "pairwise", "compensated", "blocked")
 
@@ -26,7 +26,8 @@ def sum(
     Parameters
     ----------
     a : array_like
-        Of a lowprec type, float16, float32 or float64. Masked entries count as zero.
+        Of a lowprec type, float16, float32 or float64, or complex with such parts. Masked
+        entries count as zero.
     axis : int or tuple of ints, optional
         By default all. Several axes are taken in C order, whatever the memory layout.
     method : str
@@ -35,6 +36,7 @@ def sum(
         and then sums those.
     accumulate : type, optional
         The type that terms are cast to, summed in and returned in. By default that of `a`.
+        For complex terms it may name the parts.
     block : int, optional
         The length of a run. The default is the square root of the number of terms, rounded up.
     """
@@ -42,17 +44,18 @@ def sum(
     if block is not None and method != "blocked":
         raise ValueError(f"block is for method='blocked', but method is {method!r}")
     values = np.asarray(np.ma.filled(a, 0) if hasattr(a, "mask") else a)
-    own = dtype_of("a's dtype", values.dtype)
-    result_dtype = own if accumulate is None else dtype_of("accumulate", accumulate)
+    own = real_or_complex_dtype_of("a's dtype", values.dtype)
+    result_dtype = own if accumulate is None else real_or_complex_dtype_of("accumulate", accumulate)
+    result_dtype = complex_if(own.kind == "c", result_dtype)
 
     axes = sorted(normalize_axis_tuple(range(values.ndim) if axis is None else axis, values.ndim))
     count = math.prod(values.shape[i] for i in axes)
-    terms = np.moveaxis(values.astype(own, copy=False).view(twin(own)), axes, range(len(axes)))
+    terms = np.moveaxis(values.astype(own, copy=False).view(as_ours(own)), axes, range(len(axes)))
     terms = terms.reshape(count, *terms.shape[len(axes) :])
     if method == "blocked":
         default = math.isqrt(max(count - 1, 0)) + 1
         terms = _run_sums(terms, default if block is None else _checks.integer("block", block, 1))
-    terms = terms.astype(twin(result_dtype), copy=False)
+    terms = terms.astype(as_ours(result_dtype), copy=False)
 
     if method == "pairwise" and count:
         total = _pairwise(terms)

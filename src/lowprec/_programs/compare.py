@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import dtype_of, exact, format_of, type_name
+from lowprec._dtypes.registry import complex_of, dtype_of, exact, format_of, is_twin, type_name
 from lowprec._interop.patch import patch_numpy, patched
 from lowprec._pickles import public
 from lowprec._programs.report import REMEDIES, Report
@@ -129,6 +129,8 @@ def _trial(
 def _cast(value: Any, dtype: np.dtype[Any]) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind == "f":
         return value.astype(dtype)
+    if isinstance(value, np.ndarray | np.generic) and is_twin(value.dtype):
+        return value.astype(complex_of(dtype))
     if isinstance(value, float):
         return dtype.type(value)
     if isinstance(value, list) and {float} <= set(map(type, value)) <= {float, int}:
@@ -152,7 +154,7 @@ def _parts(result: Any) -> list[NDArray[Any]]:
         values = exact(result)
     if np.asarray(values).dtype.kind not in "biufc":
         raise TypeError(f"the function must return numbers or arrays of them, not {result!r}")
-    return [np.asarray(values) if np.iscomplexobj(values) else exact(values)]
+    return [exact(np.asarray(values))]
 
 
 def _relative(differences: NDArray[Any], values: NDArray[Any]) -> float:

@@ -107,8 +107,13 @@ def _is_numpy_scalar_type(user: FrameType, name: str) -> bool:
 
 
 def _remedy(action: Action, inner: list[FrameType], wider: np.dtype[Any]) -> str:
-    if wider.kind == "c":
-        return "lowprec has no complex types: keep the real and imaginary parts in two arrays"
+    if any(module_of(x).startswith("numpy.fft") for x in inner):
+        return f"np.fft works in {wider.name} here: use lp.fft, or lp.patch_numpy(fft=True)"
+    if wider.kind == "c" and (action.kind == "operator" or not action.name):
+        return (
+            f"the result is {wider.name}: cast the array and any NumPy operand to the complex "
+            "twin first, with astype(lp.complex_type(T))"
+        )
     if action.kind == "store":
         return f"the array stored into is {wider.name}: make it with dtype= of the type"
     if action.kind == "operator" or not action.name:

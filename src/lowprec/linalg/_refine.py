@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import dtype_of, exact, twin, type_name
+from lowprec._dtypes.registry import as_ours, dtype_of, exact, type_name
 from lowprec._dtypes.types import info
 from lowprec._operations.matmul import matmul
 from lowprec.linalg._equilibrated import Equilibrated
@@ -75,7 +75,7 @@ class _Solver:
             self.lift = min(info(low).emax, info(a).emax, 15) // 2
         balanced = scaled(a, self.rows[:, None] + self.columns + self.lift)
         with arithmetic_of("the factorisation", low):
-            self.factors = factor(balanced.astype(twin(low)))
+            self.factors = factor(balanced.astype(as_ours(low)))
         require_nonsingular(self.factors.lu)
         self.balanced = balanced.astype(high)
 
@@ -159,9 +159,9 @@ def refine(
 
     dtype = dtype if working is None else dtype_of("working", working)
     low = dtype_of("factorization", factorization)
-    high = twin(dtype if residual is None else dtype_of("residual", residual))
+    high = as_ours(dtype if residual is None else dtype_of("residual", residual))
     with guarded("refine", dtype):
-        a, b = a.astype(twin(dtype)), b.astype(twin(dtype))
+        a, b = a.astype(as_ours(dtype)), b.astype(as_ours(dtype))
         solver = _Solver(a, low, high, _checks.boolean("scale", scale))
         result, converged = _iterate(a, b, solver, method, tol, max_iterations)
         if converged:

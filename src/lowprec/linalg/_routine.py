@@ -10,7 +10,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _core
-from lowprec._dtypes.registry import dtype_of, is_ours, twin, type_name
+from lowprec._dtypes.registry import as_ours, dtype_of, is_ours, type_name
 from lowprec._operations.matmul import holding, linalg_options
 from lowprec.linalg._products import unit_options
 from lowprec.linalg._stacks import Array, broadcast, tuple_like
@@ -63,7 +63,7 @@ def routine(
 
 
 def in_one_type(given: dict[str, Any]) -> tuple[dict[str, Array], np.dtype[Any]]:
-    """Return the operands in their common type's twin, and that type. Lists and integers adapt."""
+    """Return the operands, cast and then `as_ours`, and their type. Lists and integers adapt."""
     arrays = {name: np.asarray(value) for name, value in given.items()}
     for name, array in arrays.items():
         if array.dtype.kind not in "biuf":
@@ -77,11 +77,13 @@ def in_one_type(given: dict[str, Any]) -> tuple[dict[str, Array], np.dtype[Any]]
     ]
     dtype = dtype_of("the operands' dtype", np.result_type(*floats or [np.dtype(np.float64)]))
     with arithmetic_of("the cast of an operand", dtype):
-        return {k: x.astype(dtype, copy=False).view(twin(dtype)) for k, x in arrays.items()}, dtype
+        return {
+            k: x.astype(dtype, copy=False).view(as_ours(dtype)) for k, x in arrays.items()
+        }, dtype
 
 
 def viewed_as(dtype: np.dtype[Any], result: Any) -> Any:
-    """Undo `twin` and any interleaving, in an array, a scalar or a tuple of them."""
+    """Undo `as_ours` and any interleaving, in an array, a scalar or a tuple of them."""
     if isinstance(result, tuple):
         return tuple_like(result, [viewed_as(dtype, part) for part in result])
     if isinstance(result, np.ndarray) and result.ndim > 2:

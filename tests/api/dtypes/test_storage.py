@@ -15,6 +15,7 @@ from support.samples import PRESETS, mutations
 
 FIXTURES = ROOT / "tests" / "fixtures" / "0.1"
 CUSTOM = "lp.float_type(precision=9, emax=20, rounding='stochastic', random_bits=5, saturate=True)"
+TWINS = [lp.complex_type(x) for x in (lp.float8_e4m3fn, lp.bfloat16_sr, lp.tf32, lp.fp64)]
 
 
 def random_bits(rng, dtype):
@@ -27,7 +28,7 @@ def assert_identical(actual, expected):
 
 
 @pytest.mark.parametrize("load", [np.load, lp.load])
-@pytest.mark.parametrize("dtype", PRESETS)
+@pytest.mark.parametrize("dtype", PRESETS + TWINS)
 def test_files_keep_type_and_bits(dtype, load, rng, tmp_path):
     x = random_bits(rng, dtype)
     record = random_bits(rng, [("a", dtype), ("b", np.dtype(dtype).newbyteorder(), 2)])
@@ -41,7 +42,7 @@ def test_files_keep_type_and_bits(dtype, load, rng, tmp_path):
             assert_identical(archive["array"], array)
 
 
-@pytest.mark.parametrize("dtype", PRESETS)
+@pytest.mark.parametrize("dtype", PRESETS + TWINS)
 def test_pickles_keep_type_and_bits(dtype, rng):
     x = random_bits(rng, dtype)
     for protocol in range(6):
@@ -234,3 +235,28 @@ def test_files_from_release_0_1_open_in_a_fresh_process():
         assert custom is lp.float_type(precision=30, emax=100, rounding="odd")
     """
     run_python(code, FIXTURES)
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        "dict(lp.load(folder / 'twins.npz'))",
+        "pickle.loads((folder / 'twins.pickle').read_bytes())",
+    ],
+)
+def test_stored_twins_open_in_a_process_that_has_none(opening):
+    run_python(
+        f"""
+        import pathlib, pickle, sys, numpy as np, lowprec as lp
+        folder = pathlib.Path(sys.argv[1])
+        stored = {opening}
+        assert stored["preset"].dtype.str == "lowprec_t8_emin-126_emax127_nearest_even_complex"
+        assert stored["preset"].view("u2").tolist() == [0x3FC0, 0xC000, 0x8000, 0x7F80]
+        assert stored["custom"].dtype == lp.complex_type({CUSTOM})
+        assert stored["swapped"]["z"].dtype.type is lp.complex_type("tf32")
+        assert stored["scalar"].dtype == lp.complex_type("float8_e4m3fn")
+        for values in (stored["custom"][0], stored["swapped"]["z"][0], stored["scalar"]):
+            assert values == 1.5 - 2j
+        """,
+        FIXTURES.parent,
+    )

@@ -87,3 +87,11 @@ def test_errors():
         lp.einsum("ij", a, dtype=lp.bfloat16)
     with pytest.raises(TypeError, match="rounding options"):
         lp.einsum("ij,ij", a, a.astype(lp.fp16_sr))
+
+
+def test_twins_of_sixteen_bytes():
+    z = np.array([[1 + 2j, 3], [-1j, 2 - 1j]])
+    for subscripts, count in [("ii->i", 1), ("ij,ji", 2), ("ij,jk,kk->i", 3)]:
+        actual = lp.einsum(subscripts, *[z.astype(lp.complex_type("fp64"))] * count)
+        assert actual.dtype == lp.complex_type("fp64")
+        assert np.array_equal(actual, np.einsum(subscripts, *[z] * count))

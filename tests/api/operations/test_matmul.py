@@ -7,9 +7,9 @@ import pytest
 
 import lowprec as lp
 
-from support import oracle
+from support import formulas, oracle
 from support.checks import assert_levels_agree, assert_same
-from support.samples import hard_values
+from support.samples import hard_values, normal_complex
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -202,3 +202,32 @@ def test_the_mode_reports_what_the_hardware_lacks_and_then_ends():
     with pytest.raises(ValueError, match="V100 has no model"), lp.matmul_mode(hardware="V100"):
         ones @ ones
     assert ones @ ones == 256
+
+
+@pytest.mark.parametrize("accumulate", [lp.tf32, np.float32, np.complex64, "tf32_complex"])
+def test_twins_with_a_wider_accumulator(accumulate, rng):
+    a, b, c = normal_complex(rng, lp.bfloat16, 3, 9, 9)
+    wide = lp.complex_type(accumulate)
+    expected = formulas.matrix_product(*(x.astype(wide) for x in (a, b, c)))
+    actual = lp.matmul(a, b, c, accumulate=accumulate)
+    assert actual.dtype == (wide if wide is lp.complex_type("tf32") else np.complex64)
+    assert_same(actual, expected)
+    with lp.matmul_mode(accumulate=accumulate):
+        assert_same(a @ b, lp.matmul(a, b, accumulate=accumulate).astype(a.dtype))
+        assert (a.real @ b.real).dtype == lp.bfloat16
+
+
+@pytest.mark.parametrize("options", [{"fused": True}, {"hardware": "A100"}, {"hardware": "BFMMLA"}])
+def test_a_unit_takes_each_part_as_one_real_product(options, rng):
+    a, b = normal_complex(rng, lp.bfloat16, 2, 20, 20)
+    actual = lp.matmul(a, b, **options)
+    for part, rows in [(actual.real, [b.real, -b.imag]), (actual.imag, [b.imag, b.real])]:
+        assert_same(
+            part, lp.matmul(a.view(lp.bfloat16), np.stack(rows, 1).reshape(40, 20), **options)
+        )
+
+
+def test_blocks_of_complex_terms(rng):
+    a, b = normal_complex(rng, lp.bfloat16, 2, 6, 6)
+    runs = [(a[:, k : k + 4] @ b[k : k + 4]).astype(np.complex64) for k in (0, 4)]
+    assert_same(lp.matmul(a, b, block=4, accumulate=np.float32), runs[0] + runs[1])

@@ -6,6 +6,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import assert_same
+from support.samples import normal_complex
 
 METHODS = ["recursive", "pairwise", "compensated", "blocked"]
 
@@ -87,3 +88,13 @@ def test_errors():
             lp.sum(x, **options)
     with pytest.raises(TypeError, match="a's dtype"):
         lp.sum([1, 2])
+
+
+@pytest.mark.parametrize("accumulate", [None, lp.tf32, np.float32])
+@pytest.mark.parametrize("method", ["recursive", "pairwise", "compensated", "blocked"])
+def test_the_parts_of_a_twin_are_summed_apart(method, accumulate, rng):
+    z = normal_complex(rng, lp.bfloat16, 300, 3)
+    total = lp.sum(z, 0, method=method, accumulate=accumulate)
+    for actual, terms in [(total.real, z.real), (total.imag, z.imag)]:
+        expected = lp.sum(terms, 0, method=method, accumulate=accumulate)
+        assert (actual.dtype, actual.tolist()) == (expected.dtype, expected.tolist())

@@ -73,3 +73,10 @@ def test_failures_and_escapes_are_findings():
 def test_bad_arguments(function, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         lp.compare(function, 1.0, **options)
+
+
+def test_twins_among_the_arguments_follow_each_type():
+    z = np.exp(1j * np.arange(64)).astype(lp.complex_type("fp64"))
+    rows = lp.compare(lp.fft.fft, z, dtypes=[lp.bfloat16, np.float32])
+    assert [row.result.dtype for row in rows] == [lp.complex_type("bfloat16"), np.complex64]
+    assert [round(row.digits) for row in rows] == [2, 7]

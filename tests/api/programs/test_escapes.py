@@ -125,3 +125,18 @@ def test_the_error_names_the_line_the_types_and_the_remedy_and_nothing_is_writte
     assert str(caught.value).startswith(f"fp16 escaped to float64 at {place}, in `a *= np.float64")
     assert "use a Python float" in str(caught.value)
     assert a.tolist() == [1, 1, 1]
+
+
+def test_twins_escape_as_their_parts_do():
+    z = np.ones(4, lp.complex_type("bfloat16"))
+    with lp.watch() as report:
+        z * np.complex128(2)
+    assert report.totals["escaped"] == 4
+    with lp.strict():
+        z * 2j + z.real, z.astype(complex), z == np.arange(4), z.mean(), z.std(), repr(z)
+        for call, remedy in [
+            (lambda: z.real * 1j, "complex_type"),
+            (lambda: np.fft.fft(z.real), r"lp\.fft"),
+        ]:
+            with pytest.raises(lp.EscapeError, match=remedy):
+                call()

@@ -120,6 +120,8 @@ LP_INLINE void store_codes(int bytes, char *to, words codes) {
 #else
 #define FIRST_HALVES 0, 2
 #define SECOND_HALVES 1, 3
+#define EVEN_LANES 0, 2
+#define ODD_LANES 1, 3
 #endif
 
 #ifdef __clang__

@@ -3,13 +3,11 @@
  * layout that converts in a step or two, and results in the normal range. Only the build with
  * 32-bit lanes has this.
  */
+#include "simd/vector/direct.h"
 #include "arith/random.h"
 #include "simd/map.h"
-#include "simd/vector/codes.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/rounding.h"
-
-typedef enum { NO_LAYOUT, SHORT_PREFIX, LONG_PREFIX, HALF } layout;
 
 /* SCALE multiplies by a Python number that is no member. */
 typedef enum { NO_STEP, ADD, MULTIPLY, DIVIDE, SCALE, FROM_SINGLE, FROM_DOUBLE } step;
@@ -25,25 +23,6 @@ typedef struct {
     reals head, tail;    /* of the factor of SCALE */
     lp_run first, second;
 } setup;
-
-LP_INLINE reals load_items(layout kind, const setup *at, const char *from) {
-#if HAS_HALF_CONVERSION
-    if (kind == HALF)
-        return load_halves(from);
-#endif
-    return (reals)(kind == SHORT_PREFIX ? load_codes(2, from) << 16
-                                        : load_codes(4, from) & at->kept);
-}
-
-LP_INLINE void store_items(layout kind, char *to, words bits) {
-#if HAS_HALF_CONVERSION
-    if (kind == HALF) {
-        store_halves(to, (reals)bits);
-        return;
-    }
-#endif
-    store_codes(kind == SHORT_PREFIX ? 2 : 4, to, kind == SHORT_PREFIX ? bits >> 16 : bits);
-}
 
 LP_COLD static uint32_t exact_lane(const lp_map_job *job, size_t index, unsigned *flags) {
     const float x = (float)lp_decode_double(job->out.format, lp_map_element(job, index, flags));
@@ -65,8 +44,8 @@ LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared
         mask zero = no_lanes(), odd = no_lanes();
         const reals x = how == FROM_DOUBLE   ? load_doubles_to_odd(a, &zero)
                         : how == FROM_SINGLE ? (reals)load_codes(4, a)
-                                             : load_items(kind, &at, a);
-        const reals y = how <= DIVIDE ? load_items(kind, &at, b) : all(1);
+                                             : load_items(kind, at.kept, a);
+        const reals y = how <= DIVIDE ? load_items(kind, at.kept, b) : all(1);
         const reals result = how == ADD        ? x + (reals)((words)y ^ at.negates)
                              : how == MULTIPLY ? x * y
                              : how == DIVIDE   ? x / y
@@ -121,14 +100,6 @@ LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, 
 #undef SPECIALISE
 }
 
-static layout layout_of(const lp_format *format) {
-    if (format->specials != LP_SPECIALS_IEEE || format->emin != 1 - format->emax)
-        return NO_LAYOUT;
-    if (format->emax == 127 && format->precision <= 11)
-        return format->bytes == 4 ? LONG_PREFIX : format->padding == 0 ? SHORT_PREFIX : NO_LAYOUT;
-    return HAS_HALF_CONVERSION && format->emax == 15 && format->precision == 11 ? HALF : NO_LAYOUT;
-}
-
 /* Two parts keep the product within one unit: x * head is exact, and x * tail is small. */
 static step set_up_scaling(setup *at) {
     if (at->first.format == &lp_float64) {
@@ -170,16 +141,6 @@ static step choose_step(setup *at, const lane_rules *rules) {
                                          : NO_STEP;
 }
 
-/* A constant operand becomes one vector's worth of copies. */
-static bool make_contiguous(lp_run *run, char *copies) {
-    const int bytes = run->format->bytes;
-    if (run->stride == 0) {
-        lp_copy_items(bytes, copies, bytes, run->data, 0, LANES);
-        run->data = copies;
-    }
-    return run->stride == 0 || run->stride == bytes;
-}
-
 size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags) {
     const lp_format *format = job->out.format;
     const layout kind = layout_of(format);
@@ -199,8 +160,8 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
     };
     const step how = choose_step(&at, &rules);
     char copies[2][8 * LANES];
-    if (how == NO_STEP || !make_contiguous(&at.first, copies[0]) ||
-        !make_contiguous(&at.second, copies[1]))
+    if (how == NO_STEP || !make_contiguous(&at.first, 1, copies[0]) ||
+        !make_contiguous(&at.second, 1, copies[1]))
         return start;
     at.width = (words)rules.largest - 1 - at.lowest;
 

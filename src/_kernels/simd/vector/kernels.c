@@ -12,6 +12,7 @@ const lp_kernels VARIANT(kernels) = {
     .map_fused = VARIANT(map_fused),
     .map_grid = VARIANT(map_grid),
 #endif
+    .desk = &VARIANT(desk),
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),
     .multiply_entry = VARIANT(multiply_entry),

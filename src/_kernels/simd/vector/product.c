@@ -16,7 +16,7 @@ static size_t b_stride(size_t columns) { return whole_vectors(columns) | LANES; 
 static bool is_thin(lp_block block) { return block.rows < TILE_ROWS / 2; }
 
 static size_t terms_per_pass(const lp_product_job *job, size_t wanted) {
-    const size_t step = lp_is_hardware(job->model) ? job->model->block : 1;
+    const size_t step = lp_terms_per_step(job);
     return LP_MIN(job->k, LP_MAX(wanted / step, 1) * step);
 }
 

@@ -94,7 +94,12 @@ LP_INLINE bool has_plain_terms(const tile_context *context) {
 #define accumulate_tile VARIANT(accumulate_tile)
 void accumulate_tile(const tile_context *context, const tile *at);
 
-/* Redoes term k on the scalar path, in the doubtful lanes of one row, from the sums `before`. */
+/* The sign bit if the second product of a pair is subtracted. */
+LP_INLINE words sign_of_pairing(const tile_context *context) {
+    return all_bits(context->job->pairing == LP_SUBTRACT ? SIGN_BIT : 0);
+}
+
+/* Redoes term or pair k on the scalar path, in one row's doubtful lanes, from the sums `before`. */
 #define mend_term VARIANT(mend_term)
 LP_COLD void mend_term(const tile_context *context, const tile *at, size_t row, size_t k,
                        unsigned lanes, const reals *before, unsigned *flags);

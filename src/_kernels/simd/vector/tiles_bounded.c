@@ -8,6 +8,7 @@ typedef struct {
     bit_rule bits;
     reals least_normal, largest, above, below;
     bool needs_odd, lifts, flushes, watches, clamps_products, clamps_sums;
+    bool paired;
     bool saturates;     /* overflow gives the largest number on both sides */
     bool short_range;   /* a lane holds any sum or lifted product exactly */
     bool sure_products; /* the leading bits of a draw cover all that a normal product drops */
@@ -53,6 +54,19 @@ LP_INLINE reals round_product(const bounded_rules *rules, bool stochastic, reals
     return rounded;
 }
 
+LP_INLINE reals round_sum(const bounded_rules *rules, bool stochastic, reals a, reals b,
+                          words draws, mask *doubtful, mask *lost, reals *peak) {
+    const reals total = rules->needs_odd ? add_to_odd(a, b) : a + b;
+    reals sum = (reals)round_bits(&rules->bits, stochastic, (words)total,
+                                  draws << LEADING_DRAW_BITS, false, doubtful);
+    if (rules->flushes)
+        sum = flushed(rules, total, sum, lost);
+    if (rules->clamps_sums)
+        return clamped(rules, sum);
+    *peak = larger_magnitude(sum, *peak);
+    return sum;
+}
+
 /* Returns the largest magnitude that a sum reached, unless sums are clamped. */
 LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_shape shape,
                            bool stochastic, const bounded_rules rules, words mirror,
@@ -65,36 +79,37 @@ LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_sha
     random_words entry_keys[TILE_ROWS];
     if (stochastic)
         make_entry_keys(at, entry_keys);
+    const words negates = sign_of_pairing(context);
 
-    for (size_t k = 0; k < local.terms; k++) {
-        const uint64_t key = stochastic ? lp_leading_key(ticket, local.first_term + k) : 0;
-        const reals outer_b = (reals)((words)factor_of_b(&local, OUTER, 0, k) ^ mirror);
+    for (size_t k = 0; k < local.terms; k += 1u + rules.paired) {
         /* Products first: short chains of dependent steps keep the CPU's scheduler from filling. */
-        reals products[TILE_ROWS];
-        words draws[TILE_ROWS];
+        reals products[2][TILE_ROWS];
+        words draws[2][TILE_ROWS];
         mask doubts[TILE_ROWS], losses[TILE_ROWS];
-        for (size_t r = 0; r < rows_of(&local, shape); r++) {
-            const reals b = shape == OUTER
-                                ? outer_b
-                                : (reals)((words)factor_of_b(&local, shape, r, k) ^ mirror);
-            draws[r] = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
-            doubts[r] = losses[r] = no_lanes();
-            products[r] = round_product(&rules, stochastic, factor_of_a(&local, shape, r, k) * b,
-                                        draws[r], &doubts[r], &losses[r]);
+        for (size_t j = 0; j <= rules.paired; j++) {
+            const uint64_t key = stochastic ? lp_leading_key(ticket, local.first_term + k + j) : 0;
+            const reals outer_b = (reals)((words)factor_of_b(&local, OUTER, 0, k + j) ^ mirror);
+            for (size_t r = 0; r < rows_of(&local, shape); r++) {
+                const reals b = shape == OUTER
+                                    ? outer_b
+                                    : (reals)((words)factor_of_b(&local, shape, r, k + j) ^ mirror);
+                draws[j][r] = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
+                if (j == 0)
+                    doubts[r] = losses[r] = no_lanes();
+                products[j][r] =
+                    round_product(&rules, stochastic, factor_of_a(&local, shape, r, k + j) * b,
+                                  draws[j][r], &doubts[r], &losses[r]);
+            }
         }
         for (size_t r = 0; r < rows_of(&local, shape); r++) {
-            const reals before = sums[r], product = products[r];
+            const reals before = sums[r];
             mask doubtful = doubts[r], lost = losses[r];
-            const reals total = rules.needs_odd ? add_to_odd(before, product) : before + product;
-            reals sum = (reals)round_bits(&rules.bits, stochastic, (words)total,
-                                          draws[r] << LEADING_DRAW_BITS, false, &doubtful);
-            if (rules.flushes)
-                sum = flushed(&rules, total, sum, &lost);
-            if (rules.clamps_sums)
-                sum = clamped(&rules, sum);
-            else
-                peak = larger_magnitude(sum, peak);
-            sums[r] = sum;
+            reals term = products[0][r];
+            if (rules.paired)
+                term = round_sum(&rules, stochastic, term, (reals)((words)products[1][r] ^ negates),
+                                 draws[0][r], &doubtful, &lost, &peak);
+            sums[r] = round_sum(&rules, stochastic, before, term, draws[rules.paired][r], &doubtful,
+                                &lost, &peak);
             if (rules.watches)
                 underflowed |= lost & ~doubtful;
             if (stochastic && LP_UNLIKELY(any(doubtful)))
@@ -108,7 +123,7 @@ LP_INLINE reals accumulate(const tile_context *context, const tile *at, tile_sha
 }
 
 typedef struct {
-    bool stochastic, short_range, lifts;
+    bool stochastic, short_range, lifts, paired;
     enum { NOTHING, SUMS, SUMS_AND_PRODUCTS, SATURATES } clamps;
 } variant;
 
@@ -118,6 +133,7 @@ LP_INLINE bounded_rules fixed(bounded_rules rules, variant constants) {
     rules.needs_odd = !constants.stochastic && !constants.short_range;
     rules.short_range = constants.short_range;
     rules.lifts = constants.lifts;
+    rules.paired = constants.paired;
     rules.clamps_sums = constants.clamps >= SUMS;
     rules.clamps_products = constants.clamps >= SUMS_AND_PRODUCTS;
     rules.saturates = constants.clamps == SATURATES;
@@ -141,7 +157,13 @@ static reals accumulate_specialised(const tile_context *context, const tile *at,
         return accumulate(context, at, OUTER, constants.stochastic, fixed(rules, constants),       \
                           mirror, flags);                                                          \
     }
-    if (stochastic && !rules.clamps_sums) {
+    if (rules.paired) {
+        const bool fits = stochastic && !rules.clamps_sums;
+        SPECIALISE(fits && rules.short_range, .stochastic = true, .short_range = true,
+                   .lifts = true, .paired = true)
+        SPECIALISE(fits && rules.sure_products && !rules.lifts, .stochastic = true, .paired = true)
+        SPECIALISE(fits && rules.sure_products, .stochastic = true, .lifts = true, .paired = true)
+    } else if (stochastic && !rules.clamps_sums) {
         SPECIALISE(rules.short_range, .stochastic = true, .short_range = true, .lifts = true)
         SPECIALISE(rules.sure_products && rules.lifts, .stochastic = true, .lifts = true)
         SPECIALISE(rules.sure_products, .stochastic = true)
@@ -179,6 +201,7 @@ static bounded_rules choose_rules(const tile_context *context) {
         .below = shared->overflow_below,
         .needs_odd = !short_range && (shared->needs_odd || !lp_is_stochastic(format)),
         .short_range = short_range,
+        .paired = context->job->pairing,
         .saturates = shared->overflow_above[0] == format->largest &&
                      shared->overflow_below[0] == -format->largest,
         .sure_products = LANE_PRECISION - format->precision <= LEADING_DRAW_BITS,
@@ -204,6 +227,10 @@ bool try_bounded(const tile_context *context, const tile *at) {
     const bounded_rules rules = choose_rules(context);
     if (rules.clamps_products && !rules.clamps_sums)
         return false;
+    /* A subtracted product may be the infinity that this mode's clamping would make finite. */
+    if (rules.clamps_products && context->job->pairing == LP_SUBTRACT &&
+        rules.above[0] != -rules.below[0])
+        return false;
     /* Rounding to odd holds a sum at the lane's largest number, from where a draw could go back. */
     if (rules.clamps_sums && rules.needs_odd && lp_is_stochastic(context->rules.format) &&
         context->rules.format->emax == LANE_EMAX)
@@ -228,8 +255,8 @@ bool try_bounded(const tile_context *context, const tile *at) {
     /* A new NaN is fine, unless the format has none or two overflows made it unnoticed. */
     const lp_format *format = context->rules.format;
     const bool checks_nan =
-        !lp_has_nan(format) ||
-        (rules.clamps_products && lp_keeps_infinity(format) && !(*context->flags & LP_INVALID));
+        !lp_has_nan(format) || ((rules.clamps_products || rules.paired) &&
+                                lp_keeps_infinity(format) && !(*context->flags & LP_INVALID));
     for (size_t r = 0; checks_nan && r < at->rows; r++)
         wrong |= is_nan(sums[r]) & ~is_nan(at->sums[r]);
     if (leading_lane_set(wrong, at->lanes))

@@ -10,12 +10,17 @@ typedef enum {
     WATCHFUL, /* products may underflow, and the flag is not yet raised, or they are counted */
 } method;
 
+/* A sum under the least normal number is exact, and splitting leaves it alone. */
+LP_INLINE reals sum_of(method how, reals a, reals b, reals shift) {
+    return how < NORMAL ? a + b : round_by_splitting(a + b, shift);
+}
+
 /*
  * Everything is scaled so that a result in the format's top binade overflows the lane. A look at
  * the final sums is then the only check.
  */
 LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shape shape, method how,
-                          bool counting) {
+                          bool paired, bool counting) {
     const lp_format *format = context->rules.format;
     const int dropped = LANE_PRECISION - format->precision;
     const int headroom = how < NORMAL ? 0 : LP_MAX(LANE_EMAX + 1 - dropped - format->emax, 0);
@@ -29,42 +34,51 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
     lane_counts counts = {0};
     const reals least_normal = context->rules.least_normal * scale;
     const reals fraction = cancelling_fraction(format);
+    const words negates = sign_of_pairing(context);
 
     reals sums[TILE_ROWS] = {0};
 #pragma GCC unroll 8
     for (size_t r = 0; r < rows; r++)
         sums[r] = at->sums[r] * scale;
 
-    for (size_t k = 0; k < at->terms; k++) {
+    for (size_t k = 0; k < at->terms; k += 1u + paired) {
 #pragma GCC unroll 8
         for (size_t r = 0; r < rows; r++) {
-            /* The factor that the rows share takes the constants, so that is done once. */
-            const reals a = factor_of_a(at, shape, r, k), b = factor_of_b(at, shape, r, k);
-            const reals own = shape == OUTER ? a : b, shared = shape == OUTER ? b : a;
-            const reals before = sums[r];
-            reals product;
-            if (how < NORMAL) {
-                product = a * b;
-            } else if (how == NORMAL) {
-                /* As round_by_splitting. A factor times 2**s - 1 is exact. */
-                product = multiply_add(own, shared * to_shifted, -(own * (shared * to_split)));
-            } else {
-                const reals shifted = own * (shared * to_shifted);
-                const reals magic = larger_magnitude(shifted, floor);
-                product = multiply_add(own, shared * scale, magic) - magic;
-                if (how == WATCHFUL) {
-                    const mask underflowed = less(magnitude_of(shifted), shifted_normal) &
-                                             differs(product * shift, shifted);
-                    lost |= underflowed;
-                    counts.underflowed = counted(counts.underflowed, underflowed);
+            reals a, b, products[2];
+#pragma GCC unroll 2
+            for (size_t j = 0; j <= paired; j++) {
+                a = factor_of_a(at, shape, r, k + j);
+                b = factor_of_b(at, shape, r, k + j);
+                /* The factor that the rows share takes the constants, so that is done once. */
+                const reals own = shape == OUTER ? a : b, either = shape == OUTER ? b : a;
+                const reals shared = j ? (reals)((words)either ^ negates) : either;
+                if (how < NORMAL) {
+                    products[j] = own * shared;
+                } else if (how == NORMAL) {
+                    /* As round_by_splitting. A factor times 2**s - 1 is exact. */
+                    products[j] =
+                        multiply_add(own, shared * to_shifted, -(own * (shared * to_split)));
+                } else {
+                    const reals shifted = own * (shared * to_shifted);
+                    const reals magic = larger_magnitude(shifted, floor);
+                    products[j] = multiply_add(own, shared * scale, magic) - magic;
+                    if (how == WATCHFUL) {
+                        const mask underflowed = less(magnitude_of(shifted), shifted_normal) &
+                                                 differs(products[j] * shift, shifted);
+                        lost |= underflowed;
+                        counts.underflowed = counted(counts.underflowed, underflowed);
+                    }
                 }
             }
-            /* A sum under the least normal number is exact, and splitting leaves it alone. */
-            sums[r] = how == NATIVE         ? before + product
-                      : how == NATIVE_FUSED ? multiply_add(a, b, before)
-                                            : round_by_splitting(before + product, shift);
+            const reals before = sums[r];
+            const reals term = paired ? sum_of(how, products[0], products[1], shift) : products[0];
+            sums[r] =
+                how == NATIVE_FUSED ? multiply_add(a, b, before) : sum_of(how, before, term, shift);
+            if (counting && paired)
+                count_sums(&counts, ~no_lanes(), products[0], products[1], term, least_normal,
+                           fraction);
             if (counting)
-                count_sums(&counts, ~no_lanes(), before, product, sums[r], least_normal, fraction);
+                count_sums(&counts, ~no_lanes(), before, term, sums[r], least_normal, fraction);
         }
     }
 
@@ -92,21 +106,26 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
 
 LP_INLINE bool accumulate_shaped(const tile_context *context, const tile *at, method how) {
     const tile_shape shape = shape_of(at);
+    if (how != NATIVE_FUSED && context->job->pairing)
+        return context->counts  ? accumulate(context, at, ANY_SHAPE, how, true, true)
+               : shape == OUTER ? accumulate(context, at, OUTER, how, true, false)
+                                : accumulate(context, at, ANY_SHAPE, how, true, false);
     if (context->counts)
-        return shape == OUTER ? accumulate(context, at, OUTER, how, true)
-                              : accumulate(context, at, ANY_SHAPE, how, true);
+        return shape == OUTER ? accumulate(context, at, OUTER, how, false, true)
+                              : accumulate(context, at, ANY_SHAPE, how, false, true);
     switch (shape) {
     case OUTER:
-        return accumulate(context, at, OUTER, how, false);
+        return accumulate(context, at, OUTER, how, false, false);
     case ALONG_ONE_ROW:
-        return accumulate(context, at, ALONG_ONE_ROW, how, false);
+        return accumulate(context, at, ALONG_ONE_ROW, how, false, false);
     default:
-        return accumulate(context, at, ANY_SHAPE, how, false);
+        return accumulate(context, at, ANY_SHAPE, how, false, false);
     }
 }
 
 static bool try_native(const tile_context *context, const tile *at) {
-    const bool exact = 2 * context->job->a.format->precision <= LANE_PRECISION;
+    const bool exact =
+        2 * context->job->a.format->precision <= LANE_PRECISION && !context->job->pairing;
     const bool fused = context->job->model->unit == LP_FUSED;
     /* Above this, even the last bit of a product is no subnormal, so nothing underflows. */
     if (!(context->products.least >= power_of_two(LANE_EMIN + 2 * LANE_PRECISION)))

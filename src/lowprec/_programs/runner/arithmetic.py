@@ -35,7 +35,7 @@ def _loops(ufunc: np.ufunc) -> tuple[tuple[int, ...], bool]:
 
 
 def _is_constant(operand: Any) -> bool:
-    return isinstance(operand, int | np.integer | np.bool) or type(operand) is float
+    return isinstance(operand, int | np.integer | np.bool) or type(operand) in (float, complex)
 
 
 def _keep_in_type(call: Call, ufunc: np.ufunc, places: tuple[int, ...]) -> None:
@@ -122,7 +122,7 @@ def in_place_rule(name: str) -> Rule:
             if not isinstance(target, list):
                 plain(call)
             return
-        if target.dtype.kind not in "fc":
+        if target.dtype.kind not in ("c" if survey(call.policy, call.args).has_complex else "fc"):
             return
         plain(call)
         if call.finish is not counted_as_wide:

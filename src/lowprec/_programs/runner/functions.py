@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.lib.npyio import NpzFile
 
-from lowprec._dtypes.registry import exact, is_ours
+from lowprec._dtypes.registry import exact, is_ours, is_twin
 from lowprec._programs.escapes import EscapeError
 from lowprec._programs.policy import Policy, active_policy
 from lowprec._programs.runner.calls import Call, Rule
-from lowprec._programs.runner.dtypes import is_lowprec, means_the_type, remembered, translated
+from lowprec._programs.runner.dtypes import is_lowprec, meaning, remembered, translated
 from lowprec._programs.runner.operands import (
     cast,
     cast_inside,
@@ -38,8 +38,8 @@ def takes_dtype(place: int | None) -> Rule:
 
 def scalar_type(call: Call) -> None:
     """np.float64(x)."""
-    if means_the_type(call.policy, call.function):
-        call.function = call.policy.dtype.type
+    if (dtype := meaning(call.policy, call.function)) is not None:
+        call.function = dtype.type
     else:
         call.finish = partial(remembered, call.policy)
 
@@ -72,7 +72,7 @@ def copies_dtype(name: str, place: int, dtype_place: int, *, may_alias: bool = F
             return
         found = survey(call.policy, [model])
         if found.can_cast and found.has_floats:
-            call.put(dtype_place, "dtype", found.dtype)
+            call.put(dtype_place, "dtype", found.common)
         elif not found.respected:
             call.narrow_result((np.float64,))
 
@@ -86,7 +86,7 @@ def makes_data(call: Call) -> None:
     is_random = isinstance(getattr(call.function, "__self__", None), np.random.Generator)
     if is_random and is_lowprec(given):
         call.put(place, "dtype", given := float)
-    if given is not None and not means_the_type(call.policy, given):
+    if given is not None and meaning(call.policy, given) is None:
         call.names_another_dtype(place)
         return
     if survey(call.policy, [*call.args, *call.kwargs.values()]).respected:
@@ -194,6 +194,27 @@ def needs_float64(call: Call) -> None:
     call.map_operands(widened)
 
 
+def real_only(rule: Rule) -> Rule:
+    """For a function whose substitute takes no complex numbers."""
+
+    def either(call: Call) -> None:
+        has_complex = survey(call.policy, [*call.args, *call.kwargs.values()]).has_complex
+        (needs_float64 if has_complex else rule)(call)
+
+    return either
+
+
+def may_refuse_complex(rule: Rule) -> Rule:
+    """For np.linalg, which takes twins in its norms and products alone."""
+
+    def trying(call: Call) -> None:
+        rule(call)
+        if survey(call.policy, [*call.args, *call.kwargs.values()]).has_complex:
+            call.function = partial(_widening_if_refused, call.function)
+
+    return trying
+
+
 def writes(call: Call) -> None:
     """A writer of files that does not know our types. It gets their exact values."""
     call.map_operands(partial(widened, widen=exact))
@@ -216,10 +237,13 @@ def any_numpy_function(call: Call) -> None:
 def any_scipy_function(call: Call) -> None:
     operands = [*call.args, *call.kwargs.values()]
     found = survey(call.policy, operands)
-    if call.kwargs.get("dtype") not in (None, float) and not call.policy.all_floats:
+    if call.kwargs.get("dtype") not in (None, float, complex) and not call.policy.all_floats:
         call.finish = partial(remembered, call.policy)
     elif not found.has_wide and not isinstance(call.kwargs.get("output"), np.ndarray):
         call.narrow_result()
+    # SciPy would take a twin for a real type.
+    if found.has_complex:
+        call.map_operands(partial(widened, widen=lambda x: widened(x) if is_twin(x.dtype) else x))
     # A second try would call a callback again.
     if found.has_ours and not any(callable(x) and not isinstance(x, type) for x in operands):
         call.function = partial(_widening_if_refused, call.function)

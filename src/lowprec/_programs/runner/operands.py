@@ -6,23 +6,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowprec._dtypes.registry import is_our_type
+from lowprec._dtypes.registry import complex_if, is_our_type, part_of
 from lowprec._programs.policy import Policy
 from lowprec._programs.watch import current_scope
 
-# The floats that NumPy and other libraries return unasked.
+# The floats that NumPy and other libraries return unasked, alone or as parts of complex numbers.
 WIDE = (np.float64, np.float32)
 _CONTAINERS = (list, tuple, np.ndarray)
 _INTEGERS = (int, np.integer, np.bool, range)
 
 
 class Survey(NamedTuple):
-    dtype: np.dtype[Any]  # the operands' own lowprec type, or else the chosen one
+    dtype: np.dtype[Any]  # the real type that the operands are made of, or else the chosen one
     has_ours: bool
     has_floats: bool
     has_wide: bool
-    respected: bool  # an operand is complex, or in one of NumPy's floats on purpose
+    respected: bool  # an operand is in one of NumPy's floats on purpose
     has_others: bool  # an operand is not made of numbers
+    has_complex: bool
+    has_weak_complex: bool  # a Python complex, which would widen a real type
+
+    @property
+    def common(self) -> np.dtype[Any]:
+        return complex_if(self.has_complex, self.dtype)
 
     @property
     def can_cast(self) -> bool:
@@ -40,34 +46,50 @@ def _scalar_types(value: Any) -> set[type]:
     return types
 
 
+def _is_complex(kind: type) -> bool:
+    return issubclass(kind, complex | np.complexfloating)
+
+
+def part_type(kind: type) -> type:
+    return part_of(np.dtype(kind)).type if issubclass(kind, np.complexfloating) else kind
+
+
 def survey(policy: Policy, operands: Iterable[Any]) -> Survey:
     dtype, ours, floats, wide, respected, others = policy.dtype, False, False, False, False, False
+    has_complex = has_weak_complex = False
     for operand in operands:
-        for kind in _scalar_types(operand) if operand is not None else ():
+        has_weak_complex |= type(operand) is complex
+        for whole in _scalar_types(operand) if operand is not None else ():
+            has_complex |= _is_complex(whole)
+            kind = part_type(whole)
             if is_our_type(kind):
                 dtype, ours, floats = np.dtype(kind), True, True
             elif kind in WIDE:
                 floats = wide = True
                 respected |= kind in policy.named
-            elif issubclass(kind, np.inexact | complex):
+            elif issubclass(kind, np.inexact):
                 respected = True
-            elif issubclass(kind, float):
+            elif issubclass(kind, float | complex):
                 floats = True
             elif kind is np.timedelta64 or not issubclass(kind, _INTEGERS):
                 others = True
-    return Survey(dtype, ours, floats, wide, respected, others)
+    return Survey(dtype, ours, floats, wide, respected, others, has_complex, has_weak_complex)
 
 
 def cast(value: Any, found: Survey, *, weak: bool = False) -> Any:
-    """In the survey's type. With `weak`, a Python number is left for NumPy's own rules."""
+    """In the survey's type or its twin. With `weak`, a Python number is left for NumPy's rules."""
     if isinstance(value, np.integer):
         value = int(value)
     if isinstance(value, np.ndarray | np.generic):
-        joins = weak and found.has_ours and value.dtype.char in "?bB"
-        return value if joins or is_our_type(value.dtype.type) else value.astype(found.dtype)
-    if isinstance(value, int | float):
-        return value if weak else found.dtype.type(value)
-    return value if value is None else np.array(value, found.dtype)
+        is_complex = value.dtype.kind == "c" or (weak and found.has_weak_complex)
+        joins = weak and found.has_ours and value.dtype.char in "?bB" and not is_complex
+        own = value.dtype if joins or is_our_type(value.dtype.type) else found.dtype
+        dtype = complex_if(is_complex, own)
+        return value if value.dtype.type is dtype.type else value.astype(dtype)
+    dtype = complex_if(any(map(_is_complex, _scalar_types(value))), found.dtype)
+    if isinstance(value, int | float | complex):
+        return value if weak else dtype.type(value)
+    return value if value is None else np.array(value, dtype)
 
 
 def cast_inside(value: Any, found: Survey) -> Any:
@@ -92,13 +114,17 @@ def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
 
 def narrowed(policy: Policy, result: Any, kinds: tuple[type, ...] = WIDE) -> Any:
     def narrow(x: Any) -> Any:
-        is_wide = x.dtype.type in kinds and not isinstance(x, np.memmap)
-        return x.astype(policy.dtype) if is_wide else x
+        is_wide = part_type(x.dtype.type) in kinds and not isinstance(x, np.memmap)
+        return x.astype(complex_if(x.dtype.kind == "c", policy.dtype)) if is_wide else x
 
     return map_arrays(narrow, result)
 
 
-def widened(value: Any, widen: Callable[[Any], Any] = lambda x: x.astype(np.float64)) -> Any:
+def _in_float64(x: Any) -> Any:
+    return x.astype(np.complex128 if x.dtype.kind == "c" else np.float64)
+
+
+def widened(value: Any, widen: Callable[[Any], Any] = _in_float64) -> Any:
     """For a function that cannot take our types. By default this is an escape like any other."""
     return map_arrays(lambda x: widen(x) if is_our_type(x.dtype.type) else x, value)
 

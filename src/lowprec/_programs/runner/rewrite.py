@@ -100,7 +100,7 @@ class _Rewriter(ast.NodeTransformer):
         """For `a.dtype == float`."""
         self.generic_visit(node)
         sides = [node.left, *node.comparators]
-        names = {"float", "float64", "float32", "double"}
+        names = {"float", "float64", "float32", "double", "complex", "complex128", "complex64"}
         if len(sides) > 2 or not isinstance(node.ops[0], ast.Eq | ast.NotEq):
             return node
         if names.isdisjoint(map(_last_word, sides)):

@@ -1,13 +1,13 @@
 """Which rule each callee gets."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from lowprec import _core
+from lowprec import _core, fft
 from lowprec._operations import products, statistics, substitutes
 from lowprec._operations.einsum import einsum
 from lowprec._programs.frames import is_included, is_within
@@ -16,7 +16,7 @@ from lowprec._programs.runner import special
 from lowprec._programs.runner.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
 from lowprec._programs.runner.calls import Call, Rule, Shortcut, plan_from
 from lowprec._programs.runner.functions import computes, copies_dtype, defaults_to_float
-from lowprec._programs.runner.operands import WIDE
+from lowprec._programs.runner.operands import WIDE, part_type
 from lowprec.linalg._as_scipy import COUNTERPARTS
 
 
@@ -31,12 +31,28 @@ def _einsum(call: Call) -> None:
     computes(operands, substitute=einsum)(call)
 
 
+def _linalg(parameters: str, *, on_integers: bool = True) -> Rule:
+    return rules.may_refuse_complex(computes(parameters, on_integers=on_integers))
+
+
+def _as_scipy_transform(function: Callable[..., Any]) -> Callable[..., Any]:
+    """SciPy's arguments after `norm` change no result."""
+
+    def transform(x: Any, *args: Any, **options: Any) -> Any:
+        kept = options.keys() - {"overwrite_x", "workers", "plan"}
+        return function(x, *args[:3], **{name: options[name] for name in kept})
+
+    return transform
+
+
+_TRANSFORMS = [name for name in fft.__all__ if not name.endswith(("freq", "shift"))]
+
 # By name, in any of NumPy's modules. None leaves a function alone.
 _NUMPY = _table(
     ("finfo issubdtype result_type promote_types can_cast isdtype", rules.about_types),
     ("dtype", rules.takes_dtype(0)),
     ("astype fromiter", rules.takes_dtype(1)),
-    ("float64 float32", rules.scalar_type),
+    ("float64 float32 complex128 complex64", rules.scalar_type),
     ("zeros ones empty ndarray identity masked_all", defaults_to_float(1)),
     ("loadtxt genfromtxt fromstring", defaults_to_float(1)),
     ("eye tri", defaults_to_float(3)),
@@ -89,26 +105,36 @@ _SUBSTITUTED: dict[str, dict[str, Rule | None]] = {
         ("histogram", special.histogram),
         ("bincount", computes("- weights", substitute=statistics.bincount)),
         ("interp", computes("x xp fp left right", on_integers=True, substitute=statistics.interp)),
-        ("polyfit", computes("x y - - - w", on_integers=True, substitute=statistics.polyfit)),
+        (
+            "polyfit",
+            rules.real_only(
+                computes("x y - - - w", on_integers=True, substitute=statistics.polyfit)
+            ),
+        ),
         ("vander", computes("x", substitute=statistics.vander)),
     )
     | {
         name: computes("a", substitute=statistics.at_each_level(getattr(np, name)))
         for name in ("percentile", "nanpercentile", "quantile", "nanquantile")
     },
-    # patch_numpy sends these on to lowprec.linalg.
+    # patch_numpy sends these on to lowprec.fft and lowprec.linalg.
+    "numpy.fft": dict.fromkeys(_TRANSFORMS, computes("a", on_integers=True)),
+    "scipy.fft": {
+        name: computes("x", on_integers=True, substitute=_as_scipy_transform(getattr(fft, name)))
+        for name in _TRANSFORMS
+    },
     "numpy.linalg": _table(
-        ("solve lstsq tensorsolve", computes("a b", on_integers=True)),
-        ("norm cond vector_norm matrix_norm svdvals", computes("x", on_integers=True)),
-        ("inv pinv det slogdet cholesky qr svd eigh eigvalsh", computes("a", on_integers=True)),
-        ("tensorinv matrix_power", computes("a")),
-        ("matrix_rank", computes("A")),
+        ("solve lstsq tensorsolve", _linalg("a b")),
+        ("norm cond vector_norm matrix_norm svdvals", _linalg("x")),
+        ("inv pinv det slogdet cholesky qr svd eigh eigvalsh", _linalg("a")),
+        ("tensorinv matrix_power", _linalg("a", on_integers=False)),
+        ("matrix_rank", _linalg("A", on_integers=False)),
         ("tensordot", computes("x1 x2", substitute=products.tensordot)),
     ),
     # These make a float64 array of a Python number.
     "numpy.ma.core": _table(("where", computes("- x y")), ("power", computes("a b"))),
     "scipy.linalg": {
-        name: computes(parameters, on_integers=True, substitute=substitute)
+        name: rules.real_only(computes(parameters, on_integers=True, substitute=substitute))
         for name, (parameters, substitute) in COUNTERPARTS.items()
     },
 }
@@ -172,7 +198,7 @@ def _rule_for_library(module: str) -> Rule | None:
         return rules.needs_float64
     if is_within(module, ["scipy.io"]):
         return rules.writes
-    return rules.any_scipy_function if is_within(module, ["scipy", "uarray"]) else None
+    return rules.any_scipy_function if is_within(module, ["scipy"]) else None
 
 
 def _is_numpys(ufunc: np.ufunc) -> bool:
@@ -182,7 +208,7 @@ def _is_numpys(ufunc: np.ufunc) -> bool:
 def _rule_for_function(module: str, name: str) -> Rule | None:
     if module in _STANDARD_LIBRARY:
         return _STANDARD_LIBRARY[module].get(name)
-    package = "scipy.linalg" if is_within(module, ["scipy.linalg"]) else module
+    package = next((x for x in ("scipy.linalg", "scipy.fft") if is_within(module, [x])), module)
     if name in _SUBSTITUTED.get(package, ()):
         return _SUBSTITUTED[package][name]
     if not is_within(module, ["numpy"]) or is_within(module, ["numpy.polynomial"]):
@@ -194,6 +220,12 @@ def _rule_for_function(module: str, name: str) -> Rule | None:
     return _NUMPY.get(name, rules.any_numpy_function)
 
 
+def _by_name(call: Call) -> None:
+    """scipy.fft's functions are objects of one class, and so they share a plan."""
+    name = getattr(call.function, "__name__", "")
+    (_rule_for_function(str(call.function.__module__), name) or rules.any_scipy_function)(call)
+
+
 def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
     if isinstance(callee, np.ufunc):
         if _is_numpys(callee):
@@ -203,7 +235,11 @@ def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
         return plan_from(rules.any_scipy_function), Shortcut.NONE
     if callee is isinstance:
         return plan_from(special.is_instance), Shortcut.ISINSTANCE
-    if isinstance(callee, type) and issubclass(callee, np.generic) and callee not in WIDE:
+    if (
+        isinstance(callee, type)
+        and issubclass(callee, np.generic)
+        and part_type(callee) not in WIDE
+    ):
         return None
     rule = _rule_for(callee)
     return None if rule is None else (plan_from(rule), Shortcut.NONE)
@@ -221,6 +257,8 @@ def _rule_for(callee: Any) -> Rule | None:
             return special.polynomial
         if type(callee) is np.vectorize:
             return special.vectorized
+        if module == "uarray":
+            return _by_name
         if is_within(module, ["numpy.ma"]):
             return special.masked_ufunc
         is_numpys = is_within(module, ["numpy"]) and not is_within(module, ["numpy.polynomial"])

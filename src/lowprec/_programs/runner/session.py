@@ -109,7 +109,7 @@ def session(options: argparse.Namespace, folder: str) -> Iterator[Report]:
         if options.seed is not None:
             seed(options.seed)
         if options.dtype is not None:
-            stack.enter_context(patch_numpy())
+            stack.enter_context(patch_numpy(fft=True))
             stack.enter_context(
                 matmul_mode(accumulate=options.accumulate, hardware=options.hardware)
             )

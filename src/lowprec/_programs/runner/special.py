@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from lowprec import _core
-from lowprec._dtypes.registry import is_our_type
+from lowprec._dtypes.registry import complex_if, exact, is_our_type
 from lowprec._operations import statistics
 from lowprec._programs.runner.calls import Call, Rule
-from lowprec._programs.runner.dtypes import means_the_type
+from lowprec._programs.runner.dtypes import meaning
 from lowprec._programs.runner.functions import any_numpy_function, computes
-from lowprec._programs.runner.operands import cast, survey
+from lowprec._programs.runner.operands import cast, part_type, survey
 
 
 def stores(call: Call) -> None:
@@ -55,13 +55,14 @@ def vectorized(call: Call) -> None:
     def in_type(x: Any) -> Any:
         if type(x) is tuple:
             return tuple(map(in_type, x))
-        return found.dtype.type(x) if type(x) is float else x
+        return cast(x, found) if type(x) in (float, complex) else x
 
     # The first result decides the dtype of all, and it may be a constant such as 0.0.
     function = _core.callee(given.pyfunc)
     call.function = np.vectorize(
         lambda *args, **kwargs: in_type(function(*args, **kwargs)),
-        given.otypes and [found.dtype if x == "d" else x for x in given.otypes],
+        given.otypes
+        and [complex_if(x == "D", found.dtype) if x in ("d", "D") else x for x in given.otypes],
         excluded=given.excluded,
         cache=given.cache,
     )
@@ -82,10 +83,11 @@ def view(call: Call) -> None:
 
 
 def is_instance(call: Call) -> None:
-    """NumPy's default float is a Python float too, so the chosen type has to pass for one."""
-    if len(call.args) == 2 and type(call.args[0]) is call.policy.dtype.type:
-        kinds = call.args[1]
-        if isinstance(1.0, kinds) or (call.policy.all_floats and issubclass(np.float64, kinds)):
+    """NumPy's default float is a Python float too, so ours has to pass for one, and so on."""
+    if len(call.args) == 2 and part_type(type(call.args[0])) is call.policy.dtype.type:
+        value, kinds = call.args
+        python, wide = (float, np.float64) if value.dtype.kind == "f" else (complex, np.complex128)
+        if isinstance(python(1), kinds) or (call.policy.all_floats and issubclass(wide, kinds)):
             call.args[1] = object
 
 
@@ -95,7 +97,7 @@ def to_json(call: Call) -> None:
     encoder = call.kwargs.get("cls") or call.function.__globals__["JSONEncoder"]
 
     def default(value: Any) -> Any:
-        if is_our_type(type(value)):
+        if is_our_type(type(value)) and value.dtype.kind == "f":
             return float(value)
         return given(value) if given else encoder().default(value)
 
@@ -112,8 +114,8 @@ def takes_function(place: int) -> Rule:
 def compares_dtype(call: Call) -> None:
     a, b = call.args
     for dtype, given in [(a, b), (b, a)]:
-        is_chosen = isinstance(dtype, np.dtype) and dtype == call.policy.dtype
-        if is_chosen and means_the_type(call.policy, given):
+        meant = meaning(call.policy, given) if isinstance(dtype, np.dtype) else None
+        if meant is not None and dtype == meant:
             call.args = [dtype, dtype]
 
 
@@ -129,7 +131,7 @@ def indexes(call: Call) -> None:
     def prepared(item: Any) -> Any:
         if isinstance(item, slice):
             ends = item.start, item.stop, item.step
-            item = slice(*(float(x) if is_our_type(type(x)) else x for x in ends))
+            item = slice(*(exact(x).item() if is_our_type(type(x)) else x for x in ends))
             return cast(np.r_[item], found) if found.has_floats else item
         return cast(item, found) if found.has_floats and not isinstance(item, str) else item
 

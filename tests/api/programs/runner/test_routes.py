@@ -151,13 +151,85 @@ def test_a_line_gives_the_bits_of_its_explicit_conversion(written, converted, dt
         "np.zeros(2, np.float64) + 0.1, np.float32(0.1) * 3, np.sqrt(np.ones(2, 'f') * 2)",
         "np.linspace(0, 1, 4, dtype=np.float64).sum(), np.dot(i.astype('f8'), [0.1, 0.2, 0.3])",
         "np.arange(0, 1, 0.3, 'f8'), np.float16([0.1]), np.int64([1001.0]), i.sum(0, 'float32')",
-        "np.zeros(2, complex) + 0.1, np.exp(1j), np.array([1j, 0.1]), np.float16(0.1) * 3",
+        "np.zeros(2, np.complex128) + 0.1, np.exp(np.complex64(1j)), 0.1j * 3, np.float16(0.1) * 3",
+        "np.fft.fft(np.ones(3, np.float64)) / 3, np.ones(2, 'D').real / 3",
         "np.timedelta64(3, 's') * 0.5, np.frombuffer(bytes(8)), int(np.ceil(100.05 / 0.1))",
     ],
 )
 def test_integers_python_floats_and_named_types_are_as_in_python(expression):
     expected = run_plainly(f"x = {expression}", **operands(lp.bfloat16))["x"]
     assert pickle.dumps(value(expression)) == pickle.dumps(expected)
+
+
+COMPLEX_CONVERSIONS = [
+    ("a * 1j", "z * 1j"),
+    ("0.1j / a[0] + 0.3", "0.1j / z[0] + 0.3"),
+    ("i * 0.1j + (a > 1) * 1j", "i.astype(C) * 0.1j + (a > 1).astype(C) * 1j"),
+    ("np.exp(-1j * np.pi * a) * foreign", "np.exp(-1j * np.pi * z) * foreign.astype(T)"),
+    ("np.exp(0.3j)", "np.exp(0.3j).astype(C)"),
+    ("np.zeros(2, complex) + np.ones(2, 'complex') / 3", "np.zeros(2, C) + np.ones(2, C) / 3"),
+    ("a.astype(complex) / 3", "z / 3"),
+    ("np.array([0.1j, 2]) * np.full(2, 0.3j)", "np.array([0.1j, 2], C) * np.full(2, 0.3j, C)"),
+    ("np.linspace(0, 1j, 7)", "np.linspace(0, 1j, 7).astype(C)"),
+    ("np.where(a > 1, 0.1j, a)", "np.where(a > 1, 0.1j, z)"),
+    ("np.r_[a, 0.1j]", "np.r_[z, C(0.1j)]"),
+    ("np.vdot(a * 1j, [1, 2, 0.5j])", "np.vecdot(z * 1j, C([1, 2, 0.5j]))"),
+    ("np.dot(m, a * 1j)", "m @ (z * 1j)"),
+    ("np.fft.fft(a) * np.fft.fftfreq(3)", "lp.fft.fft(a) * lp.fft.fftfreq(3, dtype=T)"),
+    ("np.fft.ifftn([[1, 2], [3, 301]])", "lp.fft.ifftn(np.array([[1, 2], [3, 301]], T))"),
+    (
+        "np.fft.fftshift(np.fft.rfft2(m, norm='ortho'))",
+        "lp.fft.fftshift(lp.fft.rfft2(m, norm='ortho'))",
+    ),
+    ("scipy.fft.ifft(a, 5, workers=2)", "lp.fft.ifft(a, 5)"),
+    ("np.linalg.norm(a * 1j) * 1j", "C(np.linalg.norm(z * 1j)) * 1j"),
+    (
+        "np.vectorize(lambda x: x * 1j)(a)",
+        "np.array([(z[0] * 1j, z[k] * 1j)[1] for k in range(3)])",
+    ),
+]
+
+
+@pytest.mark.parametrize("dtype", TYPES)
+@pytest.mark.parametrize(("written", "converted"), COMPLEX_CONVERSIONS, ids=lambda x: x)
+def test_a_complex_line_gives_the_bits_of_its_explicit_conversion(written, converted, dtype):
+    names, twin = operands(dtype), lp.complex_type(dtype)
+    with lp.seeded(1):
+        expected = run_plainly(f"x = {converted}", **names, C=twin, z=names["a"].astype(twin))["x"]
+    with lp.seeded(1), lp.strict(), lp.watch() as report:
+        actual = value(written, dtype)
+    assert actual.dtype == twin
+    assert_same(actual, expected)
+    assert report.totals["wide"] == 0
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "np.cov(m + 1j * m**2), np.corrcoef(m + 1j * m**2), np.cov(m * 1j, aweights=a)",
+        "np.interp([0.5, 2], a, a * (1 - 2j)), np.polyval([1j, 2], a), np.vander(a * 1j)",
+        "np.round(a * 1j, 1), np.median(m * 1j), np.var(m + 1j), np.angle(a - 1j)",
+        "np.einsum('ij,j', m, a * 1j), np.inner(a * 1j, a), np.kron(a, [1j]), np.outer(a, 1j)",
+    ],
+)
+def test_substitutes_take_complex_numbers(expression):
+    with lp.strict():
+        results = value(expression, lp.fp32)
+    expected = run_plainly(f"x = {expression}", **operands(np.float64))["x"]
+    for actual, wanted in zip(results, expected, strict=True):
+        assert actual.dtype == (lp.complex_type("fp32") if wanted.dtype.kind == "c" else lp.fp32)
+        np.testing.assert_allclose(actual.astype(complex), wanted, 1e-5, 1e-6)
+
+
+def test_a_twin_passes_for_complex():
+    assert value("isinstance(a[0] * 1j, complex), (a * 1j).dtype == complex") == (True, True)
+    assert value("isinstance(a[0] * 1j, float), a.dtype == complex") == (False, False)
+    assert (
+        value("np.complex64(1), a.astype('D')", all_floats=True)[1].dtype.name
+        == "lowprec_bfloat16_complex"
+    )
+    with pytest.raises(TypeError, match="Cannot cast"):
+        run_in(lp.bfloat16, "a *= 1j", **operands(lp.bfloat16))
 
 
 def test_a_named_type_wins_and_is_reported():
@@ -212,9 +284,15 @@ def test_updates_in_place_reach_the_same_array():
     "expression",
     [
         "1 * np.linalg.eigvals(m).real",
-        "np.roots(a)[:0].real + np.fft.irfft(np.fft.rfft(a))[:0]",
+        "np.roots(a)[:0].real",
+        "np.linalg.solve(m, a * 1j).imag",
+        "np.linalg.norm(m * 1j, 2)",
+        "scipy.linalg.inv(m * 1j).imag",
+        "scipy.special.erf(a * 0.1j).imag",
+        "np.poly(a * 0.5j).imag",
+        "np.polyfit(a, a * 1j, 1).imag",
         "np.polynomial.Polynomial.fit(a, a, 1)(a)",
-        "scipy.linalg.solve_toeplitz(m[0], a)",
+        "np.polyfit(a, a, 1, full=True)[0]",
         "scipy.special.erf(a)",
         "scipy.fft.dct(a)",
         "scipy.ndimage.map_coordinates(m, [a / 2, a / 2], float, 1)",

@@ -1,0 +1,45 @@
+/* The layouts that convert to float32 lanes in a step or two, so that they need no staging. */
+#pragma once
+
+#include "arith/encoding.h"
+#include "simd/jobs.h"
+#include "simd/vector/codes.h"
+
+typedef enum { NO_LAYOUT, SHORT_PREFIX, LONG_PREFIX, HALF } layout;
+
+static inline layout layout_of(const lp_format *format) {
+    if (format->specials != LP_SPECIALS_IEEE || format->emin != 1 - format->emax)
+        return NO_LAYOUT;
+    if (format->emax == 127 && format->precision <= 11)
+        return format->bytes == 4 ? LONG_PREFIX : format->padding == 0 ? SHORT_PREFIX : NO_LAYOUT;
+    return HAS_HALF_CONVERSION && format->emax == 15 && format->precision == 11 ? HALF : NO_LAYOUT;
+}
+
+/* `kept` has the bits of a code that count. */
+LP_INLINE reals load_items(layout kind, words kept, const char *from) {
+#if HAS_HALF_CONVERSION
+    if (kind == HALF)
+        return load_halves(from);
+#endif
+    return (reals)(kind == SHORT_PREFIX ? load_codes(2, from) << 16 : load_codes(4, from) & kept);
+}
+
+LP_INLINE void store_items(layout kind, char *to, words bits) {
+#if HAS_HALF_CONVERSION
+    if (kind == HALF) {
+        store_halves(to, (reals)bits);
+        return;
+    }
+#endif
+    store_codes(kind == SHORT_PREFIX ? 2 : 4, to, kind == SHORT_PREFIX ? bits >> 16 : bits);
+}
+
+/* A constant operand becomes one vector's worth of copies. */
+static inline bool make_contiguous(lp_run *run, int parts, char *copies) {
+    const int bytes = parts * run->format->bytes;
+    if (run->stride == 0) {
+        lp_copy_items(bytes, copies, bytes, run->data, 0, LANES / (size_t)parts);
+        run->data = copies;
+    }
+    return run->stride == 0 || run->stride == bytes;
+}
