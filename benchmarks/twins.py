@@ -28,6 +28,7 @@ OTHERS = [
     ("`z.sum()`", np.sum, LONG[:1]),
     ("`z == w`", operator.eq, LONG),
     ("scalar `z * w`", operator.mul, [(), ()]),
+    ("`ifft`, 256 rows of 1,024", np.fft.ifft, [(256, 1024)]),
     ("`ifft`, 256 rows of 1,000", np.fft.ifft, [(256, 1000)]),
     ("`fft`, 256 rows of 1,009", np.fft.fft, [(256, 1009)]),
     ("`fft`, one row of 2^18", np.fft.fft, LONG[:1]),

@@ -175,15 +175,16 @@ def test_frequencies_are_rounded_once():
 @pytest.mark.parametrize(
     ("call", "kind", "message"),
     [
-        ("fft(x, 0)", ValueError, "number of points"),
+        ("fft(x, 0)", ValueError, "at least 1"),
         ("fft(x, 2.5)", TypeError, "number of points"),
-        ("irfft(x[:1])", ValueError, "number of points"),
+        ("irfft(x[:1])", ValueError, "at least 1"),
         ("fft(x, axis=1)", IndexError, "out of bounds"),
         ("fft(x[0])", IndexError, "out of bounds"),
         ("hfft(x, norm='unitary')", ValueError, "norm must be one of"),
         ("rfft(x * 1j)", TypeError, "takes real numbers"),
         ("fft(['a'])", TypeError, "must be a lowprec type"),
         ("fft(x, out=x[:2])", ValueError, r"shape \(4,\)"),
+        ("fft(x, out=[])", TypeError, "must be an array"),
         ("fft(x, out=x)", TypeError, "Cannot cast"),
         ("fftn(x, [2, 2], [0])", ValueError, "one length"),
         ("rfftn(x, axes=())", ValueError, "needs an axis"),

@@ -26,7 +26,8 @@ def transform(
     a: Any, n: Any, axis: Any, is_real: bool, is_forward: bool, norm: Any, out: Any = None
 ) -> Any:
     """`fft`, `ifft`, `rfft` or `irfft` of n points. The parameters are those of NumPy's own."""
-    n = _checks.integer("n, the number of points,", n, 1)
+    if (n := _checks.integer("n, the number of points,", n)) < 1:
+        raise ValueError(f"Invalid number of FFT data points: n must be at least 1, not {n}")
     axis = normalize_axis_index(axis, a.ndim)
     if is_real and is_forward and a.dtype.kind == "c":
         raise TypeError(f"a real transform takes real numbers, not {a.dtype}. Give it a.real.")
@@ -34,8 +35,10 @@ def transform(
     returned = real if is_real and not is_forward else complex_of(real)
     kept = n // 2 + 1 if is_real and is_forward else n
     shape = (*a.shape[:axis], kept, *a.shape[axis + 1 :])
-    if out is not None and not (isinstance(out, np.ndarray) and out.shape == shape):
-        raise ValueError(f"out must be an array of shape {shape}, not {np.shape(out)}")
+    if not isinstance(out, np.ndarray | None):
+        raise TypeError(f"out must be an array, not {type(out).__name__}")
+    if out is not None and out.shape != shape:
+        raise ValueError(f"out has wrong shape {out.shape}: the result has shape {shape}")
     halvings, divisor = _scaling(n, norm, is_forward)
 
     given = np.moveaxis(a, axis, -1)
