@@ -1,9 +1,10 @@
-"""lowprec.linalg over np.linalg on float32 input."""
+"""lowprec.linalg over np.linalg, or else scipy.linalg, on float32 input."""
 
 import warnings
 from functools import partial
 
 import numpy as np
+import scipy.linalg
 
 import lowprec as lp
 
@@ -26,13 +27,17 @@ def problems(rng):
         yield "solve", 10 * stack, [regular, b]
         yield "inv", 10 * stack, [regular]
         yield "det", 10 * stack, [regular / 4]
+    a = rng.standard_normal((200, 200))
+    yield from [("schur", 12, [a]), ("eig", 12, [a])]
+    yield from [(name, 15, [a / 200**0.5 + 2 * np.eye(200)]) for name in ("sqrtm", "logm")]
 
 
 def run():
-    warnings.simplefilter("ignore", lp.linalg.LinAlgWarning)
+    warnings.simplefilter("ignore", RuntimeWarning)
     print_header("Linear algebra", "Work", "Shape", "Target", *(x.__name__ for x in TYPES))
     for name, target, operands in problems(np.random.default_rng(0)):
-        theirs = partial(getattr(np.linalg, name), *(x.astype(np.float32) for x in operands))
+        peer = np.linalg if name != "eig" and hasattr(np.linalg, name) else scipy.linalg
+        theirs = partial(getattr(peer, name), *(x.astype(np.float32) for x in operands))
         ratios = []
         for dtype in TYPES:
             # Stochastic elimination is a loop, so a hundredth of the stack is timed.

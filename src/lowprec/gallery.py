@@ -1,6 +1,7 @@
 """Test matrices. Each is built exactly or in float64, and then rounded once to `dtype`."""
 
 import math
+import numbers
 from fractions import Fraction
 from typing import Any
 
@@ -8,13 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import as_ours, dtype_of
+from lowprec._dtypes.registry import as_ours, complex_if, real_or_complex_dtype_of
 
-__all__ = ["circulant", "hilbert", "invhilbert", "kahan", "lotkin", "orthogonal", "randsvd"]
+__all__ = [
+    "circulant",
+    "grcar",
+    "hilbert",
+    "invhilbert",
+    "jordan",
+    "kahan",
+    "lotkin",
+    "orthogonal",
+    "randsvd",
+    "smoke",
+    "wilkinson_growth",
+]
 
 
 def _rounded(values: Any, dtype: Any) -> NDArray[Any]:
-    wanted = dtype_of("dtype", np.float64 if dtype is float else dtype)
+    """Complex values get the complex counterpart of a real `dtype`."""
+    dtype = np.dtype(dtype) if dtype is float or dtype is complex else dtype
+    wanted = complex_if(np.iscomplexobj(values), real_or_complex_dtype_of("dtype", dtype))
     return np.array(values, as_ours(wanted)).view(wanted)
 
 
@@ -64,6 +79,47 @@ def circulant(c: ArrayLike, *, dtype: Any = np.float64) -> NDArray[Any]:
     column = _rounded(c, dtype)
     i = _indices(len(column))
     return column[np.subtract.outer(i, i), ...]
+
+
+def jordan(n: int, eigenvalue: complex = 1, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return a Jordan block: the eigenvalue on the diagonal, and ones just above it."""
+    if not isinstance(eigenvalue, numbers.Complex):
+        raise ValueError(f"eigenvalue must be a number, not {eigenvalue!r}")
+    i = _indices(n)
+    entries = _rounded([eigenvalue, 1, 0], dtype)
+    return entries[np.where(i[:, None] > i, 2, np.minimum(i - i[:, None], 2))]
+
+
+def smoke(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the complex matrix whose pseudospectra look like a smoke ring.
+
+    The nth roots of unity are on its diagonal, with 1 last, and ones above it and in the lower left
+    corner. Its eigenvalues are those roots times ``2 ** (1 / n)``.
+    """
+    quarters, rest = np.divmod(4 * (_indices(n) + 1), max(n, 1))
+    # Whole quarter turns are kept out of the angle, so that they are exact.
+    roots = np.array([1, 1j, -1, -1j])[quarters % 4] * np.exp(0.5j * np.pi * rest / max(n, 1))
+    return _rounded(np.diag(roots) + np.roll(np.eye(n), 1, 1), dtype)
+
+
+def grcar(n: int, k: int = 3, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return Grcar's matrix, whose eigenvalues are very sensitive.
+
+    It has -1 under the diagonal, and 1 on it and on the k diagonals above.
+    """
+    i, k = _indices(n), _checks.integer("k", k, 0)
+    offset = i - i[:, None]
+    return _rounded(((offset >= 0) & (offset <= k)) - np.eye(n, k=-1), dtype)
+
+
+def wilkinson_growth(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return the matrix on which partial pivoting has its greatest growth, ``2 ** (n - 1)``.
+
+    It has 1 on the diagonal and in the last column, and -1 under the diagonal.
+    """
+    matrix = np.eye(_checks.integer("n", n, 0)) - np.tri(n, k=-1)
+    matrix[:, -1:] = 1
+    return _rounded(matrix, dtype)
 
 
 def _haar(rows: int, columns: int, generator: np.random.Generator) -> NDArray[Any]:

@@ -32,6 +32,28 @@ def test_kahans_matrix_defeats_pivoting():
     assert abs(r[-1, -1]) > 1e10 * np.linalg.svdvals(a)[-1]
 
 
+def test_nonnormal_matrices():
+    assert gallery.jordan(3, 2).tolist() == [[2, 1, 0], [0, 2, 1], [0, 0, 2]]
+    assert gallery.jordan(2, 1j, dtype=lp.fp16).dtype == lp.complex_type(lp.fp16)
+    assert gallery.grcar(4, 1).tolist() == [
+        [1, 1, 0, 0],
+        [-1, 1, 1, 0],
+        [0, -1, 1, 1],
+        [0, 0, -1, 1],
+    ]
+    assert gallery.grcar(6)[0].tolist() == [1, 1, 1, 1, 0, 0]
+    assert gallery.smoke(4).tolist() == [[1j, 1, 0, 0], [0, -1, 1, 0], [0, 0, -1j, 1], [1, 0, 0, 1]]
+    assert_allclose(np.poly(gallery.smoke(7)), [1, 0, 0, 0, 0, 0, 0, -2], atol=1e-13)
+    with pytest.raises(ValueError, match="eigenvalue must be a number"):
+        gallery.jordan(2, [1, 2])
+
+
+def test_wilkinsons_matrix_has_the_greatest_growth():
+    assert lp.linalg.growth_factor(gallery.wilkinson_growth(30, dtype=lp.bfloat16)) == 2**29
+    with pytest.raises(lp.linalg.LinAlgError, match="overflow"):
+        lp.linalg.lu(gallery.wilkinson_growth(17, dtype=lp.fp16))
+
+
 def test_entries_are_rounded_once():
     up = lp.float_type("fp64", rounding="up")
     expected = oracle.rounded(up, [Fraction(1, k) for k in range(1, 10)])
@@ -39,7 +61,7 @@ def test_entries_are_rounded_once():
     for name in gallery.__all__:
         for dtype in (lp.bfloat16_sr, np.float32):
             matrix = getattr(gallery, name)([1, 2, 3] if name == "circulant" else 3, dtype=dtype)
-            assert (matrix.dtype, matrix.shape) == (dtype, (3, 3))
+            assert (matrix.real.dtype, matrix.shape) == (dtype, (3, 3))
 
 
 def test_orthogonal_matrices_are_haar_distributed(rng):

@@ -94,3 +94,8 @@ def public_data(name):
         pytest.skip(f"the public data set {name} is not in {path.parent}")
     with np.load(path) as archive:
         return dict(archive)
+
+
+def exhaustive(*values):
+    """Parameters that only the longer run takes."""
+    return [pytest.param(x, marks=pytest.mark.exhaustive) for x in values]

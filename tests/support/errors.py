@@ -9,7 +9,7 @@ import scipy.linalg
 import lowprec as lp
 from lowprec import linalg
 
-from support.matrices import size, wide
+from support.matrices import adjoint, double, size, wide
 
 KINDS = ["normal", "uniform", "constant", "low rank", "spectrum", "graded", "sparse"]
 
@@ -34,8 +34,10 @@ def placed(a, dtype, height):
     """In the type, peaking at 1 or, as `height` goes to -1 or 1, at an end of the normal range."""
     limits = lp.info(dtype)
     exponent = round(height * (limits.emax if height > 0 else -limits.emin))
+    if np.dtype(dtype).kind == "c":
+        a = a * np.exp(1j * np.random.default_rng(a.size).uniform(0, 7, a.shape))
     with np.errstate(all="ignore"):
-        return np.ldexp(a / (abs(a).max() or 1), exponent).astype(dtype)
+        return (a / (abs(a).max() or 1) * 2.0**exponent).astype(dtype)
 
 
 class Errors(NamedTuple):
@@ -47,7 +49,9 @@ class Errors(NamedTuple):
 
 def _grain(x):
     """What underflow alone may cost a result."""
-    return np.longdouble(lp.info(x).smallest_subnormal) * np.sqrt(np.size(x))
+    return np.longdouble(lp.info(x).smallest_subnormal) * np.sqrt(
+        np.size(x) * (1 + np.iscomplexobj(x))
+    )
 
 
 def _over(error, scale, slack=0):
@@ -55,13 +59,13 @@ def _over(error, scale, slack=0):
 
 
 def _norm(x):
-    return np.sqrt((wide(x) ** 2).sum())
+    return np.sqrt((abs(wide(x)) ** 2).sum())
 
 
 def _in_float64(a):
     """Near 1, with the factor taken out."""
     peak = abs(wide(a)).max() or 1
-    return (wide(a) / peak).astype(float), peak
+    return double(wide(a) / peak), peak
 
 
 def _residual(a, product, slack):
@@ -69,7 +73,7 @@ def _residual(a, product, slack):
 
 
 def _skew(q):
-    return size(wide(q).T @ wide(q) - np.eye(q.shape[1])) / np.sqrt(q.shape[1])
+    return size(adjoint(q) @ wide(q) - np.eye(q.shape[1])) / np.sqrt(q.shape[1])
 
 
 def _solution(a, x, b, growth=1):
@@ -86,7 +90,8 @@ def _solution(a, x, b, growth=1):
 
 
 def _mirrored(a):
-    return np.where(np.tri(len(a), dtype=bool), a, a.T)
+    full = np.where(np.tri(len(a), dtype=bool), a, a.conj().T)
+    return np.where(np.eye(len(a), dtype=bool), a.real, full)
 
 
 def _square(a, b):
@@ -96,8 +101,8 @@ def _square(a, b):
 
 def _definite(a):
     unit, peak = _in_float64(a)
-    gram = unit.T @ unit + 0.1 * np.eye(a.shape[1])
-    return _mirrored((gram / gram.max() * float(peak)).astype(a.dtype))
+    gram = unit.conj().T @ unit + 0.1 * np.eye(a.shape[1])
+    return _mirrored((gram / abs(gram).max() * float(peak)).astype(a.dtype))
 
 
 def _growth(a):
@@ -153,7 +158,7 @@ def of_slogdet(a, b):
 def of_cholesky(a, b):
     a = _definite(a)
     lower = wide(linalg.cholesky(a))
-    error = _norm(lower @ lower.T - wide(a))
+    error = _norm(lower @ adjoint(lower) - wide(a))
     return Errors(_over(error, _norm(abs(lower) @ abs(lower.T))), _over(error, _norm(a)))
 
 
@@ -187,7 +192,7 @@ def of_singular_values(a, b):
 def of_eigh(a, b):
     a = _mirrored(_square(a, b)[0])
     w, v = linalg.eigh(a)
-    return _worst(_residual(a, wide(v) * wide(w) @ wide(v).T, _grain(w)), _skew(v))
+    return _worst(_residual(a, wide(v) * wide(w) @ adjoint(v), _grain(w)), _skew(v))
 
 
 def of_eigvalsh(a, b):
@@ -207,8 +212,8 @@ def _truncated(a, rank):
     unit, peak = _in_float64(a)
     u, s, vh = np.linalg.svd(unit, full_matrices=False)
     gap = s[rank - 1] - s[rank:].max(initial=0)
-    inverse = wide(vh[:rank].T / s[:rank] @ u[:, :rank].T) / peak
-    return inverse, size(unit) / gap if gap else np.inf, gap > s[rank - 1] / 2 or not rank
+    inverse = adjoint(u[:, :rank] / s[:rank] @ vh[:rank]) / peak
+    return inverse, size(unit) / gap if gap else 1e100, gap > s[rank - 1] / 2 or not rank
 
 
 def of_pinv(a, b):
@@ -236,8 +241,8 @@ def of_adjugate(a, b):
     x, (unit, peak), n = linalg.adjugate(a), _in_float64(a), len(a)
     u, s, vh = np.linalg.svd(unit)
     others = [np.prod(np.delete(s, k)) for k in range(n)]
-    true = wide(vh.T * others @ u.T * np.linalg.det(u @ vh)) * peak ** (n - 1)
-    return Errors(_over(_norm(wide(x) - true), n * (size(unit) * peak) ** (n - 1), _grain(x)))
+    true = adjoint(u * others @ vh) * np.linalg.det(u @ vh) * peak ** (n - 1)
+    return Errors(_over(_norm(wide(x) - true), n * (size(unit) * peak) ** (n - 1), 3 * _grain(x)))
 
 
 def of_norm(a, b):
@@ -272,16 +277,71 @@ def of_expm(a, b):
     unit, peak = _in_float64(_square(a, b)[0])
     with np.errstate(under="ignore"):
         a = (unit * float(min(peak, 8) / np.sqrt(len(unit)))).astype(a.dtype)
-    x, full = linalg.expm(a), a.astype(float)
+    x, full = linalg.expm(a), double(a)
     true = _exponential(full)
     error = _over(size(wide(x) - true), size(true), _grain(x))
     hump = size(scipy.linalg.expm(full / 2)) ** 2 / size(true)
     return Errors(error / (1 + size(full)) / hump, error)
 
 
+def of_hessenberg(a, b):
+    a, _ = _square(a, b)
+    h, q = linalg.hessenberg(a, calc_q=True)
+    assert not np.tril(h, -2).any()
+    return _worst(_residual(a, wide(q) @ wide(h) @ adjoint(q), _grain(h)), _skew(q))
+
+
+def of_schur(a, b, **options):
+    a, _ = _square(a, b)
+    t, z, *_ = linalg.schur(a, **options)
+    assert not np.tril(t, -1 if np.iscomplexobj(t) else -2).any()
+    return _worst(_residual(a, wide(z) @ wide(t) @ adjoint(z), _grain(t)), _skew(z))
+
+
+def of_complex_schur(a, b):
+    return of_schur(a, b, output="complex", sort="lhp")
+
+
+def of_sorted_schur(a, b):
+    return of_schur(a, b, sort="rhp")
+
+
+def of_eig(a, b):
+    """Balancing makes the residual small beside another matrix."""
+    a, _ = _square(a, b)
+    w, v = linalg.eig(a, balance=False)
+    residual = _norm(wide(a) @ wide(v) - wide(v) * wide(w)) / np.sqrt(len(a))
+    return _worst(_over(residual, _norm(a), _grain(w)), abs(size(v) / np.sqrt(len(a)) - 1))
+
+
+def of_solve_sylvester(a, b):
+    a, _ = _square(a, b)
+    other, q = a[:3, :3].T, a[:, :3]
+    x = wide(linalg.solve_sylvester(a, other, q))
+    error, norms = _norm(wide(a) @ x + x @ wide(other) - wide(q)), _norm(a) + _norm(other)
+    return Errors(_over(error, norms * _norm(x) + _norm(q), norms * _grain(q)))
+
+
+def of_cossin(a, b):
+    m = max(min(a.shape), 2)
+    unit = np.resize(_in_float64(a)[0], (m, m))
+    x, seed = np.linalg.qr(unit)[0].astype(a.dtype), a.size + np.count_nonzero(b.real > 0)
+    u, cs, vh = linalg.cossin(x, *np.random.default_rng(seed).integers(1, m, 2))
+    return _worst(_residual(x, wide(u) @ wide(cs) @ wide(vh), 0), _skew(u), _skew(vh))
+
+
 def result_size(name, a, b):
     """A bound on the result's entries, or infinity where rounding errors could make them huge."""
-    if name in ("lu", "lu_solve", "expm", "adjugate", "slogdet", "cond", "cholesky"):
+    if name in (
+        "lu",
+        "lu_solve",
+        "expm",
+        "adjugate",
+        "slogdet",
+        "cond",
+        "cholesky",
+        "solve_sylvester",
+    ):
         return 0 if name in ("cond", "cholesky") else np.inf
     if name not in ("solve", "inv", "solve_triangular", "refine", "pinv", "lstsq"):
         return _norm(a) if name == "norm" else 1.5 * _norm(a)

@@ -7,15 +7,30 @@ import lowprec as lp
 LOW = [lp.bfloat16, lp.fp16, lp.tf32, lp.bfloat16_sr, lp.fp16_sr]
 DIRECTED = [lp.float_type("fp16", rounding=mode) for mode in ("up", "toward_zero")]
 TYPES = [*LOW, *DIRECTED, np.float16, np.float32, np.float64]
+COMPLEX = [*map(lp.complex_type, (lp.bfloat16, lp.fp16_sr)), np.complex64, np.complex128]
 
 
 def wide(x):
     """With more precision than float64 where the platform has it, to measure float64's errors."""
-    return np.asarray(x).astype(np.longdouble)
+    return np.asarray(x).astype(np.clongdouble if np.iscomplexobj(x) else np.longdouble)
+
+
+def double(x):
+    return np.asarray(x).astype(complex if np.iscomplexobj(x) else float)
+
+
+def adjoint(x):
+    return wide(x).conj().T
 
 
 def size(x):
-    return float(np.sqrt((wide(x) ** 2).sum()))
+    return float(np.sqrt((abs(wide(x)) ** 2).sum()))
+
+
+def drawn(rng, shape, dtype):
+    """Normal entries, which are complex if the type is."""
+    real, imag = rng.standard_normal((2, *shape))
+    return (real + 1j * imag) / 2**0.5 if np.dtype(dtype).kind == "c" else real
 
 
 def in_units(error, dtype):
@@ -40,7 +55,7 @@ def assert_reproduces(a, *factors, most):
 
 
 def loss_of_orthogonality(q):
-    return float(np.linalg.norm((wide(q).T @ wide(q) - np.eye(q.shape[1])).astype(np.float64), 2))
+    return float(np.linalg.norm(double(adjoint(q) @ wide(q) - np.eye(q.shape[1])), 2))
 
 
 def assert_orthogonal(q, most):
@@ -49,7 +64,11 @@ def assert_orthogonal(q, most):
 
 def assert_solves(a, x, b, most):
     assert x.dtype == a.dtype
-    error = size(wide(a) @ wide(x) - wide(b)) / (
-        np.linalg.norm(a.astype(float), 2) * size(x) + size(b)
-    )
+    error = size(wide(a) @ wide(x) - wide(b)) / (np.linalg.norm(double(a), 2) * size(x) + size(b))
     assert_working_precision(error, a.dtype, most)
+
+
+# From Higham's "What Is" series, and Moler's "A Balancing Act for the Matrix Exponential".
+NORMAL = np.array([[3.0, 1, -1, -9], [-1, 3, 9, -1], [-1, -9, 3, 1], [9, -1, -1, 3]])
+TRIANGLE = np.array([[1.0, -1, -2, -3], [0, 1, -4, -5], [0, 0, 1, -6], [0, 0, 0, 1]])
+MOLER = np.array([[0, 1e-8, 0], [-(2e10 + 4e8 / 6), -3, 2e10], [200 / 3, 0, -200 / 3]])

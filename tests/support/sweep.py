@@ -122,6 +122,7 @@ def call(function, arguments, dtype):
         for name, x in operands_in(dtype).items()
         if name in (*code.co_names, "v", "M")
     }
+    lp.seed(0)
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()):
         warnings.simplefilter("ignore")
         result = eval(code, {"f": function, "np": np, "T": dtype, **operands})

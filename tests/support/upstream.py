@@ -1,6 +1,7 @@
-"""A pytest plugin that sends NumPy's and SciPy's own tests to lowprec.linalg, for real input."""
+"""A pytest plugin that sends NumPy's and SciPy's own tests to lowprec.linalg."""
 
 import functools
+import inspect
 import os
 import warnings
 
@@ -8,18 +9,29 @@ import numpy as np
 import scipy.linalg
 
 from lowprec import linalg
-from lowprec.linalg._as_scipy import COUNTERPARTS
+from lowprec.linalg import _as_numpy, _as_scipy
 
 calls = 0
+# Our own checks call NumPy too, and must reach it.
+_running = []
 
 
 def _is_beyond_us(value):
-    """Complex numbers, long doubles, and what is no number."""
+    """Long doubles, and what is no number."""
     if isinstance(value, list | tuple):
         return any(map(_is_beyond_us, value))
-    if value is None or isinstance(value, str):
+    if value is None or isinstance(value, str) or callable(value):
         return False
-    return np.asarray(value).dtype.kind not in "biuf" or np.asarray(value).dtype == np.longdouble
+    return np.asarray(value).dtype.kind not in "biufc" or np.asarray(value).dtype.char in "gG"
+
+
+def _fits(function, args, kwargs):
+    """As under the runner, SciPy keeps the problems that we have no parameter for."""
+    try:
+        inspect.signature(function).bind(*args, **kwargs)
+    except TypeError:
+        return function.__name__ not in ("eig", "eigvals")
+    return True
 
 
 def _replace(module, name, ours):
@@ -28,12 +40,16 @@ def _replace(module, name, ours):
     @functools.wraps(theirs)
     def choose(*args, **kwargs):
         global calls
-        if _is_beyond_us([*args, *kwargs.values()]):
+        if _running or _is_beyond_us([*args, *kwargs.values()]) or not _fits(ours, args, kwargs):
             return theirs(*args, **kwargs)
         calls += 1
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            result = ours(*args, **kwargs)
+            _running.append(name)
+            try:
+                result = ours(*args, **kwargs)
+            finally:
+                _running.pop()
         for warning in caught:
             if warning.category is not linalg.LinAlgWarning:
                 warnings.warn(warning.message, stacklevel=2)
@@ -46,11 +62,10 @@ def _replace(module, name, ours):
 
 def pytest_configure():
     if os.environ["LOWPREC_UPSTREAM"] == "numpy":
-        for name in linalg.__all__:
-            if name.islower() and hasattr(np.linalg, name):
-                _replace(np.linalg, name, getattr(linalg, name))
+        for name, ours in _as_numpy.COUNTERPARTS.items():
+            _replace(np.linalg, name, ours)
     else:
-        for name, (_, ours) in COUNTERPARTS.items():
+        for name, (_, ours) in _as_scipy.COUNTERPARTS.items():
             _replace(scipy.linalg, name, ours)
 
 

@@ -1,5 +1,7 @@
-/* Views of a grid. None copies anything. */
+/* Views of a grid, and other steps that round nothing. */
 #pragma once
+
+#include <math.h>
 
 #include "simd/jobs.h"
 
@@ -44,4 +46,17 @@ LP_INLINE void copy_grid(lp_grid to, lp_grid from) {
     for (size_t i = 0; i < to.rows; i++)
         for (size_t j = 0; j < to.columns; j++)
             *lp_cell(to, i, j) = *lp_cell(from, i, j);
+}
+
+static inline double peak_of(lp_grid x) {
+    double peak = 0;
+    for (size_t i = 0; i < x.rows; i++)
+        for (size_t j = 0; j < x.columns; j++)
+            peak = LP_MAX(fabs(*lp_cell(x, i, j)), peak);
+    return peak;
+}
+
+/* A normal power of two that brings a number near 1, unless it is zero. */
+static inline double scale_for(double peak) {
+    return ldexp(1, -LP_MAX(LP_MIN(ilogb(peak), 1022), -1022));
 }

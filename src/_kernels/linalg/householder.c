@@ -7,17 +7,6 @@ typedef struct {
     double tau;
 } reflector;
 
-static double peak_of(lp_grid x) {
-    double peak = 0;
-    for (size_t i = 0; i < x.rows; i++)
-        for (size_t j = 0; j < x.columns; j++)
-            peak = LP_MAX(fabs(*lp_cell(x, i, j)), peak);
-    return peak;
-}
-
-/* A normal power of two that brings a positive number near 1. */
-static double scale_for(double peak) { return ldexp(1, -LP_MAX(LP_MIN(ilogb(peak), 1022), -1022)); }
-
 /* Overwrites the first row of x with what a reflector leaves of it, and then that reflector. */
 static reflector make_reflector(lp_calculator *in, lp_grid x) {
     const lp_grid v = vector_at(in->vectors[0], x.columns);
@@ -142,6 +131,15 @@ void lp_tridiagonalise(lp_calculator *in, lp_grid a, lp_grid taus) {
         taus.data[k] = h.tau;
         if (h.tau)
             reflect_symmetric(in, h, corner(a, k + 1, k + 1));
+    }
+}
+
+void lp_hessenberg(lp_calculator *in, lp_grid a, lp_grid taus) {
+    for (size_t k = 0; k + 1 < a.rows && goes_on(in); k++) {
+        const reflector h = make_reflector(in, corner(a, k, k + 1));
+        taus.data[k] = h.tau;
+        reflect(in, h, corner(a, k + 1, k + 1));
+        reflect(in, h, transposed(corner(a, k + 1, 0)));
     }
 }
 

@@ -17,6 +17,9 @@ void lp_bidiagonalise(lp_calculator *in, lp_grid a, lp_grid row_taus, lp_grid co
 /* Clears a symmetric matrix right of the diagonal above the main one. */
 void lp_tridiagonalise(lp_calculator *in, lp_grid a, lp_grid taus);
 
+/* The same for any square matrix, by a similarity. */
+void lp_hessenberg(lp_calculator *in, lp_grid a, lp_grid taus);
+
 typedef enum {
     LP_FIRST_TO_LAST,
     LP_LAST_TO_FIRST,

@@ -4,6 +4,7 @@
 #include "linalg/cholesky.h"
 #include "linalg/householder.h"
 #include "linalg/pairwise.h"
+#include "linalg/schur.h"
 #include "linalg/sweeps.h"
 #include "simd/dispatch.h"
 
@@ -38,6 +39,15 @@ static void dispatch(lp_calculator *in, lp_routine routine, const lp_grid x[], i
         break;
     case LP_DIAGONALISE_TRIDIAGONAL:
         lp_diagonalise_tridiagonal(in, x[0], x[1], x[2], option);
+        break;
+    case LP_HESSENBERG:
+        lp_hessenberg(in, x[0], x[1]);
+        break;
+    case LP_REAL_SCHUR:
+        lp_real_schur(in, x[0], x[1], option);
+        break;
+    case LP_COMPLEX_SCHUR:
+        lp_complex_schur(in, x, x + 2, option);
         break;
     }
 }
@@ -102,7 +112,8 @@ lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags) {
     }
     /* Room for any tile_height, and for two rows, in whole cache lines. */
     how.largest_tile = LP_MIN(entries, LP_TILE_ENTRIES + LP_TILE_ROWS * how.longest_line);
-    how.largest_tile = (LP_MAX(how.largest_tile, how.longest_line) / 8 + 1) * 8;
+    const size_t lines = job->routine >= LP_REAL_SCHUR ? LP_SCHUR_LINES : 1;
+    how.largest_tile = (LP_MAX(how.largest_tile, lines * how.longest_line) / 8 + 1) * 8;
 
     const double nanoseconds = (double)job->batch * (double)entries * (sqrt((double)entries) + 20);
     const int threads = (int)LP_MIN((size_t)lp_threads_for(nanoseconds), LP_MAX(job->batch, 1));

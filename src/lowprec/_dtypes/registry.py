@@ -173,6 +173,11 @@ def format_of(name: str, value: Any) -> Format:
     return spec
 
 
+def format_of_parts(x: Any) -> Format:
+    """The same for a real or complex array."""
+    return format_of("the array", part_of(x))
+
+
 def dtype_of(name: str, value: Any) -> np.dtype[Any]:
     """Return the native dtype for what `format_of` takes. NumPy's floats stay NumPy's."""
     spec = format_of(name, value)
@@ -188,18 +193,18 @@ def real_or_complex_dtype_of(name: str, value: Any) -> np.dtype[Any]:
 
 def as_ours(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return our dtype with the same bits. NumPy's own floats do not round step by step in sums."""
-    return complex_if(dtype.kind == "c", np.dtype(type_for(format_of("dtype", part_of(dtype)))))
+    return complex_if(dtype.kind == "c", np.dtype(type_for(format_of_parts(dtype))))
 
 
 def unbounded(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype of this precision and mode in float64's range: an exponent kept apart."""
-    spec, widest = format_of("dtype", dtype), PRESETS["fp64"]
+    spec, widest = format_of_parts(dtype), PRESETS["fp64"]
     kept = {name: getattr(spec, name) for name in ("precision", "rounding", "random_bits")}
-    return np.dtype(type_for(replace(widest, **kept)))
+    return complex_if(dtype.kind == "c", np.dtype(type_for(replace(widest, **kept))))
 
 
 def type_name(dtype: np.dtype[Any]) -> str:
-    return expression(format_of("dtype", dtype)).removeprefix("lowprec.")
+    return expression(format_of_parts(dtype)).removeprefix("lowprec.")
 
 
 def exact(x: Any) -> NDArray[Any]:

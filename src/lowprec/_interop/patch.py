@@ -25,8 +25,8 @@ _replaced: list[tuple[Any, str, Any]] = []
 def patch_numpy(*, fft: bool = False) -> Iterator[None]:
     """Inside a `with` block, send lowprec types from NumPy's functions that lack a hook to ours.
 
-    They are np.linalg's, `einsum`, `dot`, `round`, `median`, `nanmedian` and `histogram`.
-    With `fft`, np.fft's transforms of real types are lowprec.fft's too, and give complex twins.
+    They are np.linalg's, `einsum`, `dot`, `round`, `median`, `nanmedian`, `histogram` and
+    `roots`. With `fft`, np.fft's transforms of real types are lowprec.fft's too, and give twins.
     Other dtypes are untouched. The patch is process-wide, and ends when the last block does. It
     cannot reach the method ``a.dot``, or a name bound earlier by ``from numpy import dot``.
     """
@@ -56,49 +56,43 @@ def patched(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _install() -> None:
-    from lowprec import linalg
+    from lowprec.linalg._as_numpy import COUNTERPARTS, roots
 
-    ours: dict[str, Any] = {name: getattr(linalg, name) for name in linalg.__all__}
-    general = {
+    general: dict[str, Callable[..., Any]] = {
         "einsum": einsum,
         "dot": substitutes.dot,
         "round": substitutes.round,
         "around": substitutes.round,
+        "roots": roots,
         "histogram": substitutes.histogram,
         "median": substitutes.without_overflow(np.median),
         "nanmedian": substitutes.without_overflow(np.nanmedian),
     }
-    ours |= general
+    ours = COUNTERPARTS | general
     # Functions such as matrix_power and multi_dot find inv and dot in the inner module.
     inner = sys.modules.get("numpy.linalg._linalg")
     for module, names in [(np, general), (np.linalg, ours), (inner, ours)]:
         for name in names:
             theirs = getattr(module, name, None)
             if callable(theirs) and not isinstance(theirs, type):
-                # lowprec.linalg is real, so twins are left to NumPy, whose norms take them.
-                kinds = "fc" if name in general else "f"
                 _replaced.append((module, name, theirs))
-                setattr(module, name, _choosing(theirs, ours[name], kinds))
+                setattr(module, name, _choosing(theirs, ours[name]))
 
 
-def _holds_ours(kinds: str, value: Any) -> bool:
+def _holds_ours(value: Any) -> bool:
     if isinstance(value, list | tuple):
         # Long lists of Python numbers are common, and this passes over them quickly.
-        return not set(map(type, value)) <= {complex, float, int} and any(
-            _holds_ours(kinds, x) for x in value
-        )
+        return not set(map(type, value)) <= {complex, float, int} and any(map(_holds_ours, value))
     if is_our_type(value):
         value = np.dtype(value)
     dtype = value.dtype if isinstance(value, np.ndarray | np.generic) else value
-    return isinstance(dtype, np.dtype) and is_ours(dtype) and dtype.kind in kinds
+    return isinstance(dtype, np.dtype) and is_ours(dtype)
 
 
-def _choosing(
-    theirs: Callable[..., Any], ours: Callable[..., Any], kinds: str
-) -> Callable[..., Any]:
+def _choosing(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(theirs)
     def choose(*args: Any, **kwargs: Any) -> Any:
-        is_for_us = any(_holds_ours(kinds, x) for x in (*args, *kwargs.values()))
+        is_for_us = any(map(_holds_ours, (*args, *kwargs.values())))
         return (ours if is_for_us else theirs)(*args, **kwargs)
 
     return choose

@@ -8,7 +8,7 @@ from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.registry import as_ours, complex_of, dtype_of, exact, format_of, part_of
+from lowprec._dtypes.registry import as_ours, complex_of, dtype_of, exact, format_of_parts, part_of
 from lowprec._operations import twiddles
 
 Array = NDArray[Any]
@@ -83,7 +83,7 @@ def _divide(x: Array, divisor: float) -> None:
     """As in `mean`, a count is not rounded to the type, which may not hold it."""
     if divisor != 1:
         parts = _parts(x)
-        is_narrow = format_of("x", parts).precision <= _NARROW_PRECISION
+        is_narrow = format_of_parts(x).precision <= _NARROW_PRECISION
         parts[...] = (exact(parts) if is_narrow else parts) / divisor
 
 
@@ -112,13 +112,13 @@ def _prime_factors(n: int) -> list[int]:
 
 def _wider(x: Array) -> Any:
     """The real type in which to work out constants for x."""
-    is_narrow = format_of("x", part_of(x.dtype)).precision <= _NARROW_PRECISION
+    is_narrow = format_of_parts(x).precision <= _NARROW_PRECISION
     return np.float64 if is_narrow else np.longdouble
 
 
 def _times(x: Array, constants: Array, out: Array) -> Array:
     """A stochastic type rounds a constant afresh for each use, so that no bias is shared."""
-    is_stochastic = format_of("x", part_of(x.dtype)).rounding.startswith("stochastic")
+    is_stochastic = format_of_parts(x).rounding.startswith("stochastic")
     rounded = np.empty_like(out) if is_stochastic else np.empty(constants.shape, x.dtype)
     with np.errstate(under="ignore"):
         rounded[...] = constants

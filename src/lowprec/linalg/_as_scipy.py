@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 from lowprec import linalg
+from lowprec._dtypes.registry import exact
+from lowprec.linalg._estimates import size
+from lowprec.linalg._expm import in_float64
+from lowprec.linalg._pade import one_norm
+from lowprec.linalg._stacks import as_complex
 
 
 def cholesky(a: Any, lower: bool = False, overwrite_a: Any = None, check_finite: Any = None) -> Any:
@@ -23,7 +28,7 @@ def cho_solve(c_and_lower: Any, b: Any, overwrite_b: Any = None, check_finite: A
     factor, lower, is_vector = np.asarray(c_and_lower[0]), np.all(c_and_lower[1]), np.ndim(b) == 1
     x = np.expand_dims(b, -1) if is_vector and factor.ndim > 2 else b
     for trans in (not lower, lower):
-        x = linalg.solve_triangular(factor, x, trans=int(trans), lower=bool(lower))
+        x = linalg.solve_triangular(factor, x, trans=2 * int(trans), lower=bool(lower))
     return x[..., 0] if is_vector and factor.ndim > 2 else x
 
 
@@ -86,6 +91,38 @@ def norm(
     return linalg.norm(a, ord, axis, keepdims)
 
 
+def eig(
+    a: Any,
+    *,
+    left: bool = False,
+    right: bool = True,
+    overwrite_a: Any = None,
+    check_finite: Any = None,
+) -> Any:
+    """There is no `b`, so a call for the generalised problem does not fit, and is left to SciPy."""
+    results = linalg.eig(a, left=left, right=right)
+    return (as_complex(results[0]), *results[1:]) if left or right else as_complex(results)
+
+
+def eigvals(a: Any, *, overwrite_a: Any = None, check_finite: Any = None) -> Any:
+    return as_complex(linalg.eigvals(a))
+
+
+def _with_disp(function: Callable[[Any], Any], residual: Callable[[Any, Any], Any]) -> Any:
+    """Up to SciPy 1.17, disp=False asks for a measure of the residual too."""
+
+    def estimating(A: Any, disp: bool = True, blocksize: Any = None) -> Any:
+        x = function(A)
+        return x if disp else (x, float(residual(exact(np.asarray(A)), exact(x))))
+
+    return estimating
+
+
+sqrtm = _with_disp(linalg.sqrtm, lambda a, x: size(x @ x - a) ** 2 / (size(a) or 1))
+logm = _with_disp(linalg.logm, lambda a, x: one_norm(in_float64(x) - a) / (one_norm(a) or 1))
+signm = _with_disp(linalg.signm, lambda _, x: one_norm(x @ x - np.eye(len(x))))
+
+
 # For each name, the leading parameters, of which "-" is no matrix or vector, and the function.
 COUNTERPARTS: dict[str, tuple[str, Callable[..., Any]]] = {
     **{
@@ -93,11 +130,21 @@ COUNTERPARTS: dict[str, tuple[str, Callable[..., Any]]] = {
         for f in (linalg.solve, lstsq, linalg.solve_triangular, eigh, eigvalsh)
     },
     **{f.__name__: ("- b", f) for f in (cho_solve, linalg.lu_solve)},
-    **{f.__name__: ("a", f) for f in (cholesky, cho_factor, qr, svd, svdvals, norm)},
+    **{f.__name__: ("a", f) for f in (cholesky, cho_factor, qr, svd, svdvals, norm, eig, eigvals)},
     **{
         name: ("a", getattr(linalg, name))
-        for name in ("inv", "det", "lu", "lu_factor", "pinv", "polar")
+        for name in ("inv", "det", "lu", "lu_factor", "pinv", "polar", "hessenberg", "schur")
     },
     **{name: ("A", getattr(linalg, name)) for name in ("expm", "expm_cond", "matrix_balance")},
+    **{
+        name: ("A", getattr(linalg, name))
+        for name in ("cosm", "sinm", "funm", "fractional_matrix_power")
+    },
+    "sqrtm": ("A", sqrtm),
+    "logm": ("A", logm),
+    "signm": ("A", signm),
     "expm_frechet": ("A E", linalg.expm_frechet),
+    "rsf2csf": ("T Z", linalg.rsf2csf),
+    "solve_sylvester": ("a b q", linalg.solve_sylvester),
+    "cossin": ("*X", linalg.cossin),
 }

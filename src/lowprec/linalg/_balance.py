@@ -1,13 +1,15 @@
 """Balancing: a similarity by a permutation and powers of two, which rounds nothing."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
+from lowprec.linalg._basics import is_triangular
 from lowprec.linalg._routine import require_square, routine
-from lowprec.linalg._scaling import scaled
+from lowprec.linalg._scaling import MATRIX, exponents_of, ldexp, norm_exponents, scaled
 from lowprec.linalg._stacks import Array, one_at_a_time
 
 
@@ -30,7 +32,9 @@ def _isolate_eigenvalues(a: Array) -> tuple[Array, range]:
 def _find_exponents(a: Array, middle: range) -> Array:
     """Parlett and Reinsch's iteration, on 2-norms as in LAPACK. Every step shrinks a norm."""
     limits = info(a)
-    magnitudes, exponents = abs(exact(a)), np.zeros(len(a), int)
+    # Norms of float64's largest numbers need some room.
+    room = max(exponents_of(a, MATRIX).item() - 1000, 0)
+    magnitudes, exponents = abs(ldexp(exact(a), -room)), np.zeros(len(a), int)
     inside = slice(middle.start, middle.stop)
     changed = True
     while changed:
@@ -45,7 +49,7 @@ def _find_exponents(a: Array, middle: range) -> Array:
             step = int(np.ceil((np.log2(row) - np.log2(column) - 1) / 2))
             step = int(np.clip(exponents[i] + step, limits.emin, limits.emax)) - exponents[i]
             grown = np.delete(magnitudes[:, i] if step > 0 else magnitudes[i], i).max(initial=0)
-            fits = grown <= np.ldexp(limits.max, -abs(step))
+            fits = grown <= np.ldexp(limits.max, -abs(step) - room)
             if fits and np.ldexp(column, step) + np.ldexp(row, -step) < 0.95 * (column + row):
                 magnitudes[:, i] = np.ldexp(magnitudes[:, i], step)
                 magnitudes[i] = np.ldexp(magnitudes[i], -step)
@@ -62,6 +66,16 @@ def balanced(a: Array, *, permute: bool, scale: bool) -> tuple[Array, Array, Arr
     return scaled(a, exponents - exponents[:, None]), exponents, order
 
 
+def through_balance(function: Callable[[Array], Array], a: Array) -> Any:
+    """A function of a matrix, by way of its balanced form if that is much smaller."""
+    if is_triangular(a):
+        return function(a)
+    b, exponents, _ = balanced(a, permute=False, scale=True)
+    if norm_exponents(a, MATRIX) - norm_exponents(b, MATRIX) < 2:
+        return function(a)
+    return scaled(function(b), exponents[:, None] - exponents)
+
+
 @routine("A", stacks=one_at_a_time)
 def matrix_balance(
     A: Any,
@@ -76,5 +90,5 @@ def matrix_balance(
     """
     require_square(A)
     b, exponents, order = balanced(A, permute=permute, scale=scale)
-    factors = scaled(np.ones(len(A), A.dtype), exponents)
+    factors = scaled(np.ones(len(A), A.real.dtype), exponents)
     return b, (factors, order) if separate else np.diag(factors)[np.argsort(order)]

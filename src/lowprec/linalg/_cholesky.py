@@ -6,16 +6,19 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec._dtypes.registry import exact, type_name
-from lowprec.linalg._basics import symmetric
-from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._basics import hermitian_from
+from lowprec.linalg._compiled import Routine
+from lowprec.linalg._complex_steps import run
 from lowprec.linalg._estimates import check_product
 from lowprec.linalg._products import BLOCK, subtract_product, uses_unit
 from lowprec.linalg._routine import require_square, routine
 from lowprec.linalg._scaling import as_given_if_possible, is_tiny, scaled
 from lowprec.linalg._stacks import (
     Array,
+    adjoint,
     diagonal,
     in_step_unless_stochastic,
+    is_complex,
     is_stochastic,
 )
 from lowprec.linalg._triangular import triangle_of
@@ -48,21 +51,21 @@ def _factor_by_ufuncs(a: Array) -> Array:
 
 def _factor(a: Array) -> Array:
     """Each entry takes the textbook's updates in order, but most of them inside matrix products."""
-    if is_stochastic(a) and not uses_unit(a):
+    if is_stochastic(a) and not uses_unit(a) and not is_complex(a):
         return _factor_by_ufuncs(a)
     # The transposed factor has the columns as contiguous rows.
     r, block = a.copy(), BLOCK if uses_unit(a) else 3 * BLOCK
     for start in range(0, a.shape[-1], block):
         rows, done = r[..., start : start + block, start:], r[..., :start, start:]
-        subtract_product(rows, done[..., :block].mT, done)
+        subtract_product(rows, adjoint(done[..., :block]), done)
         (rows[...],) = run(Routine.CHOLESKY, a.shape[:-2], rows)
-        _require_positive(diagonal(rows), start)
-    return triangle_of(r.mT, lower=True)
+        _require_positive(diagonal(rows).real, start)
+    return triangle_of(adjoint(r), lower=True)
 
 
 def lower_cholesky(a: Array) -> Array:
-    """Of a symmetric matrix."""
-    sizes = exact(diagonal(a))
+    """Of a Hermitian matrix."""
+    sizes = exact(diagonal(a).real)
 
     def rescaled() -> Array:
         halves = np.frexp(sizes)[1][..., None] // 2
@@ -84,8 +87,8 @@ def cholesky(
     lower: bool | None = None,
     overwrite_a: bool = False,
     check_finite: bool = True,
-) -> Array:
-    """Return L with ``a = L @ L.T``, from the lower triangle; or ``L.T``, from the upper one.
+) -> Any:
+    """Return L with ``a = L @ L.conj().T``, from the lower triangle; or the other factor.
 
     `upper` is NumPy's way to choose, and `lower` SciPy's. The default is NumPy's.
     """
@@ -93,7 +96,7 @@ def cholesky(
     if upper and lower:
         raise ValueError("give upper=True or lower=True, not both")
     upper = bool(upper if lower is None else not lower)
-    a = symmetric(a, from_lower=not upper)
+    a = hermitian_from(a, lower=not upper)
     factor = lower_cholesky(a)
-    check_product(a, factor, factor.mT)
-    return factor.mT if upper else factor
+    check_product(a, factor, adjoint(factor))
+    return adjoint(factor) if upper else factor

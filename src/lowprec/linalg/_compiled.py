@@ -19,6 +19,17 @@ class Routine(IntEnum):
     APPLY_REFLECTORS = 5
     DIAGONALISE_BIDIAGONAL = 6
     DIAGONALISE_TRIDIAGONAL = 7
+    HESSENBERG = 8
+    REAL_SCHUR = 9
+    COMPLEX_SCHUR = 10
+
+
+class Sequence(IntEnum):
+    """As lp_sequence."""
+
+    FIRST_TO_LAST = 0
+    LAST_TO_FIRST = 1
+    FORM_PRODUCT = 2
 
 
 def as_one_stack(x: Array, batch: tuple[int, ...]) -> Array:

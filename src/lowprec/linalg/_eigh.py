@@ -1,4 +1,4 @@
-"""The symmetric eigenproblem: reduction to tridiagonal form, then the implicit QR iteration."""
+"""The Hermitian eigenproblem: reduction to tridiagonal form, then the implicit QR iteration."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,16 +7,17 @@ import numpy as np
 
 from lowprec import _checks
 from lowprec._dtypes.registry import exact
-from lowprec.linalg._basics import symmetric
+from lowprec.linalg._basics import hermitian_from
 from lowprec.linalg._cholesky import lower_cholesky
-from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._compiled import Routine
+from lowprec.linalg._complex_steps import run
 from lowprec.linalg._deflation import diagonalise
 from lowprec.linalg._estimates import check_product, check_spectral, check_spectrum
 from lowprec.linalg._householder import bordered_product
 from lowprec.linalg._products import multiply
 from lowprec.linalg._routine import require_square, routine
 from lowprec.linalg._scaling import MATRIX, fitted, scaled, with_headroom
-from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
+from lowprec.linalg._stacks import Array, adjoint, diagonal, rows_in_order, rows_put_back
 from lowprec.linalg._triangular import solve_and_check
 
 
@@ -51,10 +52,10 @@ def _at_scale(a: Array, vectors: bool, top: int) -> tuple[Array, Array, Array]:
     return np.take_along_axis(values, order, -1), rows, shift[..., 0]
 
 
-def _standard(a: Array, *, vectors: bool) -> EighResult:
+def standard_problem(a: Array, *, vectors: bool) -> EighResult:
     values, columns, shift = with_headroom(a, partial(_at_scale, a, vectors))
     if vectors:
-        check_spectral(a, columns, values, columns.mT, shift)
+        check_spectral(a, columns, values, adjoint(columns), shift)
     else:
         check_spectrum(a, values, shift, lambda x: _at_scale(x, False, 0)[::2])
     return EighResult(scaled(values, -shift), columns)
@@ -63,16 +64,16 @@ def _standard(a: Array, *, vectors: bool) -> EighResult:
 def _generalised(a: Array, b: Array, kind: int, *, vectors: bool) -> EighResult:
     """The Cholesky factor of b makes it a standard problem."""
     factor = lower_cholesky(b)
-    check_product(b, factor, factor.mT)
+    check_product(b, factor, adjoint(factor))
     if kind == 1:
-        a = solve_and_check(factor, solve_and_check(factor, a, lower=True).mT, lower=True)
+        a = solve_and_check(factor, adjoint(solve_and_check(factor, a, lower=True)), lower=True)
     else:
-        a = multiply(multiply(factor.mT, a), factor)
-    values, columns = _standard(symmetric(a, from_lower=True), vectors=vectors)
+        a = multiply(multiply(adjoint(factor), a), factor)
+    values, columns = standard_problem(hermitian_from(a, lower=True), vectors=vectors)
     if vectors and kind == 3:
         columns = multiply(factor, columns)
     elif vectors:
-        columns = solve_and_check(factor.mT, columns, lower=False)
+        columns = solve_and_check(adjoint(factor), columns, lower=False)
     return EighResult(values, columns)
 
 
@@ -108,7 +109,7 @@ def eigh(
     check_finite: bool = True,
     driver: str | None = None,
 ) -> Any:
-    """Return the eigenvalues, ascending, and eigenvectors of a symmetric matrix, as in NumPy.
+    """Return the eigenvalues, ascending, and eigenvectors of a Hermitian matrix, as in NumPy.
 
     The keywords are SciPy's. `UPLO` or `lower` says which triangle is read. With a positive
     definite `b`, `type` 1 solves ``a @ v = w * b @ v``, 2 solves ``a @ b @ v = w * v``, and 3
@@ -116,13 +117,13 @@ def eigh(
     """
     require_square(a)
     from_lower = _checks.one_of("UPLO", UPLO, "LUlu") in "Ll" if lower is None else bool(lower)
-    a, kind = symmetric(a, from_lower=from_lower), _checks.one_of("type", type, (1, 2, 3))
+    a, kind = hermitian_from(a, lower=from_lower), _checks.one_of("type", type, (1, 2, 3))
     if b is None:
-        values, columns = _standard(a, vectors=not eigvals_only)
+        values, columns = standard_problem(a, vectors=not eigvals_only)
     elif b.shape != a.shape:
         raise ValueError(f"b must have the shape of a, {a.shape}, not {b.shape}")
     else:
-        b = symmetric(b, from_lower=from_lower)
+        b = hermitian_from(b, lower=from_lower)
         values, columns = _generalised(a, b, kind, vectors=not eigvals_only)
     wanted = _subset(values, subset_by_index, subset_by_value)
     values = values[..., wanted]
@@ -130,5 +131,5 @@ def eigh(
 
 
 def eigvalsh(a: Any, UPLO: str = "L", **options: Any) -> Any:
-    """Return the eigenvalues of a symmetric matrix, ascending. The options are those of `eigh`."""
+    """Return the eigenvalues of a Hermitian matrix, ascending. The options are those of `eigh`."""
     return eigh(a, UPLO, eigvals_only=True, **options)

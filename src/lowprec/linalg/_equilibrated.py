@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lowprec._dtypes.registry import exact
 from lowprec.linalg._estimates import System, solved, widened
 from lowprec.linalg._lu import Factors, factor
 from lowprec.linalg._scaling import (
@@ -15,6 +14,8 @@ from lowprec.linalg._scaling import (
     as_given_if_possible,
     highest,
     is_tiny,
+    ldexp,
+    magnitudes,
     peaks,
     scaled,
     shift_to,
@@ -43,7 +44,7 @@ class Equilibrated(NamedTuple):
         def solve(b: Array) -> Any:
             # Half of the scaling goes first, so that float64 holds both sides.
             half = highest(self.columns, np.True_, MATRIX) // 2
-            return np.ldexp(inner(np.ldexp(b, self.rows + half)), self.columns.mT - half)
+            return ldexp(inner(ldexp(b, self.rows + half)), self.columns.mT - half)
 
         return System([widened(a)], solve)
 
@@ -76,7 +77,7 @@ def factor_in_range(a: Array) -> Equilibrated:
 
     def attempt(top: int) -> Equilibrated:
         rows = np.where(lopsided, -np.frexp(row_peaks)[1], 0)
-        fractions, exponents = np.frexp(exact(a))
+        fractions, exponents = np.frexp(magnitudes(a))
         columns = shift_to(top, highest(exponents + rows, fractions != 0, COLUMNS))
         matrix = scaled(a, rows + columns)
         return Equilibrated(factor(matrix), matrix, rows, columns)

@@ -8,11 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowprec import _core
-from lowprec._dtypes.registry import exact, format_of, is_ours
+from lowprec._dtypes.registry import exact, format_of_parts, is_ours
 from lowprec._dtypes.types import info
 from lowprec.linalg._compiled import as_one_stack
-from lowprec.linalg._scaling import COLUMNS, MATRIX, exponents_of, peaks
-from lowprec.linalg._stacks import Array, is_interleaved, stack_first, stack_last, working_copy
+from lowprec.linalg._scaling import COLUMNS, MATRIX, exponents_of, ldexp, peaks
+from lowprec.linalg._stacks import (
+    Array,
+    adjoint,
+    conjugate,
+    is_complex,
+    is_interleaved,
+    stack_first,
+    stack_last,
+    working_copy,
+)
 from lowprec.linalg._warning import MEANINGLESS, doubt_if_large
 
 _PROBES = 4
@@ -51,7 +60,8 @@ def times(*factors: Array) -> Any:
             return left @ right
         columns = stack_last(left)[:, :, None]
         rows = stack_last(right[(None,) * (left.ndim - right.ndim)])
-        product = np.zeros((len(columns), rows.shape[1], *left.shape[:-2]))
+        shape = len(columns), rows.shape[1], *left.shape[:-2]
+        product = np.zeros(shape, np.result_type(left, right))
         for k, row in enumerate(rows):
             product += columns[:, k] * row
         return stack_first(product)
@@ -59,13 +69,17 @@ def times(*factors: Array) -> Any:
     return reduce(step, reversed(factors))
 
 
+def _squares(x: Array) -> Any:
+    return np.square(abs(x) if is_complex(x) else x)
+
+
 def size(x: Array, axis: Any = MATRIX) -> Any:
     """The 2-norm of the entries."""
-    squares = np.square(x).sum(axis)
+    squares = _squares(x).sum(axis)
     if ((squares > 1e-280) & (squares < np.inf)).all():
         return np.sqrt(squares)
     exponents = exponents_of(x, axis)
-    return np.ldexp(np.sqrt(np.square(np.ldexp(x, -exponents)).sum(axis)), exponents.squeeze(axis))
+    return ldexp(np.sqrt(_squares(ldexp(x, -exponents)).sum(axis)), exponents.squeeze(axis))
 
 
 def _ratio(error: Array, scale: Array) -> Any:
@@ -74,7 +88,7 @@ def _ratio(error: Array, scale: Array) -> Any:
 
 def _tamed(a: Array) -> Any:
     """A factor for each matrix that keeps its products with a probe in float64's range."""
-    return np.ldexp(1.0, -exponents_of(a, MATRIX) // 2) if format_of("a", a).emax > 400 else 1.0
+    return ldexp(1.0, -exponents_of(a, MATRIX) // 2) if format_of_parts(a).emax > 400 else 1.0
 
 
 @_quietly
@@ -93,7 +107,7 @@ def check_product(a: Array, *factors: Array) -> None:
 @_quietly
 def check_orthonormal(q: Array, remedy: str = "Use more precision.") -> None:
     q = widened(q)
-    error = _probed(lambda g: _ratio(size(times(q.mT, q, g) - g), size(g)), q.shape[-1])
+    error = _probed(lambda g: _ratio(size(times(adjoint(q), q, g) - g), size(g)), q.shape[-1])
     doubt_if_large(error, "the loss of orthogonality", remedy)
 
 
@@ -101,11 +115,11 @@ def check_orthonormal(q: Array, remedy: str = "Use more precision.") -> None:
 def check_triangle(a: Array, r: Array) -> None:
     """With no Q to check, r.T @ r must be a.T @ a."""
     exponents = exponents_of(a, MATRIX)
-    a, r = np.ldexp(widened(a), -exponents), np.ldexp(widened(r), -exponents)
+    a, r = ldexp(widened(a), -exponents), ldexp(widened(r), -exponents)
 
     def error(probe: Array) -> Any:
-        wanted = times(a.mT, a, probe)
-        return _ratio(size(times(r.mT, r, probe) - wanted), size(wanted))
+        wanted = times(adjoint(a), a, probe)
+        return _ratio(size(times(adjoint(r), r, probe) - wanted), size(wanted))
 
     doubt_if_large(_probed(error, a.shape[-1]), "the relative error in R.T @ R")
 
@@ -115,10 +129,8 @@ def check_spectral(a: Array, left: Array, values: Array, right: Array, shift: Ar
     """For a * 2**shift = left * values @ right, with orthonormal vectors that may be too many."""
     count, exponents = values.shape[-1], exponents_of(a, MATRIX)
     left, right = widened(left), widened(right)
-    weighted = (
-        np.ldexp(exact(values), -shift - exponents[..., 0])[..., None] * right[..., :count, :]
-    )
-    check_product(np.ldexp(widened(a), -exponents), left[..., :count], weighted)
+    weighted = ldexp(exact(values), -shift - exponents[..., 0])[..., None] * right[..., :count, :]
+    check_product(ldexp(widened(a), -exponents), left[..., :count], weighted)
     check_orthonormal(left)
     check_orthonormal(right.mT)
 
@@ -138,13 +150,20 @@ def check_spectrum(a: Array, values: Array, shift: Array, again: Callable[[Array
     """With no vectors to check, values in doubt are found `again` in float64, with their shift."""
     if own_error(a) > 2 * MEANINGLESS and is_ours(a.dtype):
         true, true_shift = again(exact(a))
-        ours = np.ldexp(exact(values), true_shift - shift)
+        ours = ldexp(exact(values), true_shift - shift)
         errors = _ratio(peaks(ours - true, -1), peaks(true, -1) + 1e-300)[..., 0]
         doubt_if_large(errors, "the greatest error, over the largest value,")
 
 
 def solved(triangle: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
     """Substitution, reading one triangle."""
+    if is_complex(triangle) or is_complex(b):
+        z, t = b.astype(complex), triangle[..., None]
+        for k in range(t.shape[-2])[:: 1 if lower else -1]:
+            rest = slice(k + 1, None) if lower else slice(k)
+            z[..., k, :] /= 1 if unit else t[..., k, k, :]
+            z[..., rest, :] -= t[..., rest, k, :] * z[..., k, None, :]
+        return z
     batch = triangle.shape[:-2]
     x = working_copy(b)
     _core.substitute_in_float64(as_one_stack(triangle, batch), as_one_stack(x, batch), lower, unit)
@@ -169,16 +188,16 @@ def _few_columns(x: Array, b: Array, scale: Array) -> tuple[Array, Array]:
 
 def _typical_roundoff(like: Array) -> float:
     """The root mean square of the relative errors of rounding to nearest."""
-    return float(0.42 * 2.0 ** -format_of("like", like).precision)
+    return float(0.42 * 2.0 ** -format_of_parts(like).precision)
 
 
 def _spread(factors: Sequence[Array], x: Array) -> Any:
     """The typical change in each row of the product, if all entries move by their own size."""
-    variance, scale = np.square(x).sum(-1, keepdims=True), np.ones(1)
+    variance, scale = _squares(x).sum(-1, keepdims=True), np.ones(1)
     for factor in reversed(factors):
         factor = factor * scale.reshape(*scale.shape[:-2], 1, -1)
-        scale = np.ldexp(1.0, exponents_of(factor, -1) - 1)
-        variance = times(np.square(factor / scale), variance)
+        scale = ldexp(1.0, exponents_of(factor, -1) - 1)
+        variance = times(_squares(factor / scale), variance)
     return np.sqrt(variance) * scale
 
 
@@ -200,7 +219,7 @@ def check_solution(system: System, x: Array, b: Array) -> None:
     # Where the matrix is nearer to singular than its factors are, both estimates fall short.
     direction = wobble / peaks(wobble, MATRIX)
     returned = system.solve(times(*system.factors, direction / half)) * half
-    shortfall = np.square(direction).sum(MATRIX) / abs((direction * returned).sum(MATRIX))
+    shortfall = _squares(direction).sum(MATRIX) / abs((conjugate(direction) * returned).sum(MATRIX))
     error = np.maximum(size(correction), roundoff * size(wobble)) * np.fmax(shortfall, 1)
     doubt_if_large(
         np.where(lost, 1, _ratio(error, size(x))),
@@ -215,14 +234,14 @@ def check_fit(a: Array, x: Array, shift: Array, b: Array, root: Callable[..., Ar
 
     root(y) is w @ y, where w @ w.T is roughly the inverse of a.T @ a.
     """
-    roundoff, x = _typical_roundoff(x), np.ldexp(widened(x), shift)
+    roundoff, x = _typical_roundoff(x), ldexp(widened(x), shift)
     exponent = exponents_of(a, MATRIX) // 2
     a, b = widened(a), widened(b)
     # A solution near zero is judged by the size that b would let it have.
     natural = np.hypot(size(x, COLUMNS), _ratio(size(b, COLUMNS), size(a)))
     x, b = _few_columns(x, b, natural[None])
-    residual = np.ldexp(b - a @ x, -2 * exponent)
-    weights = np.ldexp(root(np.ldexp(a.T, -exponent) @ residual, transposed=True), 3 * exponent)
+    residual = ldexp(b - a @ x, -2 * exponent)
+    weights = ldexp(root(ldexp(adjoint(a), -exponent) @ residual, transposed=True), 3 * exponent)
     noise = size(_spread([a], x)) / len(a) ** 0.5 * _normal_numbers(len(weights)) / _PROBES**0.5
     error = np.maximum(size(root(weights)), roundoff * size(root(noise)))
     doubt_if_large(
@@ -246,8 +265,10 @@ def check_pseudoinverse(a: Array, x: Array) -> None:
 
 
 @_quietly
-def check_against(x: Array, reference: Array) -> None:
-    """A result that underflows whole is as right as it can be."""
-    floor = 2.0 ** format_of("x", x).emin
+def check_against(x: Array, reference: Any) -> float:
+    """Returns the error. A result that underflows whole is as right as it can be."""
+    floor = 2.0 ** format_of_parts(x).emin
+    reference = np.broadcast_to(reference, x.shape)
     error = _ratio(size(exact(x) - reference), np.maximum(size(reference), floor))
     doubt_if_large(error, "the estimated relative error")
+    return float(error)

@@ -6,17 +6,20 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import exact, type_name, unbounded
+from lowprec._dtypes.registry import exact, type_name
 from lowprec._dtypes.types import info
 from lowprec.linalg._balance import balanced
 from lowprec.linalg._basics import identity, is_triangular, length
+from lowprec.linalg._eig import eigenproblem
+from lowprec.linalg._equilibrated import factor_in_range
 from lowprec.linalg._estimates import check_against
 from lowprec.linalg._lu import factor
 from lowprec.linalg._pade import ExpmParameters, choose_parameters, coefficients, one_norm
-from lowprec.linalg._products import multiply, uses_unit
+from lowprec.linalg._parlett import unwinding
+from lowprec.linalg._products import multiply
 from lowprec.linalg._routine import require_square, routine
-from lowprec.linalg._scaling import MATRIX, exponents_of, largest, scaled
-from lowprec.linalg._stacks import Array, one_at_a_time
+from lowprec.linalg._scaling import MATRIX, exponents_of, in_a_wider_range, largest, ldexp, scaled
+from lowprec.linalg._stacks import Array, is_complex, one_at_a_time
 from lowprec.linalg._svd import decompose
 
 _MOST_TAYLOR_TERMS = 3000
@@ -98,10 +101,11 @@ def _less_its_mean(a: Array) -> tuple[Array, Any]:
     """Return a - mu * I and mu, for mu near the mean eigenvalue, or 0 where that gains little."""
     wide, limits = exact(a), info(a)
     # exp(mu) must be a normal number.
-    mean = np.clip((wide.diagonal() / max(len(a), 1)).sum(), 0.69 * limits.emin, 0.69 * limits.emax)
+    mean = np.array((wide.diagonal() / max(len(a), 1)).sum())
+    mean.real = np.clip(mean.real, 0.69 * limits.emin, 0.69 * limits.emax)
     if is_triangular(a) or max(2 * one_norm(wide - mean * np.eye(len(a))), 1) >= one_norm(wide):
         return a, 0
-    mu = a.dtype.type(mean)
+    mu = a.dtype.type(mean[()])
     return a - mu * identity(a), mu
 
 
@@ -122,14 +126,30 @@ def _by_scaling_and_squaring(a: Array) -> Any:
     return x
 
 
-def _exponential(a: Array) -> Any:
+@in_a_wider_range
+def exponential(a: Array) -> Any:
+    """The powers of a nonnormal matrix may pass over a hump on their way to a result that fits."""
+    return _by_scaling_and_squaring(a)
+
+
+def _through_eigenvectors(a: Array) -> Any:
+    values, vectors = eigenproblem(a)
     try:
-        return _by_scaling_and_squaring(a)
-    except FloatingPointError:
-        if uses_unit(a):
-            raise
-    # The powers of a nonnormal matrix may pass over a hump on their way to a result that fits.
-    return _by_scaling_and_squaring(a.astype(unbounded(a.dtype))).astype(a.dtype)
+        x = factor_in_range(vectors.T).solve((vectors * np.exp(values)).T).T
+    except LinAlgError:
+        raise LinAlgError(
+            f"the matrix is defective in {type_name(a.dtype)}: its eigenvectors are no basis. Use "
+            "method='pade'."
+        ) from None
+    return x if is_complex(a) else x.real
+
+
+def _argument_reduced(a: Array) -> Any:
+    """It has the same exponential, and eigenvalues with imaginary parts from -pi to pi."""
+    turns = unwinding(a)
+    if is_complex(a) or turns.real.any():
+        return a - 2j * np.pi * turns
+    return a + 2 * np.pi * turns.imag
 
 
 def _for_study(a: Array, method: str, s: int | None) -> Any:
@@ -137,6 +157,8 @@ def _for_study(a: Array, method: str, s: int | None) -> Any:
     s = s or 0
     if method == "taylor":
         x = _taylor(scaled(a, -s))
+    elif method == "eig":
+        x = _through_eigenvectors(scaled(a, -s))
     else:
         x = identity(a) + _pade_less_identity(scaled(a, -s), choose_parameters(a).degree)
     for _ in range(s):
@@ -144,46 +166,59 @@ def _for_study(a: Array, method: str, s: int | None) -> Any:
     return x
 
 
-def _in_float64(a: Array) -> Any:
+def in_float64(a: Array) -> Any:
     """What a result is checked against: a few terms of Taylor's series, with other errors."""
     with np.errstate(all="ignore"):
         s = max(exponents_of(a, MATRIX).item() + len(a).bit_length() + 4, 0)
-        small = e = np.ldexp(exact(a), -s)
+        small = e = ldexp(exact(a), -s)
         for k in range(_CHECK_TERMS, 1, -1):
             e = small + small @ e / k
         return _square_repeatedly(e, s)
 
 
 def _checked_exponential(a: Array) -> Any:
-    x = _exponential(a)
-    check_against(x, _in_float64(a))
+    x = exponential(a)
+    check_against(x, in_float64(a))
     return x
 
 
 @routine("A", stacks=one_at_a_time)
-def expm(A: Any, *, balance: bool = False, method: str = "pade", s: int | None = None) -> Any:
+def expm(
+    A: Any,
+    *,
+    balance: bool = False,
+    method: str = "pade",
+    s: int | None = None,
+    reduce: bool = False,
+) -> Any:
     """Return the matrix exponential, by Al-Mohy and Higham's (2009) scaling and squaring.
 
     Parameters
     ----------
     balance : bool
         Balance the matrix first, which can help if it is badly scaled.
-    method : "pade" or "taylor"
+    method : "pade", "taylor" or "eig"
         "taylor" sums the series until its terms stop mattering, unscaled unless `s` is given.
+        "eig" goes through the eigenvectors, and is as bad as their condition number.
     s : int, optional
         Force the number of squarings: the result is ``exp(A / 2**s)`` squared `s` times.
+    reduce : bool
+        First subtract ``2j * pi * unwindm(A)``, which can save squarings.
     """
     require_square(A)
-    _checks.one_of("method", method, ("pade", "taylor"))
+    _checks.one_of("method", method, ("pade", "taylor", "eig"))
     s = None if s is None else _checks.integer("s", s, 0, 2200)
     b, exponents = A, np.zeros(len(A), int)
     if _checks.boolean("balance", balance):
         b, exponents, _ = balanced(A, permute=False, scale=True)
-    x = _exponential(b) if s is None and method == "pade" else _for_study(b, method, s)
-    reference = _in_float64(b)
+    reference = in_float64(b)
+    if _checks.boolean("reduce", reduce):
+        b = _argument_reduced(b)
+    x = exponential(b) if s is None and method == "pade" else _for_study(b, method, s)
+    x = x if is_complex(A) else x.real
     if exponents.any():
         back = exponents[:, None] - exponents
-        x, reference = scaled(x, back), np.ldexp(reference, back)
+        x, reference = scaled(x, back), ldexp(reference, back)
     check_against(x, reference)
     return x
 
@@ -199,8 +234,8 @@ def _derivative(a: Array, direction: Array) -> Any:
     """It is a corner of exp([[a, e], [0, a]]). Scaling e stops it from adding squarings."""
     exponent, corner = exponents_of(direction, MATRIX), np.s_[: len(a), len(a) :]
     block = np.block([[a, scaled(direction, -exponent)], [np.zeros_like(a), a]])
-    x = _exponential(block)[corner]
-    check_against(x, _in_float64(block)[corner])
+    x = exponential(block)[corner]
+    check_against(x, in_float64(block)[corner])
     return scaled(x, exponent)
 
 

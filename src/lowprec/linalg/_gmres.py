@@ -8,15 +8,15 @@ import numpy as np
 from lowprec._dtypes.types import info
 from lowprec.linalg._basics import length
 from lowprec.linalg._products import pairwise_product
-from lowprec.linalg._stacks import Array
+from lowprec.linalg._stacks import Array, conjugate
 from lowprec.linalg._triangular import substitute
 
 
 def _rotation(f: Any, g: Any) -> tuple[Any, Any, Any]:
-    """Return c, s and r with c * f + s * g = r and c * g - s * f = 0."""
+    """Return c, s and r with conj(c) * f + s * g = r and c * g - s * f = 0, for a real g."""
     if not g:
         return type(f)(1), type(f)(0), f
-    r = np.hypot(f, g)
+    r = np.hypot(abs(f), g)
     return f / r, g / r, r
 
 
@@ -32,16 +32,19 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
     for k in range(len(b)):
         w, column = multiply(basis[k]), []
         for v in basis:
-            column.append(inner(v, w))
+            column.append(inner(conjugate(v), w))
             w = w - column[-1] * v
         below = length(w)
         for i, (c, s) in enumerate(rotations):
-            column[i : i + 2] = c * column[i] + s * column[i + 1], c * column[i + 1] - s * column[i]
+            column[i : i + 2] = (
+                conjugate(c) * column[i] + s * column[i + 1],
+                c * column[i + 1] - s * column[i],
+            )
         c, s, column[k] = _rotation(column[k], below)
         rotations.append((c, s))
         columns.append(column)
-        projected[k:] = c * projected[k], -s * projected[k]
-        if abs(float(projected[-1])) <= tolerance * float(size):
+        projected[k:] = conjugate(c) * projected[k], -s * projected[k]
+        if abs(complex(projected[-1])) <= tolerance * float(size):
             break
         basis.append(w / below)
 

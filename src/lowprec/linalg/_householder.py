@@ -1,29 +1,21 @@
 """Products of Householder reflectors, and the QR factorisation that they give."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from lowprec.linalg._basics import identity
-from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._compiled import Routine, Sequence
+from lowprec.linalg._complex_steps import run
 from lowprec.linalg._products import BLOCK, multiply, subtract_product, uses_unit
-from lowprec.linalg._stacks import Array
+from lowprec.linalg._stacks import Array, adjoint, conjugate
 from lowprec.linalg._triangular import substitute, triangle_of
 
 
-class _Sequence(IntEnum):
-    """As lp_sequence."""
-
-    FIRST_TO_LAST = 0
-    LAST_TO_FIRST = 1
-    FORM_PRODUCT = 2
-
-
 class Reflectors(NamedTuple):
-    """The product Q of I - tau * outer(v, v), where each v is 1 and then a column of `packed`.
+    """The product Q of I - tau * outer(v, conj(v)).
 
-    That is the part under the diagonal, as in LAPACK.
+    Each v is 1 and then a column of `packed`: the part under the diagonal, as in LAPACK.
     """
 
     packed: Array
@@ -31,21 +23,22 @@ class Reflectors(NamedTuple):
     blocked: bool = False
 
     def times(self, c: Array, *, transposed: bool = False) -> Array:
-        return self._apply(c, _Sequence.FIRST_TO_LAST if transposed else _Sequence.LAST_TO_FIRST)
+        """Q @ c or, if `transposed`, the same with the conjugate transpose of Q."""
+        return self._apply(c, Sequence.FIRST_TO_LAST if transposed else Sequence.LAST_TO_FIRST)
 
     def columns(self, count: int) -> Array:
         """The first ones of Q."""
-        return self._apply(identity(self.packed, None, count), _Sequence.FORM_PRODUCT)
+        return self._apply(identity(self.packed, None, count), Sequence.FORM_PRODUCT)
 
-    def _apply(self, c: Array, sequence: _Sequence) -> Array:
+    def _apply(self, c: Array, sequence: Sequence) -> Array:
         if not self.blocked:
             operands = self.packed.mT, self.taus, c.mT
             return run(Routine.APPLY_REFLECTORS, c.shape[:-2], *operands, option=sequence)[-1].mT
-        c, forward = c.copy(), sequence == _Sequence.FIRST_TO_LAST
+        c, forward = c.copy(), sequence == Sequence.FIRST_TO_LAST
         for start in range(0, self.taus.shape[-1], BLOCK)[:: 1 if forward else -1]:
             taus = self.taus[..., start : start + BLOCK]
             panel = self.packed[..., start:, start : start + taus.shape[-1]]
-            first = start if sequence == _Sequence.FORM_PRODUCT else 0
+            first = start if sequence == Sequence.FORM_PRODUCT else 0
             _reflect_block(panel, taus, c[..., start:, first:], forward=forward)
         return c
 
@@ -53,7 +46,8 @@ class Reflectors(NamedTuple):
 def _reflect_block(panel: Array, taus: Array, c: Array, *, forward: bool) -> None:
     """c -= v @ w. Row k of w is tau times what reflector k meets after the earlier ones."""
     v, taus = triangle_of(panel, lower=True, unit=True), taus[..., None]
-    overlaps, met = taus * multiply(v.mT, v), taus * multiply(v.mT, c)
+    taus = conjugate(taus) if forward else taus
+    overlaps, met = taus * multiply(adjoint(v), v), taus * multiply(adjoint(v), c)
     subtract_product(c, v, substitute(overlaps, met, lower=forward, unit=True))
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import type_name
+from lowprec._dtypes.registry import exact, type_name
 from lowprec.linalg._basics import identity
 from lowprec.linalg._estimates import check_product
 from lowprec.linalg._products import BLOCK, subtract_product
@@ -18,6 +18,7 @@ from lowprec.linalg._stacks import (
     Array,
     diagonal,
     in_step_unless_stochastic,
+    is_complex,
     one_at_a_time,
     rows_in_order,
     rows_put_back,
@@ -27,16 +28,21 @@ from lowprec.linalg._stacks import (
 from lowprec.linalg._triangular import require_nonsingular, substitute, triangle_of
 
 
+def _sizes(x: Any) -> Any:
+    """As in LAPACK, that of a complex number is the sum of its parts' magnitudes."""
+    return abs(exact(x.real)) / 2 + abs(exact(x.imag)) / 2 if is_complex(x) else abs(x)
+
+
 def _rook_pivot(a: Array) -> tuple[int, int]:
     """An entry that is largest in both its row and its column."""
-    row, column = int(abs(a[:, 0]).argmax()), 0
+    row, column = int(_sizes(a[:, 0]).argmax()), 0
     while True:
-        along = int(abs(a[row]).argmax())
-        if abs(a[row, along]) <= abs(a[row, column]):
+        along = int(_sizes(a[row]).argmax())
+        if _sizes(a[row, along]) <= _sizes(a[row, column]):
             return row, column
         column = along
-        down = int(abs(a[:, column]).argmax())
-        if abs(a[down, column]) <= abs(a[row, column]):
+        down = int(_sizes(a[:, column]).argmax())
+        if _sizes(a[down, column]) <= _sizes(a[row, column]):
             return row, column
         row = down
 
@@ -44,9 +50,9 @@ def _rook_pivot(a: Array) -> tuple[int, int]:
 # Each picks a row and a column of the part that is left. The first two take stacks.
 _PIVOTS: dict[str, Callable[[Array], tuple[Any, int]]] = {
     "none": lambda a: (0, 0),
-    "partial": lambda a: (abs(a[:, 0]).argmax(0), 0),
+    "partial": lambda a: (_sizes(a[:, 0]).argmax(0), 0),
     "rook": _rook_pivot,
-    "complete": lambda a: divmod(int(abs(a).argmax()), a.shape[1]),
+    "complete": lambda a: divmod(int(_sizes(a).argmax()), a.shape[1]),
 }
 
 
@@ -74,9 +80,11 @@ class Factors(NamedTuple):
         return rows_put_back(substitute(lu, y, lower=False, unit=transposed), last)
 
     def sign(self) -> Any:
-        """Of the determinant."""
+        """Of the determinant, but for the phases of complex pivots."""
         steps, pivots = np.arange(self.rows.shape[-1]), diagonal(self.lu)
-        flips = (self.rows != steps) ^ (self.columns != steps) ^ (pivots < 0)
+        flips = (
+            (self.rows != steps) ^ (self.columns != steps) ^ (not is_complex(pivots) and pivots < 0)
+        )
         return (1 - 2 * (flips.sum(-1) % 2)) * (pivots != 0).all(-1)
 
     def check(self, a: Array) -> None:
@@ -193,10 +201,10 @@ def lu(
     if permute_l:
         left: tuple[Array, ...] = (rows_in_order(lower, p),)
     else:
-        left = p if p_indices else rows_in_order(identity(a), p), lower
+        left = p if p_indices else rows_in_order(identity(a.real), p), lower
     if not _swaps_columns(pivoting):
         return (*left, upper)
-    return (*left, upper, q if p_indices else rows_in_order(identity(a.mT), q).mT)
+    return (*left, upper, q if p_indices else rows_in_order(identity(a.real.mT), q).mT)
 
 
 @routine("a", stacks=one_at_a_time)

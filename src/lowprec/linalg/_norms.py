@@ -20,7 +20,7 @@ from lowprec.linalg._routine import (
     viewed_as,
 )
 from lowprec.linalg._scaling import MATRIX, exponents_of, scaled
-from lowprec.linalg._stacks import Array, one_at_a_time
+from lowprec.linalg._stacks import Array, is_complex, one_at_a_time
 from lowprec.linalg._svd import ScaledSVD, decompose
 
 
@@ -30,6 +30,7 @@ def _vector_norm(x: Array, order: Any) -> Any:
         raise ValueError(f"ord must be a number or None for a vector, not {order!r}")
     if order is None or order == 2:
         return length(x, -1)
+    x = abs(x) if is_complex(x) else x
     if order == np.inf:
         return abs(x).max(-1, initial=0)
     if order == -np.inf:
@@ -125,4 +126,4 @@ def _through_the_inverse(x: Array, p: Any) -> Any:
     try:
         return size * matrix_norm(found.solve(identity(x)), p)
     except (LinAlgError, FloatingPointError):
-        return x.dtype.type(np.inf)
+        return x.real.dtype.type(np.inf)

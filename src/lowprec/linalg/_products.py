@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import exact, format_of, is_ours
+from lowprec._dtypes.registry import exact, format_of_parts, is_ours
 from lowprec._operations.matmul import matmul
 from lowprec.linalg._compiled import Routine, run
 from lowprec.linalg._scaling import COLUMNS, ROWS, fitted, largest, scaled
-from lowprec.linalg._stacks import Array, broadcast
+from lowprec.linalg._stacks import Array, broadcast, from_parts, is_complex
 
 # Columns per panel, in every blocked algorithm.
 BLOCK = 32
@@ -24,7 +24,7 @@ def uses_unit(x: Array) -> bool:
 
 def _on_unit(a: Array, b: Array, c: Array | None = None) -> Any:
     start = None if c is None else exact(c)
-    return matmul(a, b, start, **unit_options.get() or {}).astype(a.dtype)
+    return matmul(a, b, start, **unit_options.get() or {}).astype(np.result_type(a, b))
 
 
 def pairwise_product(a: Array, b: Array) -> Any:
@@ -33,7 +33,13 @@ def pairwise_product(a: Array, b: Array) -> Any:
         return pairwise_product(a, b[:, None])[..., 0][()]
     if a.ndim == 1:
         return pairwise_product(a[None], b)[..., 0, :]
-    spec = format_of("a", a)
+    if is_complex(a) or is_complex(b):
+        re, im = b.real, b.imag
+        wide = np.concatenate([a.real, a.imag], -1)
+        return from_parts(
+            *(pairwise_product(wide, np.concatenate(x, -2)) for x in [(re, -im), (im, re)])
+        )
+    spec = format_of_parts(a)
     top, greatest = spec.emax - 1, largest(a) * largest(b) * a.shape[-1]
     if spec.emin < -100 and 2.0**-40 < greatest < 2.0**top:
         return _compiled_product(a, b)
@@ -63,7 +69,7 @@ def subtract_product(c: Array, a: Array, b: Array) -> None:
         return
     if uses_unit(c):
         c[...] = _on_unit(-a, b, c)
-    elif format_of("c", c).rounding in ("up", "down"):
+    elif format_of_parts(c).rounding in ("up", "down"):
         # Only here does the rounding of a product depend on its sign.
         for k in range(a.shape[-1]):
             c -= a[..., k, None] * b[..., k, None, :]

@@ -8,14 +8,15 @@ from numpy.linalg import LinAlgError
 
 from lowprec import _checks
 from lowprec._dtypes.registry import type_name
-from lowprec.linalg._basics import identity, length, symmetric
+from lowprec.linalg._basics import hermitian_from, identity, length
 from lowprec.linalg._cholesky import lower_cholesky
 from lowprec.linalg._estimates import check_orthonormal, check_product, check_triangle
 from lowprec.linalg._householder import Reflectors, triangularise, triangularise_with_pivots
 from lowprec.linalg._products import multiply, pairwise_product
+from lowprec.linalg._rotations import clearing
 from lowprec.linalg._routine import routine
 from lowprec.linalg._scaling import COLUMNS, MATRIX, fitted, scaled, with_headroom
-from lowprec.linalg._stacks import Array, one_at_a_time, rows_in_order
+from lowprec.linalg._stacks import Array, adjoint, conjugate, one_at_a_time, rows_in_order
 from lowprec.linalg._triangular import substitute, triangle_of
 
 _MODES = ("reduced", "complete", "r", "raw", "economic", "full")
@@ -33,11 +34,6 @@ class PivotedQRResult(NamedTuple):
     P: Array
 
 
-def _rotate_pairs(a: Array, upper: Array, lower: Array, c: Array, s: Array) -> None:
-    x, y = a[upper], a[lower]
-    a[upper], a[lower] = c * x + s * y, c * y - s * x
-
-
 def _givens(a: Array, width: int) -> QRResult:
     """In each column, rows meet in pairs as in a tournament, so that rotations run side by side."""
     r, rounds = a.copy(), []
@@ -45,18 +41,14 @@ def _givens(a: Array, width: int) -> QRResult:
         alive = np.append(k, k + 1 + np.flatnonzero(r[k + 1 :, k]))
         while len(alive) > 1:
             upper, lower = alive[: len(alive) - 1 : 2], alive[1::2]
-            pair = r[[upper, lower], k]
-            exponents = np.frexp(abs(pair).max(axis=0))[1]
-            f, g = scaled(pair, -exponents)
-            size = np.hypot(f, g)
-            c, s = (f / size)[:, None], (g / size)[:, None]
-            r[upper, k], r[lower, k] = scaled(size, exponents), 0
-            _rotate_pairs(r[:, k + 1 :], upper, lower, c, s)
-            rounds.append((upper, lower, c, -s))
+            rotations, r[upper, k] = clearing(upper, lower, r[[upper, lower], k])
+            r[lower, k] = 0
+            rotations.turn(r[:, k + 1 :])
+            rounds.append(rotations)
             alive = alive[::2]
     q = identity(a, len(a), width)
-    for step in reversed(rounds):
-        _rotate_pairs(q, *step)
+    for rotations in reversed(rounds):
+        rotations.inverse().turn(q)
     return QRResult(q, r[:width])
 
 
@@ -71,20 +63,20 @@ def _gram_schmidt(a: Array, *, modified: bool) -> QRResult:
             )
         rows[k] /= r[k, k]
         # The two methods differ only in which columns they project: the updated or the given.
-        r[k, k + 1 :] = pairwise_product((rows if modified else a.T)[k + 1 :], rows[k])
+        r[k, k + 1 :] = pairwise_product((rows if modified else a.T)[k + 1 :], conjugate(rows[k]))
         rows[k + 1 :] -= r[k, k + 1 :, None] * rows[k]
     return QRResult(rows.T, r)
 
 
 def _cholesky_qr(a: Array) -> QRResult:
     try:
-        lower = lower_cholesky(symmetric(multiply(a.T, a), from_lower=True))
+        lower = lower_cholesky(hermitian_from(multiply(adjoint(a), a), lower=True))
     except LinAlgError:
         raise LinAlgError(
             f"a.T @ a is not positive definite in {type_name(a.dtype)}: the matrix is too "
             "ill-conditioned for Cholesky QR. Use method='householder'."
         ) from None
-    return QRResult(substitute(lower, a.T, lower=True).T, lower.T)
+    return QRResult(adjoint(substitute(lower, adjoint(a), lower=True)), adjoint(lower))
 
 
 def _householder(a: Array, pivoting: bool, top: int) -> tuple[Reflectors, Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
 from lowprec.linalg._estimates import own_error, size
-from lowprec.linalg._scaling import COLUMNS, MATRIX, ROWS, exponents_of
+from lowprec.linalg._scaling import COLUMNS, MATRIX, ROWS, exponents_of, ldexp
 from lowprec.linalg._stacks import Array
 from lowprec.linalg._svd import ScaledSVD, decompose
 from lowprec.linalg._warning import doubt
@@ -84,7 +84,7 @@ def _rank_of_data(a: Array, scaled_along: list[Any]) -> Any:
     noise = np.where(x == 0, 0, np.maximum(limits.eps * abs(x), limits.smallest_subnormal))
     for axis in scaled_along:
         exponents = exponents_of(x, axis)
-        x, noise = np.ldexp(x, -exponents), np.ldexp(noise, -exponents)
+        x, noise = ldexp(x, -exponents), np.ldexp(noise, -exponents)
     # Independent errors have about the 2-norm of their longest row and column together.
     reach = np.minimum(sum(size(noise, axis).max(-1) for axis in (COLUMNS, ROWS)), size(noise))
     values = decompose(x, vectors=False).values()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import as_ours, dtype_of, exact, type_name
+from lowprec._dtypes.registry import as_ours, complex_if, dtype_of, exact, part_of, type_name
 from lowprec._dtypes.types import info
 from lowprec._operations.matmul import matmul
 from lowprec.linalg._equilibrated import Equilibrated
@@ -29,12 +29,13 @@ from lowprec.linalg._scaling import (
     exponents_of,
     is_tiny,
     largest,
+    ldexp,
     peaks,
     scaled,
     solve_in_range,
     with_headroom,
 )
-from lowprec.linalg._stacks import Array
+from lowprec.linalg._stacks import Array, is_complex
 from lowprec.linalg._triangular import require_nonsingular
 from lowprec.linalg._warning import MEANINGLESS
 
@@ -69,9 +70,7 @@ class _Solver:
             # Each row and column peaks near 1 (Higham, Pranesh and Zounon, 2019). The lift then
             # moves small entries off the subnormals, and leaves as much room again for growth.
             self.rows = -np.frexp(abs(exact(a)).max(1, initial=0))[1]
-            self.columns = -np.frexp(abs(np.ldexp(exact(a), self.rows[:, None])).max(0, initial=0))[
-                1
-            ]
+            self.columns = -np.frexp(abs(ldexp(exact(a), self.rows[:, None])).max(0, initial=0))[1]
             self.lift = min(info(low).emax, info(a).emax, 15) // 2
         balanced = scaled(a, self.rows[:, None] + self.columns + self.lift)
         with arithmetic_of("the factorisation", low):
@@ -83,7 +82,7 @@ class _Solver:
         """For the right-hand side r / 2**shifts."""
         # A power of two brings any residual, however small, into range.
         rows = self.rows - shifts
-        exponent = int(np.frexp(abs(np.ldexp(exact(r), rows)).max(initial=0))[1])
+        exponent = int(np.frexp(abs(ldexp(exact(r), rows)).max(initial=0))[1])
         if info(self.working).emin > -2 * self.lift:
             # Beside a lifted matrix, the solution would underflow in so narrow a range.
             exponent -= self.lift
@@ -157,9 +156,12 @@ def refine(
     if b.shape != (len(a),):
         raise ValueError(f"b must be a vector of length {len(a)}, not of shape {b.shape}")
 
-    dtype = dtype if working is None else dtype_of("working", working)
-    low = dtype_of("factorization", factorization)
-    high = as_ours(dtype if residual is None else dtype_of("residual", residual))
+    def named(name: str, value: Any) -> np.dtype[Any]:
+        return complex_if(is_complex(a), dtype_of(name, part_of(value)))
+
+    dtype = dtype if working is None else named("working", working)
+    low = named("factorization", factorization)
+    high = as_ours(dtype if residual is None else named("residual", residual))
     with guarded("refine", dtype):
         a, b = a.astype(as_ours(dtype)), b.astype(as_ours(dtype))
         solver = _Solver(a, low, high, _checks.boolean("scale", scale))
@@ -182,7 +184,7 @@ def _residual(minus_a: Array, x: Array, b: Array) -> tuple[Array, Any]:
     """Return (b - a @ x) * 2**shifts, and the shifts, which keep the terms of each row in range."""
     x, b = x.astype(minus_a.dtype), b.astype(minus_a.dtype)
     with np.errstate(over="ignore"):
-        terms = np.maximum(peaks(exact(minus_a) * exact(x), ROWS)[:, 0], abs(exact(b)))
+        terms = np.maximum(peaks(abs(exact(minus_a)) * abs(exact(x)), ROWS)[:, 0], abs(exact(b)))
 
     def attempt(top: int) -> tuple[Array, Array]:
         # A row cannot be lifted past its own largest entry.
@@ -209,7 +211,7 @@ def _iterate(
     steps, changes = [0], [math.inf, largest(x)]
     while True:
         r, shifts = _residual(minus_a, x, b)
-        misfit = largest(np.ldexp(exact(r), -shifts))
+        misfit = largest(ldexp(exact(r), -shifts))
         errors.append(misfit and misfit / peak / (size * largest(x) + largest(b) / peak))
         # Any huge x has a small backward error. A solution also holds still, and explains b.
         solves = not misfit or (misfit < largest(b) and changes[-1] <= MEANINGLESS * largest(x))

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _core
-from lowprec._dtypes.registry import as_ours, dtype_of, is_ours, type_name
+from lowprec._dtypes.registry import as_ours, complex_if, dtype_of, is_ours, part_of, type_name
 from lowprec._operations.matmul import holding, linalg_options
 from lowprec.linalg._products import unit_options
-from lowprec.linalg._stacks import Array, broadcast, tuple_like
+from lowprec.linalg._stacks import Array, broadcast, is_complex, tuple_like
 from lowprec.linalg._warning import reporting_doubts
 
 _Arguments = ParamSpec("_Arguments")
@@ -30,10 +30,12 @@ def routine(
     stacks: Callable[..., Any] | None = in_step,
     checks_finite: bool = True,
     takes_vectors: bool = False,
+    public_name: str | None = None,
 ) -> Callable[[_Routine[_Arguments, _Result]], _Routine[_Arguments, _Result]]:
     """Decorate a function whose arguments of these names are arrays, the first a matrix.
 
     They arrive checked, in one lowprec type. `stacks` runs the function over their leading axes.
+    `public_name` is for messages, if the function is not the public one.
     """
 
     def decorate(function: _Routine[_Arguments, _Result]) -> _Routine[_Arguments, _Result]:
@@ -53,7 +55,7 @@ def routine(
             def run(*operands: Array) -> Any:
                 return cast(Any, function)(**(given | dict(zip(present, operands, strict=True))))
 
-            with guarded(function.__name__, dtype):
+            with guarded(public_name or function.__name__, dtype):
                 result = (stacks or in_step)(run, *broadcast(*arrays.values()))
                 return cast(_Result, viewed_as(dtype, result))
 
@@ -66,16 +68,17 @@ def in_one_type(given: dict[str, Any]) -> tuple[dict[str, Array], np.dtype[Any]]
     """Return the operands, cast and then `as_ours`, and their type. Lists and integers adapt."""
     arrays = {name: np.asarray(value) for name, value in given.items()}
     for name, array in arrays.items():
-        if array.dtype.kind not in "biuf":
-            raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
+        if array.dtype.kind not in "biufc":
+            raise ValueError(f"{name} must hold numbers, not {array.dtype}")
         if hasattr(given[name], "mask") and np.ma.is_masked(given[name]):
             raise ValueError(f"{name} has masked entries; fill or drop them first")
     floats = [
         array.dtype
         for name, array in arrays.items()
-        if is_ours(array.dtype) or (array.dtype.kind == "f" and hasattr(given[name], "dtype"))
+        if is_ours(array.dtype) or (array.dtype.kind in "fc" and hasattr(given[name], "dtype"))
     ]
-    dtype = dtype_of("the operands' dtype", np.result_type(*floats or [np.dtype(np.float64)]))
+    part = part_of(np.result_type(*floats or [np.dtype(np.float64)]))
+    dtype = complex_if(any(map(is_complex, arrays.values())), dtype_of("the operands' dtype", part))
     with arithmetic_of("the cast of an operand", dtype):
         return {
             k: x.astype(dtype, copy=False).view(as_ours(dtype)) for k, x in arrays.items()
@@ -89,7 +92,7 @@ def viewed_as(dtype: np.dtype[Any], result: Any) -> Any:
     if isinstance(result, np.ndarray) and result.ndim > 2:
         result = np.ascontiguousarray(result)
     if isinstance(result, np.ndarray | np.generic) and is_ours(result.dtype):
-        return result.view(dtype)
+        return result.view(complex_if(is_complex(result), part_of(dtype)))
     return result
 
 
@@ -104,7 +107,7 @@ def guarded(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
 def arithmetic_of(name: str, dtype: np.dtype[Any]) -> Iterator[None]:
     """Round products as the type says, and make overflow an error, even if it saturates."""
     # As for `@`, the types that hold reference results are beyond the mode's reach.
-    options = None if dtype.type in (np.float32, np.float64) else linalg_options.get()
+    options = None if part_of(dtype).type in (np.float32, np.float64) else linalg_options.get()
     try:
         with (
             np.errstate(all="raise", under="ignore"),

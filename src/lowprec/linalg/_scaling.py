@@ -1,12 +1,14 @@
 """Powers of two that keep the steps of an algorithm within the range. They round nothing."""
 
 from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar
 
 import numpy as np
 
-from lowprec._dtypes.registry import exact, format_of
-from lowprec.linalg._stacks import Array
+from lowprec._dtypes.registry import exact, format_of_parts, unbounded
+from lowprec._operations.matmul import linalg_options
+from lowprec.linalg._stacks import Array, from_parts, is_complex
 
 _Result = TypeVar("_Result")
 
@@ -16,13 +18,28 @@ MATRIX, COLUMNS, ROWS = (-2, -1), -2, -1
 _HIGHEST_LIFT = 400
 
 
+def ldexp(x: Any, exponents: Any) -> Any:
+    """np.ldexp, for complex numbers too."""
+    if not np.iscomplexobj(x):
+        return np.ldexp(x, exponents)
+    return from_parts(np.ldexp(x.real, exponents), np.ldexp(x.imag, exponents))[()]
+
+
+def magnitudes(x: Any) -> Any:
+    """In float64. That of a complex number may be beyond the range, and is then the largest."""
+    if not is_complex(x):
+        return abs(exact(x))
+    with np.errstate(over="ignore"):
+        return np.minimum(abs(exact(x)), np.finfo(float).max)
+
+
 def largest(x: Array) -> float:
-    return float(abs(exact(x)).max(initial=0))
+    return float(magnitudes(x).max(initial=0))
 
 
 def peaks(x: Array, axis: Any) -> Array:
     """The largest magnitudes, in float64, with the axes kept."""
-    return exact(abs(exact(x)).max(axis, initial=0, keepdims=True))
+    return exact(magnitudes(x).max(axis, initial=0, keepdims=True))
 
 
 def exponents_of(x: Array, axis: Any) -> Array:
@@ -33,15 +50,15 @@ def exponents_of(x: Array, axis: Any) -> Array:
 def norm_exponents(x: Array, axis: Any) -> Array:
     """The same for 2-norms."""
     exponents = exponents_of(x, axis)
-    squares = np.square(np.ldexp(exact(x), -exponents)).sum(axis, keepdims=True)
+    squares = np.square(np.ldexp(magnitudes(x), -exponents)).sum(axis, keepdims=True)
     return np.add(exponents, np.frexp(np.sqrt(squares))[1])
 
 
 def scaled(x: Any, exponents: Any) -> Any:
     """x * 2**exponents, in as many exact steps as the format's range needs."""
-    spec = format_of("x", x)
+    spec = format_of_parts(x)
     if spec.emin >= 0 or spec.emax <= 0:
-        return np.ldexp(x, exponents)
+        return ldexp(x, exponents)
     left = np.asarray(exponents)
     while True:
         step = np.minimum(np.maximum(left, spec.emin), spec.emax)
@@ -67,7 +84,7 @@ def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
     The higher data is scaled, the less of it underflows. The first try leaves a factor of 4, which
     is enough for orthogonal transformations of data whose norm is under 2**top.
     """
-    spec, room = format_of("like", like), 1
+    spec, room = format_of_parts(like), 1
     most = max(spec.emax - spec.emin, 2)
     while room < most:
         try:
@@ -79,7 +96,7 @@ def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
 
 def is_tiny(sizes: Array, like: Array, beside: Any = 1.0) -> Any:
     """Whether each size is so small, alone or over `beside`, that underflow would cost digits."""
-    least = np.ldexp(np.maximum(beside, 1.0), format_of("like", like).emin + 1)
+    least = np.ldexp(np.maximum(beside, 1.0), format_of_parts(like).emin + 1)
     return (sizes > 0) & (sizes < least)
 
 
@@ -101,6 +118,22 @@ def as_given_if_possible(
             return plain()
 
 
+def in_a_wider_range(function: Callable[..., Array]) -> Callable[..., Array]:
+    """After an overflow, do it again with the exponent kept apart: the result may still fit."""
+
+    @wraps(function)
+    def retrying(a: Array, *args: Any) -> Array:
+        try:
+            return function(a, *args)
+        except FloatingPointError:
+            # A unit takes only its own formats.
+            if linalg_options.get() is not None:
+                raise
+        return function(a.astype(unbounded(a.dtype)), *args).astype(a.dtype)
+
+    return retrying
+
+
 def solve_in_range(
     solve: Callable[[Array], Array], b: Array, before: Any = 0, after: Any = 0
 ) -> Any:
@@ -108,7 +141,7 @@ def solve_in_range(
     axis = -min(b.ndim, 2)
 
     def attempt(top: int) -> tuple[Array, Array]:
-        fractions, exponents = np.frexp(exact(b))
+        fractions, exponents = np.frexp(magnitudes(b))
         shift = shift_to(top, highest(exponents + before, fractions != 0, axis))
         return solve(scaled(b, before + shift)), shift
 

@@ -12,12 +12,12 @@ from lowprec.linalg._householder import triangularise
 from lowprec.linalg._products import multiply
 from lowprec.linalg._routine import routine
 from lowprec.linalg._scaling import fitted, scaled
-from lowprec.linalg._stacks import Array
+from lowprec.linalg._stacks import Array, adjoint
 from lowprec.linalg._svd import SVDResult, decompose
 
 
 def _size(x: Array) -> float:
-    return float(np.sqrt(np.square(exact(x)).sum()))
+    return float(np.sqrt(np.square(abs(exact(x))).sum()))
 
 
 def _basis_of_product(a: Array, b: Array) -> Array:
@@ -64,9 +64,9 @@ def svdsketch(
         random = generator.standard_normal((a.shape[1], count)).astype(a.dtype)
         block = _basis_of_product(residual, random)
         for _ in range(power_iterations):
-            block = _basis_of_product(residual, _basis_of_product(residual.T, block))
-        block = _basis(block - multiply(basis, multiply(basis.T, block)))
-        rows = multiply(block.T, residual)
+            block = _basis_of_product(residual, _basis_of_product(adjoint(residual), block))
+        block = _basis(block - multiply(basis, multiply(adjoint(basis), block)))
+        rows = multiply(adjoint(block), residual)
         basis, coordinates = np.hstack([basis, block]), np.vstack([coordinates, rows])
         residual = residual - multiply(block, rows)
 

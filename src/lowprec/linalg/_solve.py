@@ -8,8 +8,15 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from lowprec import _checks
-from lowprec._dtypes.registry import exact, format_of
-from lowprec.linalg._basics import identity, product_apart, symmetric, total
+from lowprec._dtypes.registry import exact, format_of_parts
+from lowprec.linalg._basics import (
+    hermitian_from,
+    identity,
+    phase_of_product,
+    product_apart,
+    symmetric,
+    total,
+)
 from lowprec.linalg._cholesky import lower_cholesky
 from lowprec.linalg._equilibrated import factor_in_range, system_of
 from lowprec.linalg._estimates import System, check_solution, solved, widened
@@ -25,21 +32,33 @@ from lowprec.linalg._routine import (
     routine,
     viewed_as,
 )
-from lowprec.linalg._scaling import scaled, solve_in_range
+from lowprec.linalg._scaling import ldexp, scaled, solve_in_range
 from lowprec.linalg._stacks import (
     Array,
+    adjoint,
     broadcast,
     diagonal,
     in_step_unless_stochastic,
+    is_complex,
     working_copy,
 )
-from lowprec.linalg._triangular import is_transposed, solve_and_check, substitute, with_sides
+from lowprec.linalg._triangular import as_transposed, solve_and_check, substitute, with_sides
 
-_SYMMETRIC = ("sym", "symmetric", "her", "hermitian")
+_SYMMETRIC = ("sym", "symmetric")
+_HERMITIAN = ("her", "hermitian")
 _DEFINITE = ("pos", "positive definite")
 _TRIANGULAR = ("lower triangular", "upper triangular")
 _BANDWIDTHS = {"diagonal": 0, "tridiagonal": 1}
-_STRUCTURES = ("gen", "general", "banded", *_BANDWIDTHS, *_TRIANGULAR, *_SYMMETRIC, *_DEFINITE)
+_STRUCTURES = (
+    "gen",
+    "general",
+    "banded",
+    *_BANDWIDTHS,
+    *_TRIANGULAR,
+    *_SYMMETRIC,
+    *_HERMITIAN,
+    *_DEFINITE,
+)
 
 
 class SlogdetResult(NamedTuple):
@@ -52,7 +71,9 @@ def _as_assumed(a: Array, structure: Any, lower: bool) -> Array:
     require_square(a)
     if structure is not None:
         _checks.one_of("assume_a", structure, _STRUCTURES)
-    if structure in _SYMMETRIC + _DEFINITE:
+    if structure in _HERMITIAN + _DEFINITE:
+        a = hermitian_from(a, lower=bool(lower))
+    elif structure in _SYMMETRIC:
         a = symmetric(a, from_lower=bool(lower))
     elif structure in _TRIANGULAR:
         a = np.tril(a) if structure == "lower triangular" else np.triu(a)
@@ -65,11 +86,11 @@ def _as_assumed(a: Array, structure: Any, lower: bool) -> Array:
 def _solve_definite(a: Array, b: Array) -> tuple[Array, System]:
     lower = lower_cholesky(a)
     x = solve_in_range(
-        lambda y: substitute(lower.mT, substitute(lower, y, lower=True), lower=False), b
+        lambda y: substitute(adjoint(lower), substitute(lower, y, lower=True), lower=False), b
     )
     wide = widened(lower)
     return x, System(
-        [widened(a)], lambda y: solved(wide.mT, solved(wide, y, lower=True), lower=False)
+        [widened(a)], lambda y: solved(adjoint(wide), solved(wide, y, lower=True), lower=False)
     )
 
 
@@ -152,7 +173,7 @@ def lu_solve(
 ) -> Any:
     """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, from `lu_factor`'s result."""
     (lu, rows, columns), (b,), dtype = _unpack(lu_and_piv, b=b)
-    transposed = is_transposed(trans)
+    lu, transposed = as_transposed(lu, trans)
     lu, rows, columns, b = broadcast(lu, rows[..., None], columns[..., None], b)
     factors = Factors(lu, rows[..., 0], columns[..., 0])
 
@@ -199,7 +220,7 @@ def woodbury_solve(lu_and_piv: Any, u: Any, v: Any, b: Any) -> Any:
 
 
 def _pivots(a: Array) -> tuple[Any, Array, Array]:
-    """Return the determinant's sign, and magnitudes and exponents of factors of it."""
+    """Return the determinant's sign, and factors of it, with exponents. Real ones are positive."""
     require_square(a)
     found = factor_in_range(working_copy(a))
     found.factors.check(found.matrix)
@@ -207,7 +228,8 @@ def _pivots(a: Array) -> tuple[Any, Array, Array]:
     if found.rows.any():
         rows = np.broadcast_to(found.factors.orders()[0], a.shape[:-1])
         exponents = exponents - np.take_along_axis(found.rows[..., 0], rows, -1)
-    pivots = abs(diagonal(found.factors.lu))
+    pivots = diagonal(found.factors.lu)
+    pivots = pivots if is_complex(a) else abs(pivots)
     return found.factors.sign(), pivots, np.broadcast_to(exponents, pivots.shape)
 
 
@@ -216,7 +238,7 @@ def det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
     """Return the determinant, which is zero for a singular matrix. `slogdet` cannot overflow."""
     sign, pivots, exponents = _pivots(a)
     fraction, exponent = product_apart(np.concatenate([_in_type(sign, a)[..., None], pivots], -1))
-    return np.ldexp(fraction, exponent + exponents.sum(-1))
+    return ldexp(fraction, exponent + exponents.sum(-1))
 
 
 def _in_type(sign: Any, like: Array) -> Any:
@@ -227,16 +249,19 @@ def _in_type(sign: Any, like: Array) -> Any:
 def slogdet(a: Any) -> SlogdetResult:
     """Return the sign of the determinant, and the logarithm of its magnitude."""
     sign, pivots, exponents = _pivots(a)
+    direction = _in_type(sign, a)
+    if is_complex(a):
+        direction, pivots = direction * phase_of_product(pivots), abs(pivots)
     if exponents.any():
         # Each pivot takes back what the range allows of its exponent, so that no terms cancel.
-        spec, own = format_of("a", a), np.frexp(exact(pivots))[1]
+        spec, own = format_of_parts(a), np.frexp(exact(pivots))[1]
         taken = np.clip(own + exponents, spec.emin + 1, spec.emax) - own
         pivots, exponents = scaled(pivots, taken), exponents - taken
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         logarithms = np.log(pivots)
     if exponents.any():
-        rest = (exponents.sum(-1, keepdims=True) * math.log(2)).astype(a.dtype)
+        rest = (exponents.sum(-1, keepdims=True) * math.log(2)).astype(pivots.dtype)
         logarithms = np.concatenate([logarithms, rest], -1)
     # In a type with no infinity, the logarithms of several zeros would overflow.
     with np.errstate(over="raise" if sign.all() else "ignore"):
-        return SlogdetResult(_in_type(sign, a), total(logarithms))
+        return SlogdetResult(direction, total(logarithms))

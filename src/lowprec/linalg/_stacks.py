@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._dtypes.registry import format_of
+from lowprec._dtypes.registry import complex_of, format_of_parts
 
 Array: TypeAlias = NDArray[Any]
 
@@ -46,13 +46,15 @@ def one_at_a_time(function: Callable[..., Any], *stacks: Array) -> Any:
 
 def _stacked(results: list[Any], model: Any, batch: tuple[int, ...]) -> Any:
     if not isinstance(model, tuple):
-        return np.array(results, np.asarray(model).dtype).reshape(batch + np.shape(model))
+        # Some matrices may have real results, and others complex.
+        dtype = np.result_type(*{np.asarray(x).dtype for x in (model, *results)})
+        return np.array(results, dtype).reshape(batch + np.shape(model))
     parts = [_stacked([x[i] for x in results], one, batch) for i, one in enumerate(model)]
     return tuple_like(model, parts)
 
 
 def is_stochastic(x: Array) -> bool:
-    return format_of("x", x).rounding.startswith("stochastic")
+    return format_of_parts(x).rounding.startswith("stochastic")
 
 
 def in_step_unless_stochastic(function: Callable[..., Any], *stacks: Array) -> Any:
@@ -101,3 +103,25 @@ def rows_put_back(x: Array, order: Array) -> Array:
 
 def diagonal(x: Array, offset: int = 0) -> Array:
     return x.diagonal(offset, -2, -1)
+
+
+def is_complex(x: Any) -> bool:
+    return bool(x.dtype.kind == "c")
+
+
+def conjugate(x: Any) -> Any:
+    return x.conj() if is_complex(x) else x
+
+
+def adjoint(x: Array) -> Any:
+    return conjugate(x.mT)
+
+
+def from_parts(real: Any, imag: Any) -> Array:
+    z = np.empty(np.broadcast_shapes(np.shape(real), np.shape(imag)), complex_of(real.dtype))
+    z.real, z.imag = real, imag
+    return z
+
+
+def as_complex(x: Array) -> Array:
+    return x.astype(complex_of(x.dtype), copy=False)

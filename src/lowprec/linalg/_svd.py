@@ -7,14 +7,15 @@ import numpy as np
 
 from lowprec import _checks
 from lowprec._dtypes.registry import exact
-from lowprec.linalg._basics import identity, symmetric
-from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._basics import hermitian_from, identity
+from lowprec.linalg._compiled import Routine
+from lowprec.linalg._complex_steps import run
 from lowprec.linalg._deflation import diagonalise
 from lowprec.linalg._estimates import check_spectral, check_spectrum
 from lowprec.linalg._householder import Reflectors, bordered_product, triangularise_with_pivots
 from lowprec.linalg._routine import require_square, routine
 from lowprec.linalg._scaling import MATRIX, ROWS, fitted, peaks, scaled, with_headroom
-from lowprec.linalg._stacks import Array, diagonal, rows_in_order, rows_put_back
+from lowprec.linalg._stacks import Array, diagonal, is_complex, rows_in_order, rows_put_back
 from lowprec.linalg._triangular import triangle_of
 
 
@@ -40,7 +41,9 @@ def _of_square(a: Array, *, vectors: bool) -> SVDResult:
     """Golub and Kahan's method. Without `vectors`, U and Vh have no entries."""
     batch, n = a.shape[:-2], a.shape[-1]
     taus = np.zeros((*batch, max(n - 1, 0)), a.dtype)
-    rows, left_taus, right_taus = run(Routine.BIDIAGONALISE, batch, a.mT, taus, taus)
+    # The last entry of a complex diagonal needs a reflector too, to make it real.
+    left_taus = np.zeros((*batch, n), a.dtype) if is_complex(a) else taus
+    rows, left_taus, right_taus = run(Routine.BIDIAGONALISE, batch, a.mT, left_taus, taus)
     left = right = a[..., :0]
     if vectors:
         left = Reflectors(rows.mT, left_taus).columns(n).mT
@@ -111,7 +114,7 @@ def as_hermitian(a: Array, hermitian: bool) -> Array:
     if not hermitian:
         return a
     require_square(a)
-    return symmetric(a, from_lower=True)
+    return hermitian_from(a, lower=True)
 
 
 @routine("a")

@@ -7,7 +7,7 @@ import numpy as np
 
 from lowprec import _checks
 from lowprec._dtypes.registry import exact
-from lowprec.linalg._basics import length, product_apart, symmetric
+from lowprec.linalg._basics import hermitian_from, length, phase_of_product, product_apart
 from lowprec.linalg._estimates import (
     check_fit,
     check_orthonormal,
@@ -29,12 +29,13 @@ from lowprec.linalg._scaling import (
     MATRIX,
     fitted,
     highest,
+    magnitudes,
     scaled,
     shift_to,
     solve_in_range,
     with_headroom,
 )
-from lowprec.linalg._stacks import Array, one_at_a_time
+from lowprec.linalg._stacks import Array, adjoint, diagonal, is_complex, one_at_a_time
 from lowprec.linalg._svd import ScaledSVD, as_hermitian, decompose
 from lowprec.linalg._triangular import substitute, triangle_of
 
@@ -56,7 +57,7 @@ def matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any =
 
 def _with_gains(left: Array, gains: Array, exponents: Array, after: Array, axis: Any) -> Any:
     """left @ (gains * 2**exponents) * 2**after, with no needless overflow or underflow."""
-    fractions, own = np.frexp(exact(gains))
+    fractions, own = np.frexp(magnitudes(gains))
     size = highest(own + exponents, fractions != 0, axis)
 
     def attempt(top: int) -> tuple[Array, Array]:
@@ -73,7 +74,7 @@ def _through_values(svd: ScaledSVD, rank: Any, c: Array, exponents: Any, axis: A
     own = np.frexp(exact(svd.s))[1][..., None] - 1
     fractions = np.where(kept, scaled(svd.s[..., None], -own), 1)
     quotients = np.where(kept, c, 0) / fractions
-    return _with_gains(svd.vh.mT, quotients, -own, svd.shift[..., None] + exponents, axis)
+    return _with_gains(adjoint(svd.vh), quotients, -own, svd.shift[..., None] + exponents, axis)
 
 
 @routine("a")
@@ -100,7 +101,7 @@ def pinv(
         rtol = default_cutoff(a)
     svd = decompose(a)
     rank = rank_of(a, svd, rtol=rtol, atol=atol)
-    x = _through_values(svd, rank, svd.u.mT, 0, MATRIX)
+    x = _through_values(svd, rank, adjoint(svd.u), 0, MATRIX)
     check_pseudoinverse(a, x)
     return (x, rank if rank.ndim else int(rank)) if return_rank else x
 
@@ -114,7 +115,7 @@ def _fit_by_qr(a: Array, b: Array, top: int) -> tuple[Array, Array]:
     x = solve_in_range(partial(substitute, r, lower=False), rotated[:n], 0, of_a.T - of_b)
 
     def root(y: Array, *, transposed: bool = False) -> Array:
-        return solved(exact(r.T if transposed else r), y, lower=transposed)
+        return solved(exact(adjoint(r) if transposed else r), y, lower=transposed)
 
     check_fit(unit, x, of_b - of_a.T, sides, root)
     # A square that overflows is no reason to withhold the solution.
@@ -125,11 +126,11 @@ def _fit_by_qr(a: Array, b: Array, top: int) -> tuple[Array, Array]:
 def _fit_by_svd(a: Array, b: Array, rank: Any, top: int) -> Array:
     svd, (sides, of_b) = decompose(a), fitted(b, top, COLUMNS)
     rank = np.minimum(rank, np.count_nonzero(svd.s))
-    x: Array = _through_values(svd, rank, multiply(svd.u.T, sides), -of_b, COLUMNS)
-    w = exact(svd.vh[:rank].T) / exact(svd.s[:rank])
+    x: Array = _through_values(svd, rank, multiply(adjoint(svd.u), sides), -of_b, COLUMNS)
+    w = exact(adjoint(svd.vh[:rank])) / exact(svd.s[:rank])
 
     def root(y: Array, *, transposed: bool = False) -> Any:
-        return (w.T if transposed else w) @ y
+        return (adjoint(w) if transposed else w) @ y
 
     check_fit(scaled(a, svd.shift), x, of_b - svd.shift, sides, root)
     return x
@@ -144,7 +145,7 @@ def _fit(a: Array, b: Array, rtol: Any, *, in_stack: bool) -> tuple[Array, Array
     else:
         x = with_headroom(a, partial(_fit_by_svd, a, sides, rank))
     if m <= n or (rank < n and not in_stack):
-        residuals = np.empty(0, a.dtype)
+        residuals = np.empty(0, a.real.dtype)
     elif rank < n:
         residuals = np.square(length(sides - multiply(a, x)))
     with np.errstate(over="warn"):
@@ -180,14 +181,21 @@ def lstsq(
 
 @routine("a")
 def polar(a: Any, side: str = "right") -> tuple[Array, Array]:
-    """Return U and a symmetric P with ``a = U @ P``, or ``a = P @ U`` for side="left"."""
+    """Return U and a Hermitian P with ``a = U @ P``, or ``a = P @ U`` for side="left"."""
     u, s, vh, shift = decompose(a)
-    basis = vh.mT if _checks.one_of("side", side, ("right", "left")) == "right" else u
-    p = symmetric(multiply(basis * s[..., None, :], basis.mT), from_lower=True)
+    basis = adjoint(vh) if _checks.one_of("side", side, ("right", "left")) == "right" else u
+    p = hermitian_from(multiply(basis * s[..., None, :], adjoint(basis)), lower=True)
     u, p = multiply(u, vh), scaled(p, -shift[..., None])
     check_product(a, *((u, p) if side == "right" else (p, u)))
     check_orthonormal(u if a.shape[-2] > a.shape[-1] else u.mT)
     return u, p
+
+
+def _phase_of_determinant(q: Array) -> Any:
+    factors = factor(q)
+    if not is_complex(q):
+        return factors.sign()
+    return np.asarray(factors.sign()).astype(q.dtype) * phase_of_product(diagonal(factors.lu))
 
 
 @routine("a")
@@ -196,8 +204,8 @@ def adjugate(a: Any) -> Any:
     require_square(a)
     (u, s, vh, shift), n = decompose(a), a.shape[-1]
     # Row k has every value but the kth, which gives way to the sign.
-    sign = np.asarray(factor(u).sign() * factor(vh).sign()).astype(a.dtype)
+    sign = np.asarray(_phase_of_determinant(u) * _phase_of_determinant(vh)).astype(a.dtype)
     factors = np.where(np.eye(n, dtype=bool), sign[..., None, None], s[..., None, :])
     fractions, lost = product_apart(factors)
-    gains = fractions[..., None] * u.mT
-    return _with_gains(vh.mT, gains, lost[..., None], (1 - n) * shift[..., None], MATRIX)
+    gains = fractions[..., None] * adjoint(u)
+    return _with_gains(adjoint(vh), gains, lost[..., None], (1 - n) * shift[..., None], MATRIX)

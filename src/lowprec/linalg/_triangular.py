@@ -15,6 +15,7 @@ from lowprec.linalg._scaling import solve_in_range
 from lowprec.linalg._stacks import (
     Array,
     broadcast,
+    conjugate,
     diagonal,
     in_step_unless_stochastic,
     stack_last,
@@ -82,8 +83,10 @@ def solve_and_check(t: Array, b: Array, *, lower: bool, unit: bool = False) -> A
     return x
 
 
-def is_transposed(trans: Any) -> bool:
-    return _checks.one_of("trans", trans, (0, 1, 2, "N", "T", "C")) not in (0, "N")
+def as_transposed(a: Array, trans: Any) -> tuple[Array, bool]:
+    """Return `a`, conjugated if SciPy's `trans` says so, and whether to transpose that."""
+    trans = _checks.one_of("trans", trans, (0, 1, 2, "N", "T", "C"))
+    return conjugate(a) if trans in (2, "C") else a, trans not in (0, "N")
 
 
 @routine("a", "b", stacks=in_step_unless_stochastic, checks_finite=False)
@@ -99,7 +102,8 @@ def solve_triangular(
     """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, for a triangular `a`, as in SciPy."""
     require_square(a)
     lower, unit = bool(lower), bool(unit_diagonal)
-    if is_transposed(trans):
+    a, transposed = as_transposed(a, trans)
+    if transposed:
         a, lower = a.mT, not lower
     require_finite(a=triangle_of(a, lower=lower, unit=unit), b=b)
     return with_sides(partial(solve_and_check, a, lower=lower, unit=unit), a, b)

@@ -93,3 +93,12 @@ def test_any_element_of_a_list_counts():
             == lp.fp16
         )
         assert np.linalg.det([[True, False], [False, third]]).dtype == lp.fp16
+
+
+def test_eigenvalues_and_roots_have_the_kinds_that_numpy_gives():
+    a, p = np.array([[2, 1], [0, 3]], np.float32), np.array([1, -3, 2, 0], np.float32)
+    with lp.patch_numpy(), lp.strict():
+        ours = *np.linalg.eig(a.astype(lp.fp32)), np.sort(np.roots(p.astype(lp.fp32)))
+    for x, theirs in zip(ours, (*np.linalg.eig(a), np.sort(np.roots(p))), strict=True):
+        assert (x.real.dtype, x.dtype.kind) == (lp.fp32, theirs.dtype.kind)
+        np.testing.assert_allclose(x.astype(complex), theirs, rtol=1e-6)

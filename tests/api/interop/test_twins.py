@@ -130,5 +130,4 @@ def test_patched_functions_take_twins(rng):
             assert_same(actual, wanted)
         assert_same(np.einsum("bij,bjk->bik", a, b), a @ b)
         assert_same(np.round(a, 1).imag, np.round(a.imag, 1))
-        with pytest.raises(TypeError, match="unsupported in linalg"):
-            np.linalg.inv(a)
+        np.testing.assert_array_equal(np.linalg.inv(a), lp.linalg.inv(a), strict=True)

@@ -14,6 +14,7 @@ from lowprec import linalg
 from support.errors import KINDS, MEASURES, matrix, placed, result_size
 
 BY_ELIMINATION = {"lu", "solve", "lu_solve", "inv", "solve_triangular", "refine", "cholesky"}
+BY_SCHUR = {"schur", "complex_schur", "sorted_schur", "eig", "solve_sylvester"}
 BASES = ["bfloat16", "fp16", "tf32", "fp32", "fp64", "float8_e4m3fn", "float8_e5m2"]
 MODES = ["nearest_even"] * 4 + ["stochastic", "up", "toward_zero", "away_from_zero", "odd"]
 
@@ -21,6 +22,7 @@ types = st.builds(lp.float_type, st.sampled_from(BASES), rounding=st.sampled_fro
 types |= st.sampled_from(
     [np.float32, np.float64, lp.float6_e3m2fn, lp.float_type("fp16", subnormals=False)]
 )
+types |= st.builds(lp.complex_type, types.filter(lambda x: x not in (np.float32, np.float64)))
 sides = st.integers(1, 24)
 shapes = st.tuples(sides, sides) | st.tuples(st.integers(50, 900), st.integers(1, 5)).flatmap(
     lambda shape: st.sampled_from([shape, shape[::-1]])
@@ -34,7 +36,7 @@ def bound(name, a):
         return 4 * ((a.shape[1] if name == "cholesky" else short) + 1) * limits.unit_roundoff
     unbiased = limits.rounding in ("nearest_even", "stochastic")
     multiple = (4 * short**0.5 if unbiased else 32 * short) + 4 * math.log2(2 * long + 1)
-    return multiple * (2 if name == "polar" else 1) * limits.unit_roundoff
+    return multiple * (2 if name in ("polar", "cossin", *BY_SCHUR) else 1) * limits.unit_roundoff
 
 
 def check(name, dtype, shape, kind, height, seed):
@@ -88,9 +90,10 @@ def test_the_same_on_many_more(name, dtype, shape, kind, height, seed):
 
 
 @pytest.mark.parametrize("name", MEASURES)
-@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16_sr, np.float64])
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16_sr, np.float64, lp.complex_type(lp.fp16)])
 def test_well_conditioned_problems_are_quiet(dtype, name, rng):
     for shape in [(3, 3), (40, 40), (300, 4)]:
-        a = lp.gallery.randsvd(shape, 3, rng=rng) + 2 * np.eye(*shape)
+        a = lp.gallery.randsvd(shape, 3, rng=rng) * (1j if np.iscomplexobj(dtype(0)) else 1)
+        a = a + 2 * np.eye(*shape)
         a, b = a.astype(dtype), rng.standard_normal(len(a)).astype(dtype)
         assert MEASURES[name](a, b).backward <= bound(name, a)

@@ -7,10 +7,9 @@ import lowprec as lp
 from lowprec import linalg
 from lowprec.linalg._pade import theta
 
-from support.matrices import TYPES, assert_working_precision, in_units, size, wide
+from support.matrices import MOLER, TYPES, assert_working_precision, in_units, size, wide
 
 # From Cleve Moler, "A Balancing Act for the Matrix Exponential".
-MOLER = np.array([[0, 1e-8, 0], [-(2e10 + 4e8 / 6), -3, 2e10], [200 / 3, 0, -200 / 3]])
 MOLER_EXP = np.array(
     [
         [0.446849468283175, 1.54044157383952e-09, 0.462811453558774],
@@ -30,7 +29,16 @@ def test_molers_matrix():
     assert_allclose(linalg.expm(MOLER, method="taylor", s=8), MOLER_EXP, rtol=1e-9)
 
 
+def test_through_the_eigenvectors():
+    assert_allclose(linalg.expm(MOLER, method="eig"), MOLER_EXP, rtol=1e-12)
+    with pytest.warns(linalg.LinAlgWarning, match="no correct digit"):
+        linalg.expm(lp.gallery.jordan(3), method="eig")
+    with pytest.raises(linalg.LinAlgError, match="defective in fp16"):
+        linalg.expm(lp.gallery.jordan(5, dtype=lp.fp16), method="eig")
+
+
 def test_the_published_condition_number():
+    assert linalg.expm_cond(MOLER) == pytest.approx(3.1611967e18, rel=1e-7)
     t = 2.0 ** np.array([-20, 11, -19])
     assert linalg.expm_cond(MOLER * t / t[:, None]) == pytest.approx(238.7445, abs=5e-5)
 

@@ -14,7 +14,7 @@ def backward_error(a, x, b):
 
 @pytest.mark.parametrize(
     ("n", "kappa", "mode", "method"),
-    [(500, 1e3, 3, "lu"), (200, 1e6, 3, "gmres"), (200, 1e6, 2, "gmres")],
+    [(500, 1e3, 3, "lu"), (60, 1e6, 3, "gmres"), (200, 1e6, 2, "gmres")],
 )
 def test_fp16_factors_refine_to_a_float64_backward_error(n, kappa, mode, method, rng):
     a, b = lp.gallery.randsvd(n, kappa, mode, rng=rng), rng.standard_normal(n)

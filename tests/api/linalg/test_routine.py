@@ -9,7 +9,9 @@ from lowprec import linalg
 SQUARE = [
     *("adjugate", "cholesky", "det", "eigh", "eigvalsh", "expm", "expm_cond", "expm_frechet"),
     *("expm_parameters", "inv", "matrix_balance", "refine", "slogdet", "solve"),
-    "solve_triangular",
+    *("solve_triangular", "charpoly", "cosm", "departure_from_normality", "eig", "eigvals"),
+    *("field_of_values", "fractional_matrix_power", "frechet", "funm", "funm_cond", "hessenberg"),
+    *("logm", "schur", "signm", "sinm", "solve_sylvester", "sqrtm", "unwindm"),
 ]
 ANY_SHAPE = [
     "cond",
@@ -28,7 +30,10 @@ MATRIX = np.array([[4, 1, 0.3], [1, 3, 1], [0.3, 1, 2]])
 
 
 def call(name, a):
-    second = {"expm_frechet": [a]} | dict.fromkeys(
+    if name in ("frechet", "funm_cond"):
+        return getattr(linalg, name)(linalg.logm, a, *[a][: name == "frechet"])
+    second = {"expm_frechet": [a], "solve_sylvester": [a, a], "funm": [np.tanh]}
+    second |= {"fractional_matrix_power": [0.5], "field_of_values": [3]} | dict.fromkeys(
         ["lstsq", "refine", "solve", "solve_triangular"], ([1] * len(a),)
     )
     return getattr(linalg, name)(a, *second.get(name, ()))
@@ -49,7 +54,7 @@ def test_the_lists_are_complete():
         "LinAlgWarning",
         "norm",
         "lu_solve",
-        "woodbury_solve",
+        *("woodbury_solve", "cossin", "rsf2csf", "unwinding_number"),
     }
     assert {*SQUARE, *ANY_SHAPE} | others == set(linalg.__all__)
 
@@ -60,8 +65,8 @@ def test_bad_input_names_its_cause(name):
     for value in (np.nan, np.inf):
         with pytest.raises(ValueError, match="must be finite"):
             call(name, np.where(np.eye(3, dtype=bool), value, a))
-    with pytest.raises(ValueError, match="must hold real numbers"):
-        call(name, a + 1j)
+    with pytest.raises(ValueError, match="must hold numbers"):
+        call(name, np.full((3, 3), "1"))
     with pytest.raises(ValueError, match="masked"):
         call(name, np.ma.masked_less(a, 1))
     if name != "matrix_rank":
@@ -84,7 +89,21 @@ def test_results_depend_on_neither_layout_nor_matmul_mode_and_input_is_kept(name
         results = arrays_in(call(name, np.asfortranarray(a).astype(a.dtype.newbyteorder())))
     assert all(np.array_equal(x, y) for x, y in zip(results, expected, strict=True))
     if name not in ("growth_factor", "matrix_rank", "expm_parameters"):
-        assert results[0].dtype == lp.bfloat16
+        assert results[0].real.dtype == lp.bfloat16
+
+
+@pytest.mark.parametrize("name", SQUARE + ANY_SHAPE)
+def test_a_twin_stays_in_its_precision(name):
+    a = MATRIX + 0.5j * (np.tri(3) - np.tri(3).T)
+    with lp.strict():
+        results = arrays_in(call(name, a.astype(lp.complex_type(lp.fp32))))
+    if name not in ("refine", "expm_parameters", "svdsketch"):
+        for ours, wide in zip(results, arrays_in(call(name, a)), strict=True):
+            assert ours.dtype.kind == wide.dtype.kind
+            assert ours.real.dtype == lp.fp32 or ours.dtype.kind in "iu" or name == "growth_factor"
+        np.testing.assert_allclose(
+            results[0].astype(complex), arrays_in(call(name, a))[0], 1e-4, 1e-5
+        )
 
 
 def test_lists_and_integers_take_the_matrixs_type():

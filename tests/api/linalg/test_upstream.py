@@ -11,21 +11,26 @@ from support.checks import ROOT
 
 MODULES = {
     "numpy": "linalg regression",
-    "scipy": "basic batch decomp decomp_cholesky decomp_lu decomp_polar matfuncs",
+    "scipy": "basic batch matfuncs solvers decomp decomp_cholesky decomp_cossin decomp_lu "
+    "decomp_polar",
 }
 DIFFERENCES = {
     "numpy": {
         "Subclasses": r"Test(Solve|Inv)::test_0_size",
         "Errors": r"test_pinv_rtol_arg|test_incompatible_dims|TestMatrixRank::test_matrix_rank",
         "Types": r"test_unsupported_commontype",
-        "Rounding errors": r"TestLstsq::test_rcond",
+        "Rounding errors": r"TestLstsq::test_(rcond|sq_cases|nonsq_cases)",
     },
     "scipy": {
         "Scalars": r"test_scalar_a_and_1D_b|test_singular_scalar|test_single_elt",
-        "Warnings": r"Test(Solve|Inv)::test_(ill_cond|diagonal|tridiagonal)",
+        "Warnings": r"Test(Solve|Inv)::test_(ill_cond|diagonal|tridiagonal)|_dep\b|nearly_sing",
+        "No such function": r"LogM::test_(exactly_sing|no_ZeroDiv)|test_strict_upper_triangular",
+        "Better results": r"experiment_1_funm_log|test_structure_detection|test_zero_size_batch",
+        "Real results": r"MatrixPower::test_type_conversion_mixed|size_preservation_float",
+        "Signs": r"test_cossin_separate",
         "Input": r"Test(Solve|Inv|Det)::test_overwrite_a",
         "Types": r"Inv::test_dtypes|Det::test_(1x1|1by1|sample)|empty\[(int-float32|float32-int)",
-        "Errors": r"test_(exactly_singular|wrong_|empty_edge|degenerate)|Det::test_simple_check",
+        "Errors": r"test_(exactly_sing|wrong_|empty_edge|degenerate|cossin_err)|test_simple_check",
         "Rounding errors": r"TestLUFactor::test_hrectangular",
         "Stacks": r"TestBatch::test_matrix_balance",
     },

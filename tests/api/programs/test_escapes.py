@@ -109,6 +109,13 @@ def test_lowprecs_own_decisions_are_no_escape(name):
     arguments = {
         **dict.fromkeys(["solve", "solve_triangular", "lstsq", "refine"], (a, a[0])),
         "expm_frechet": (a, a),
+        "cossin": (lp.gallery.orthogonal(4, rng=0, dtype=lp.fp16), 2, 2),
+        "fractional_matrix_power": (a, 0.3),
+        "frechet": (np.tanh, a, a),
+        "funm": (a, np.tanh),
+        "funm_cond": (lp.linalg.sqrtm, a),
+        "rsf2csf": lp.linalg.schur(lp.gallery.grcar(4, dtype=lp.fp16)),
+        "solve_sylvester": (a, a, a),
         "lu_solve": (factors, a),
         "woodbury_solve": (factors, a[0], a[1], a[2]),
     }

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 import lowprec as lp
 
 from support import oracle
-from support.checks import assert_same, simd_level, with_flags
+from support.checks import assert_same, exhaustive, simd_level, with_flags
 from support.oracle import DETERMINISTIC_MODES, OPERATIONS
 from support.samples import NEAREST, SMALL, all_pairs, every_value, hard_operands, seeds, types
 
@@ -18,8 +18,9 @@ QUICK = [lp.float8_e4m3fn, lp.float6_e2m3fn, lp.float6_e3m2fn, lp.float4_e2m1fn]
 
 
 @pytest.mark.parametrize("dtype", NEAREST)
-def test_hard_pairs_match_mpfr(dtype, rng):
-    a, b = hard_operands(rng, dtype, 2, 700_000)
+@pytest.mark.parametrize("count", [100_000, *exhaustive(700_000)])
+def test_hard_pairs_match_mpfr(count, dtype, rng):
+    a, b = hard_operands(rng, dtype, 2, count)
     context, exact_a, exact_b = oracle.mpfr_context(dtype), oracle.to_mpfr(a), oracle.to_mpfr(b)
     for name, mpfr_name in BINARY.items():
         expected = oracle.to_floats(map(getattr(context, mpfr_name), exact_a, exact_b))

@@ -94,7 +94,11 @@ def every_routine(a):
         *linalg.eigh(a[:, :, : a.shape[1]]),
         *linalg.qr(a.mT),
         linalg.pinv(a),
+        *linalg.schur(a[:1, :, : a.shape[1]]),
     ]
+    twin = a[0, :5, :5].astype(lp.complex_type(a.dtype))
+    twin.imag = a[0, :5, 5:10]
+    results += [part for x in linalg.schur(twin) for part in (x.real, x.imag)]
     return np.concatenate([x.ravel() for x in results])
 
 

@@ -194,27 +194,6 @@ def needs_float64(call: Call) -> None:
     call.map_operands(widened)
 
 
-def real_only(rule: Rule) -> Rule:
-    """For a function whose substitute takes no complex numbers."""
-
-    def either(call: Call) -> None:
-        has_complex = survey(call.policy, [*call.args, *call.kwargs.values()]).has_complex
-        (needs_float64 if has_complex else rule)(call)
-
-    return either
-
-
-def may_refuse_complex(rule: Rule) -> Rule:
-    """For np.linalg, which takes twins in its norms and products alone."""
-
-    def trying(call: Call) -> None:
-        rule(call)
-        if survey(call.policy, [*call.args, *call.kwargs.values()]).has_complex:
-            call.function = partial(_widening_if_refused, call.function)
-
-    return trying
-
-
 def writes(call: Call) -> None:
     """A writer of files that does not know our types. It gets their exact values."""
     call.map_operands(partial(widened, widen=exact))

@@ -17,6 +17,7 @@ from lowprec._programs.runner.arithmetic import UFUNCS, in_place_rule, operator_
 from lowprec._programs.runner.calls import Call, Rule, Shortcut, plan_from
 from lowprec._programs.runner.functions import computes, copies_dtype, defaults_to_float
 from lowprec._programs.runner.operands import WIDE, part_type
+from lowprec.linalg._as_numpy import roots
 from lowprec.linalg._as_scipy import COUNTERPARTS
 
 
@@ -31,8 +32,8 @@ def _einsum(call: Call) -> None:
     computes(operands, substitute=einsum)(call)
 
 
-def _linalg(parameters: str, *, on_integers: bool = True) -> Rule:
-    return rules.may_refuse_complex(computes(parameters, on_integers=on_integers))
+def _linalg(parameters: str) -> Rule:
+    return computes(parameters, on_integers=True)
 
 
 def _as_scipy_transform(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -87,7 +88,7 @@ _NUMPY = _table(
     ("clip", computes("a a_min a_max - min max", weak=True)),
     ("select", computes("- *choicelist")),
     ("choose", computes("- *choices")),
-    ("eig eigvals roots poly polyfit", rules.needs_float64),
+    ("poly polyfit", rules.needs_float64),
     ("allclose isclose array_equal array_equiv searchsorted digitize isin shape ndim size", None),
     ("save savez savez_compressed savetxt frombuffer memmap open_memmap errstate", None),
 )
@@ -105,12 +106,8 @@ _SUBSTITUTED: dict[str, dict[str, Rule | None]] = {
         ("histogram", special.histogram),
         ("bincount", computes("- weights", substitute=statistics.bincount)),
         ("interp", computes("x xp fp left right", on_integers=True, substitute=statistics.interp)),
-        (
-            "polyfit",
-            rules.real_only(
-                computes("x y - - - w", on_integers=True, substitute=statistics.polyfit)
-            ),
-        ),
+        ("polyfit", computes("x y - - - w", on_integers=True, substitute=statistics.polyfit)),
+        ("roots", computes("p", on_integers=True, substitute=roots)),
         ("vander", computes("x", substitute=statistics.vander)),
     )
     | {
@@ -126,15 +123,15 @@ _SUBSTITUTED: dict[str, dict[str, Rule | None]] = {
     "numpy.linalg": _table(
         ("solve lstsq tensorsolve", _linalg("a b")),
         ("norm cond vector_norm matrix_norm svdvals", _linalg("x")),
-        ("inv pinv det slogdet cholesky qr svd eigh eigvalsh", _linalg("a")),
-        ("tensorinv matrix_power", _linalg("a", on_integers=False)),
-        ("matrix_rank", _linalg("A", on_integers=False)),
+        ("inv pinv det slogdet cholesky qr svd eig eigvals eigh eigvalsh", _linalg("a")),
+        ("tensorinv matrix_power", computes("a")),
+        ("matrix_rank", computes("A")),
         ("tensordot", computes("x1 x2", substitute=products.tensordot)),
     ),
     # These make a float64 array of a Python number.
     "numpy.ma.core": _table(("where", computes("- x y")), ("power", computes("a b"))),
     "scipy.linalg": {
-        name: rules.real_only(computes(parameters, on_integers=True, substitute=substitute))
+        name: computes(parameters, on_integers=True, substitute=substitute)
         for name, (parameters, substitute) in COUNTERPARTS.items()
     },
 }

@@ -120,6 +120,12 @@ CONVERSIONS = [
     ("np.linalg.norm(a)", "lp.linalg.norm(a)"),
     ("scipy.linalg.solve(m, a, check_finite=False)", "lp.linalg.solve(m, a)"),
     ("scipy.linalg.cholesky(m)", "lp.linalg.cholesky(m, upper=True)"),
+    ("scipy.linalg.schur(m)[0]", "lp.linalg.schur(m)[0]"),
+    ("np.linalg.eigvals(m).real", "lp.linalg.eigvals(m)"),
+    (
+        "scipy.linalg.cossin([[[0.6]], [[-0.8]], [[0.8]], [[0.6]]])[1]",
+        "lp.linalg.cossin(T([[0.6, -0.8], [0.8, 0.6]]), 1)[1]",
+    ),
     ("scipy.linalg.eigh(m, m)[0]", "lp.linalg.eigh(m, b=m)[0]"),
     ("scipy.linalg.expm(m)", "lp.linalg.expm(m)"),
     ("scipy.special.gamma(3.5)", "scipy.special.gamma(3.5).astype(T)"),
@@ -210,6 +216,12 @@ def test_a_complex_line_gives_the_bits_of_its_explicit_conversion(written, conve
         "np.interp([0.5, 2], a, a * (1 - 2j)), np.polyval([1j, 2], a), np.vander(a * 1j)",
         "np.round(a * 1j, 1), np.median(m * 1j), np.var(m + 1j), np.angle(a - 1j)",
         "np.einsum('ij,j', m, a * 1j), np.inner(a * 1j, a), np.kron(a, [1j]), np.outer(a, 1j)",
+        "np.linalg.solve(m, a * 1j), np.linalg.norm(m * 1j, 2), scipy.linalg.inv(m * 1j)",
+        "np.polyfit(a, a * a * 1j + a, 1), np.sort(np.roots([0, 1, 2, 5, 0])), np.roots([3, -6])",
+        "np.sort(np.linalg.eigvals(m)), np.sort(scipy.linalg.eig(m)[0]), np.linalg.eig([[2]])[1]",
+        "scipy.linalg.sqrtm(-m), scipy.linalg.logm(m), scipy.linalg.funm(m, np.sin)",
+        "scipy.linalg.solve_sylvester(m, m, m), scipy.linalg.hessenberg(m), scipy.linalg.cosm(m)",
+        "scipy.linalg.cho_solve(scipy.linalg.cho_factor(m + 0.5j * np.sign(a - a[:, None])), a),",
     ],
 )
 def test_substitutes_take_complex_numbers(expression):
@@ -283,14 +295,10 @@ def test_updates_in_place_reach_the_same_array():
 @pytest.mark.parametrize(
     "expression",
     [
-        "1 * np.linalg.eigvals(m).real",
-        "np.roots(a)[:0].real",
-        "np.linalg.solve(m, a * 1j).imag",
-        "np.linalg.norm(m * 1j, 2)",
-        "scipy.linalg.inv(m * 1j).imag",
+        "1 * scipy.linalg.eigvals(m, m).real",
+        "np.poly(m)",
         "scipy.special.erf(a * 0.1j).imag",
         "np.poly(a * 0.5j).imag",
-        "np.polyfit(a, a * 1j, 1).imag",
         "np.polynomial.Polynomial.fit(a, a, 1)(a)",
         "np.polyfit(a, a, 1, full=True)[0]",
         "scipy.special.erf(a)",
