@@ -1,6 +1,8 @@
 """Prints the tables of docs/speed.md. Name sections to run only those."""
 
 import argparse
+import os
+import sys
 from importlib import import_module
 
 import numpy as np
@@ -13,6 +15,8 @@ import peers
 # Growth comes first, while the process's peak memory is still low.
 SECTIONS = {
     "growth": ("cliffs", "run_growth"),
+    "programs": ("programs", "run"),
+    "operations": ("operations", "run"),
     "targets": ("targets", "run"),
     "cliffs": ("cliffs", "run"),
     "overheads": ("overheads", "run"),
@@ -22,11 +26,23 @@ SECTIONS = {
 }
 
 
+# What holds lowprec, NumPy and OpenBLAS alike to AVX2.
+AVX2_ONLY = {
+    "LOWPREC_SIMD": "avx2",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="|".join(SECTIONS))
     parser.add_argument("--no-peers", action="store_true", help="leave out the other libraries")
+    parser.add_argument("--avx2", action="store_true", help="keep both sides from using AVX-512")
+    parser.add_argument("--only", default="", help="a pattern for the operations to show in full")
     arguments = parser.parse_args()
+    if arguments.avx2 and not AVX2_ONLY.items() <= os.environ.items():
+        os.execve(sys.executable, sys.orig_argv, os.environ | AVX2_ONLY)
     sections = arguments.sections or SECTIONS
     if arguments.no_peers:
         peers.PEERS.clear()
@@ -41,7 +57,7 @@ def main():
     with threadpool_limits(1), np.errstate(all="ignore"):
         for section in sections:
             module, function = SECTIONS[section]
-            getattr(import_module(module), function)()
+            getattr(import_module(module), function)(*[arguments.only] * (section == "operations"))
 
 
 if __name__ == "__main__":

@@ -25,10 +25,10 @@ def _timer(work):
     return measure
 
 
-def best_times(*works):
+def best_times(*works, seconds=SECONDS_PER_COMPARISON):
     """The least time of each. They take turns, so that they meet the same machine."""
     timers = [_timer(work) for work in works]
-    rounds, deadline = [], time.perf_counter() + SECONDS_PER_COMPARISON
+    rounds, deadline = [], time.perf_counter() + seconds
     while len(rounds) < 3 or time.perf_counter() < deadline:
         rounds.append([timer() for timer in timers])
     return [min(times) for times in zip(*rounds, strict=True)]

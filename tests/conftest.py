@@ -16,8 +16,9 @@ settings.load_profile("lowprec")
 
 # Between them these reach all of the C code, at every instruction set.
 SANITIZED = re.compile(
-    r"kernels/numpy/test_(ufuncs|product_loops|scalar|dtype|order|twins)\.py"
+    r"kernels/numpy/test_(ufuncs|product_loops|scalar|dtype|order|partition|twins)\.py"
     r"|kernels/numpy/test_(casts|text)\.py::(?!test_(every|any_type|presets|text_is))"
+    r"|simd/test_chains|simd/test_product.*under_float32|simd/test_functions.*test_(every_ufunc|casts)"
     r"|kernels/linalg/|interop/test_twins\.py::test_(vdot|parts)|simd/test_complex.*test_(any_layout|shapes)"
     r"|kernels/simd/.*(test_any_length|test_tables.*fp16|test_ordinary.*(even|stochastic)\]|"
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"

@@ -22,6 +22,7 @@ include "products.pxi"
 include "python_numbers.pxi"
 include "routes.pxi"
 include "scalar_methods.pxi"
+include "sums.pxi"
 include "watch.pxi"
 
 cdef c.lp_python_hooks hooks

@@ -209,3 +209,8 @@ cdef extern from "linalg/routines.h" nogil:
         int option
         lp_counts *counts
     lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags)
+
+cdef extern from "simd/chains.h" nogil:
+    bint lp_sum_compensated(
+        const lp_matrices *terms, size_t rows, size_t columns, char *out, unsigned *flags
+    )

@@ -10,9 +10,12 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 vector_sources = files(
+  'simd/vector/chains.c',
   'simd/vector/chop.c',
   'simd/vector/counts.c',
   'simd/vector/desk.c',
+  'simd/vector/estimate.c',
+  'simd/vector/functions.c',
   'simd/vector/kernels.c',
   'simd/vector/map.c',
   'simd/vector/product.c',
@@ -22,10 +25,16 @@ vector_sources = files(
   'simd/vector/tiles.c',
   'simd/vector/tiles_bounded.c',
   'simd/vector/tiles_nearest.c',
+  'simd/vector/tiles_stochastic.c',
 )
 
 sources_by_lane = {
-  '32': files('simd/vector/direct.c', 'simd/vector/direct_pairs.c', 'simd/vector/table.c'),
+  '32': files(
+    'simd/vector/direct.c',
+    'simd/vector/direct_pairs.c',
+    'simd/vector/integers.c',
+    'simd/vector/table.c',
+  ),
   '64': files('simd/vector/grid.c', 'simd/vector/grid_plain.c', 'simd/vector/tiles_hardware.c'),
 }
 
@@ -66,6 +75,7 @@ kernels = declare_dependency(
     'linalg/routines.c',
     'linalg/schur.c',
     'linalg/sweeps.c',
+    'simd/chains.c',
     'simd/chop.c',
     'simd/complex_formulas.c',
     'simd/complex_map.c',
@@ -118,6 +128,7 @@ python.extension_module(
     'numpy/foreign_promoters.c',
     'numpy/objects.c',
     'numpy/order.c',
+    'numpy/partition.c',
     'numpy/product_loops.c',
     'numpy/promotion.c',
     'numpy/route.c',

@@ -65,6 +65,8 @@ static void multiply(const lp_format *format, size_t batch, size_t m, size_t k, 
 static void check_elementwise(const lp_format *format) {
     const lp_run out = run_of(format, results), first = run_of(format, operands[0]);
     for (lp_operation operation = LP_ADD; operation < LP_OPERATION_COUNT; operation++) {
+        if (operation == LP_BORROWED || operation == LP_LDEXP || operation == LP_FREXP_EXPONENT)
+            continue;
         lp_map_job job = {
             operation,
             {first, run_of(format, operands[1]), run_of(format, operands[2])},
@@ -121,8 +123,8 @@ static void check_table(const lp_format *format) {
     _Atomic(uint32_t *) table = NULL;
     const lp_run in = run_of(format, operands[0]), out = run_of(format, results);
     unsigned flags = 0;
-    if (!lp_apply_by_table(lp_square, &table, in, out, COUNT, &flags, NULL))
-        flags = lp_map(&(lp_map_job){LP_MULTIPLY, {in, in}, out, .count = COUNT});
+    if (!lp_apply_by_table(lp_square, &table, in, out, COUNT, 0, &flags, NULL))
+        flags = lp_map(&(lp_map_job){LP_SQUARE, {in}, out, .count = COUNT});
     absorb(flags);
 }
 

@@ -60,6 +60,11 @@ LP_INLINE lp_number lp_read(const lp_format *format, const void *item) {
     return lp_decode(format, lp_load(format->bytes, item));
 }
 
+LP_INLINE int32_t lp_read_exponent(int bytes, const void *item) {
+    const int64_t value = bytes == 4 ? (int32_t)lp_load(4, item) : (int64_t)lp_load(8, item);
+    return (int32_t)LP_MAX(-LP_FAR_EXPONENT, LP_MIN(value, LP_FAR_EXPONENT));
+}
+
 /* Copies items of 1, 2, 4 or 8 bytes between any strides. */
 void lp_copy_items(int bytes, char *to, intptr_t to_stride, const char *from, intptr_t from_stride,
                    size_t count);

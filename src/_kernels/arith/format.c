@@ -6,6 +6,9 @@ lp_format lp_float16 = {.precision = 11, .emin = -14, .emax = 15, .subnormals = 
 lp_format lp_float32 = {.precision = 24, .emin = -126, .emax = 127, .subnormals = true};
 lp_format lp_float64 = {.precision = 53, .emin = -1022, .emax = 1023, .subnormals = true};
 
+const lp_format lp_int32 = {.precision = 13, .emax = 12, .is_integer = true, .bytes = 4};
+const lp_format lp_int64 = {.precision = 13, .emax = 12, .is_integer = true, .bytes = 8};
+
 void lp_formats_init(void) {
     lp_format_complete(&lp_float16);
     lp_format_complete(&lp_float32);

@@ -37,6 +37,8 @@ typedef struct {
     bool saturate;
     int random_bits; /* 0 for all that a draw has */
 
+    bool is_integer; /* lp_int32 and lp_int64 alone, of which only `bytes` and the range count */
+
     /* The rest is filled by lp_format_complete. A code is sign, exponent, fraction, padding. */
     int bytes;
     int exponent_bits;
@@ -52,6 +54,10 @@ typedef struct {
 
 /* NumPy's own floats. They are valid after lp_formats_init. */
 extern lp_format lp_float16, lp_float32, lp_float64;
+
+/* Exponents, as ldexp takes and frexp gives them. They are read as at most LP_FAR_EXPONENT. */
+extern const lp_format lp_int32, lp_int64;
+#define LP_FAR_EXPONENT 5000
 
 void lp_formats_init(void);
 

@@ -1,5 +1,7 @@
 #include "arith/operations.h"
 
+#include "arith/algebraic.h"
+#include "arith/elementary.h"
 #include "arith/round.h"
 
 #define DEFINE(name, result)                                                                       \
@@ -50,6 +52,27 @@ const lp_definition lp_definitions[LP_OPERATION_COUNT] = {
     [LP_ABSOLUTE] = {absolute, 1},
     [LP_MAXIMUM] = {maximum, 2},
     [LP_MINIMUM] = {minimum, 2},
+    [LP_FMAX] = {lp_fmax, 2},
+    [LP_FMIN] = {lp_fmin, 2},
+    [LP_CLIP] = {lp_clip, 3},
+    [LP_COPYSIGN] = {lp_copysign, 2},
+    [LP_SIGN] = {lp_sign, 1},
+    [LP_HEAVISIDE] = {lp_heaviside, 2},
+    [LP_FLOOR] = {lp_floor, 1},
+    [LP_CEIL] = {lp_ceil, 1},
+    [LP_TRUNC] = {lp_trunc, 1},
+    [LP_RINT] = {lp_rint, 1},
+    [LP_SQUARE] = {lp_square, 1},
+    [LP_RECIPROCAL] = {lp_reciprocal, 1},
+    [LP_FRACTIONAL_PART] = {lp_fractional_part, 1},
+    [LP_LDEXP] = {lp_ldexp, 2},
+    [LP_FREXP_FRACTION] = {lp_frexp_fraction, 1},
+    [LP_FREXP_EXPONENT] = {lp_frexp_exponent, 1},
+    [LP_NEXTAFTER] = {lp_nextafter, 2},
+    [LP_SPACING] = {lp_spacing, 1},
+    [LP_HYPOT] = {lp_hypot, 2},
+    [LP_SIN] = {lp_sin, 1},
+    [LP_COS] = {lp_cos, 1},
     [LP_LESS] = {less, 2},
     [LP_LESS_EQUAL] = {less_equal, 2},
     [LP_EQUAL] = {equal, 2},
@@ -59,6 +82,8 @@ const lp_definition lp_definitions[LP_OPERATION_COUNT] = {
     [LP_IS_NAN] = {is_nan, 1},
     [LP_IS_INFINITE] = {is_infinite, 1},
     [LP_IS_FINITE] = {is_finite, 1},
+    [LP_IS_ZERO] = {lp_is_zero, 1},
+    [LP_SIGNBIT] = {lp_signbit, 1},
 };
 
 uint64_t lp_evaluate(lp_operation operation, const lp_number x[], uint32_t draw,

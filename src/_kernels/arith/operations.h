@@ -23,6 +23,32 @@ typedef enum {
     LP_ABSOLUTE,
     LP_MAXIMUM,
     LP_MINIMUM,
+    /* functions, which always take a ticket: more selections */
+    LP_FMAX,
+    LP_FMIN,
+    LP_CLIP,
+    LP_COPYSIGN,
+    /* those that make integers */
+    LP_SIGN,
+    LP_HEAVISIDE,
+    LP_FLOOR,
+    LP_CEIL,
+    LP_TRUNC,
+    LP_RINT,
+    /* those that are arithmetic in disguise */
+    LP_SQUARE,
+    LP_RECIPROCAL,
+    /* those that vector kernels only estimate */
+    LP_FRACTIONAL_PART,
+    LP_LDEXP,
+    LP_FREXP_FRACTION,
+    LP_FREXP_EXPONENT,
+    LP_NEXTAFTER,
+    LP_SPACING,
+    LP_HYPOT, /* from here, the formulas need float64 lanes */
+    LP_SIN,
+    LP_COS,
+    LP_BORROWED, /* any other function, which its job names */
     /* predicates */
     LP_LESS,
     LP_LESS_EQUAL,
@@ -33,6 +59,8 @@ typedef enum {
     LP_IS_NAN,
     LP_IS_INFINITE,
     LP_IS_FINITE,
+    LP_IS_ZERO,
+    LP_SIGNBIT,
     LP_OPERATION_COUNT,
 } lp_operation;
 
@@ -45,6 +73,30 @@ extern const lp_definition lp_definitions[LP_OPERATION_COUNT];
 
 LP_INLINE bool lp_is_arithmetic(lp_operation operation) { return operation < LP_COPY; }
 LP_INLINE bool lp_is_predicate(lp_operation operation) { return operation >= LP_LESS; }
+
+LP_INLINE bool lp_is_function(lp_operation operation) {
+    return operation >= LP_FMAX && operation <= LP_BORROWED;
+}
+
+LP_INLINE bool lp_makes_integers(lp_operation operation) {
+    return operation >= LP_SIGN && operation <= LP_RINT;
+}
+
+LP_INLINE bool lp_is_estimated(lp_operation operation) {
+    return operation >= LP_FRACTIONAL_PART && operation <= LP_BORROWED;
+}
+
+LP_INLINE bool lp_picks_extreme(lp_operation operation) {
+    return operation >= LP_MAXIMUM && operation <= LP_FMIN;
+}
+
+LP_INLINE bool lp_seeks_largest(lp_operation operation) {
+    return operation == LP_MAXIMUM || operation == LP_FMAX;
+}
+
+LP_INLINE bool lp_ignores_nan(lp_operation operation) {
+    return operation == LP_FMAX || operation == LP_FMIN;
+}
 
 /* The code of the operation's result, rounded once. */
 uint64_t lp_evaluate(lp_operation operation, const lp_number x[], uint32_t draw,

@@ -40,9 +40,11 @@ int lp_random_init(void) {
     return errno ? -1 : lp_seed_from_entropy();
 }
 
-uint64_t lp_take_ticket(void) {
+lp_tickets lp_take_tickets(size_t count) {
     lp_stream *own = lp_find_own_stream ? lp_find_own_stream() : NULL;
     if (own)
-        return lp_step_key(own->key, own->tickets_taken++);
-    return lp_step_key(process_key, process_tickets_taken++);
+        return (lp_tickets){own->key, atomic_fetch_add(&own->tickets_taken, count)};
+    return (lp_tickets){process_key, atomic_fetch_add(&process_tickets_taken, count)};
 }
+
+uint64_t lp_take_ticket(void) { return lp_ticket_at(lp_take_tickets(1), 0); }

@@ -25,6 +25,12 @@ void lp_seed_process(uint64_t key);
 /* If set, it gives the stream that the caller has in place of the process's, or NULL. */
 extern lp_stream *(*lp_find_own_stream)(void);
 
+/* A stretch of a stream's tickets. */
+typedef struct {
+    uint64_t key, first;
+} lp_tickets;
+
+lp_tickets lp_take_tickets(size_t count);
 uint64_t lp_take_ticket(void);
 
 /* Deterministic formats leave the stream alone. */
@@ -46,16 +52,30 @@ LP_INLINE uint64_t lp_step_key(uint64_t ticket, uint64_t step) {
     return lp_mix64(ticket + step * LP_GOLDEN_GAMMA);
 }
 
+LP_INLINE uint64_t lp_ticket_at(lp_tickets tickets, size_t index) {
+    return lp_step_key(tickets.key, tickets.first + index);
+}
+
 /*
  * Scrambles `x`, a uint32_t or a vector of them, under a 64-bit key. It is a bijection for each
  * key. The multipliers are those of Wellons's low-bias 32-bit hash.
  */
 #define LP_SCRAMBLE(x, key)                                                                        \
     do {                                                                                           \
-        (x) = ((x) ^ (uint32_t)(key)) * UINT32_C(0x7feb352d);                                      \
-        (x) = ((x) ^ (x) >> 15 ^ (uint32_t)((key) >> 32)) * UINT32_C(0x846ca68b);                  \
-        (x) ^= (x) >> 16;                                                                          \
+        LP_SCRAMBLE_BUT_LAST(x, key);                                                              \
+        (x) = LP_LAST_ROUND(x);                                                                    \
     } while (0)
+
+/* The leading 16 bits are final after this much. */
+#define LP_SCRAMBLE_BUT_LAST(x, key)                                                               \
+    do {                                                                                           \
+        (x) = LP_FIRST_ROUND(x, (uint32_t)(key));                                                  \
+        (x) = LP_SECOND_ROUND(x, (uint32_t)((key) >> 32));                                         \
+    } while (0)
+
+#define LP_FIRST_ROUND(x, low_key) (((x) ^ (low_key)) * UINT32_C(0x7feb352d))
+#define LP_SECOND_ROUND(x, high_key) (((x) ^ (x) >> 15 ^ (high_key)) * UINT32_C(0x846ca68b))
+#define LP_LAST_ROUND(x) ((x) ^ (x) >> 16)
 
 /* Entries are scrambled once beforehand, so that a step's two rounds start from mixed bits. */
 LP_INLINE uint32_t lp_entry_key(uint32_t entry) {

@@ -9,6 +9,10 @@
 #include "numpy/repeat.h"
 #include "numpy/text.h"
 #include "numpy/watch.h"
+#include "simd/chains.h"
+
+/* So few are searched faster without the vector kernels. */
+#define FEW_ITEMS 16
 
 static const lp_format *format_of_array(void *array) {
     return lp_part_format_of(PyArray_DESCR((PyArrayObject *)array));
@@ -55,6 +59,20 @@ static npy_bool is_nonzero(void *item, void *array) {
     return false;
 }
 
+/* np.nonzero calls this for every element, so the usual types skip the decoding. */
+#define DEFINE_HAS_MAGNITUDE(bytes)                                                                \
+    static npy_bool has_magnitude_##bytes(void *item, void *array) {                               \
+        const PyArray_Descr *descr = PyArray_DESCR((PyArrayObject *)array);                        \
+        if (LP_UNLIKELY(!PyDataType_ISNOTSWAPPED(descr)))                                          \
+            return is_nonzero(item, array);                                                        \
+        const lp_format *format = &((const lp_type *)NPY_DTYPE(descr))->format;                    \
+        return (lp_load(bytes, item) & format->magnitude_mask) != 0;                               \
+    }
+DEFINE_HAS_MAGNITUDE(1)
+DEFINE_HAS_MAGNITUDE(2)
+DEFINE_HAS_MAGNITUDE(4)
+DEFINE_HAS_MAGNITUDE(8)
+
 static int compare(const void *a, const void *b, void *array) {
     const lp_format *format = format_of_array(array);
     const int64_t first = lp_sort_key(format, a), second = lp_sort_key(format, b);
@@ -64,6 +82,11 @@ static int compare(const void *a, const void *b, void *array) {
 /* The index of the first NaN, or else of the first key that is largest once multiplied. */
 static npy_intp find_extreme(const lp_format *format, const char *items, npy_intp count,
                              int direction) {
+    size_t index;
+    if (count > FEW_ITEMS &&
+        lp_find_extreme(direction > 0 ? LP_MAXIMUM : LP_MINIMUM,
+                        (lp_run){format, (char *)items, format->bytes}, (size_t)count, &index))
+        return (npy_intp)index;
     npy_intp found = 0;
     int64_t best = INT64_MIN;
     for (npy_intp i = 0; i < count; i++) {
@@ -186,12 +209,15 @@ void lp_fill_array_functions(PyArray_ArrFuncs *functions, const lp_type *type, i
                                                             [2] = copy_swap_many_2,
                                                             [4] = copy_swap_many_4,
                                                             [8] = copy_swap_many_8};
+    static PyArray_NonzeroFunc *const has_magnitude[] = {
+        [1] = has_magnitude_1, [2] = has_magnitude_2, [4] = has_magnitude_4, [8] = has_magnitude_8};
+    const bool is_plain = !type->part && type->format.specials != LP_SPECIALS_FNUZ;
     *functions = (PyArray_ArrFuncs){
         .getitem = get_item,
         .setitem = set_item,
         .copyswap = copy_swap[type->format.bytes],
         .copyswapn = copy_swap_many[type->format.bytes],
-        .nonzero = is_nonzero,
+        .nonzero = is_plain ? has_magnitude[type->format.bytes] : is_nonzero,
         .compare = compare,
         .argmax = arg_max,
         .argmin = arg_min,

@@ -3,9 +3,10 @@
 #include <math.h>
 
 #include "arith/random.h"
+#include "simd/dispatch.h"
 #include "simd/map.h"
 
-/* Casts pass through this many float64 values at a time. */
+/* Casts pass through this many values at a time. Each such chunk takes a stochastic ticket. */
 #define CHUNK 1024
 
 static int integer_bytes(int number) {
@@ -84,17 +85,49 @@ static unsigned round_each(int number, lp_run from, lp_run to, size_t count, lp_
     return flags;
 }
 
+/* Returns false unless float32 holds every value. */
+static bool widen_to_singles(int number, lp_run from, size_t count, float *to) {
+    const lp_integers kind = {integer_bytes(number), !PyTypeNum_ISUNSIGNED(number),
+                              number == NPY_BOOL};
+    return number != NPY_LONGDOUBLE && from.stride == kind.bytes && lp_active_level->single &&
+           lp_active_level->single->integers_to_singles(kind, from.data, count, to);
+}
+
+/* Whether the format has every number of a type of one byte. */
+static bool holds_bytes(const lp_format *format, int number) {
+    const int bits = number == NPY_BOOL ? 1 : 8;
+    return integer_bytes(number) == 1 && format->precision >= bits && format->emin <= 0 &&
+           format->emax >= bits;
+}
+
+/* It takes the ticket that the same cast from float64 would, even if nothing needs rounding. */
+static unsigned convert_singles(int number, float *values, lp_run to, size_t count,
+                                lp_counts *counts) {
+    const lp_format *format = to.format;
+    lp_map_job job = {
+        LP_COPY,          {{&lp_float32, (char *)values, sizeof *values}}, to, .count = count,
+        .counts = counts, .gives_members = holds_bytes(format, number)};
+    const unsigned flags = lp_map(&job);
+    if (!job.rounds && !lp_format_holds(format, &lp_float64))
+        lp_ticket_for(format);
+    return flags;
+}
+
 unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count,
                                  lp_counts *counts) {
     double values[CHUNK];
+    float singles[CHUNK];
     const lp_run staged = {&lp_float64, (char *)values, sizeof *values};
     unsigned flags = 0;
     for (size_t done = 0; done < count; done += CHUNK) {
         const size_t items = LP_MIN(count - done, CHUNK);
         const lp_run source = lp_run_from(from, done), target = lp_run_from(to, done);
-        flags |= number != NPY_LONGDOUBLE && widen_integers(number, source, items, values)
-                     ? lp_convert(staged, target, items, counts)
-                     : round_each(number, source, target, items, counts);
+        if (widen_to_singles(number, source, items, singles))
+            flags |= convert_singles(number, singles, target, items, counts);
+        else if (number != NPY_LONGDOUBLE && widen_integers(number, source, items, values))
+            flags |= lp_convert(staged, target, items, counts);
+        else
+            flags |= round_each(number, source, target, items, counts);
     }
     return flags;
 }
@@ -136,9 +169,19 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
                                     .count = count});
 
     double values[CHUNK];
+    float singles[CHUNK];
+    const bool by_singles = number != NPY_LONGDOUBLE && to.stride == integer_bytes(number) &&
+                            lp_active_level->single && lp_format_holds(&lp_float32, from.format);
     unsigned flags = 0;
     for (size_t done = 0; done < count; done += CHUNK) {
         const size_t items = LP_MIN(count - done, CHUNK);
+        if (by_singles) {
+            lp_convert(lp_run_from(from, done),
+                       (lp_run){&lp_float32, (char *)singles, sizeof *singles}, items, NULL);
+            if (lp_active_level->single->singles_to_integers(singles, items, (int)to.stride,
+                                                             lp_item(to, done)))
+                continue;
+        }
         lp_convert(lp_run_from(from, done), (lp_run){&lp_float64, (char *)values, sizeof *values},
                    items, NULL);
         if (number == NPY_LONGDOUBLE)

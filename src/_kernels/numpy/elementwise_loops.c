@@ -1,5 +1,6 @@
 #include "numpy/elementwise_loops.h"
 
+#include "arith/elementary.h"
 #include "arith/environment.h"
 #include "arith/random.h"
 #include "numpy/builtin_items.h"
@@ -8,6 +9,7 @@
 #include "numpy/ufunc_table.h"
 #include "numpy/watch.h"
 #include "numpy/weak.h"
+#include "simd/chains.h"
 #include "simd/map.h"
 #include "simd/overlap.h"
 #include "simd/table.h"
@@ -41,14 +43,42 @@ static lp_number read_operand(const call *at, int operand, size_t index) {
     return lp_weak_operand(at->format, x);
 }
 
+static const lp_route *route_of(const call *at, int output) {
+    return &lp_routes[at->row - lp_ufunc_table][output];
+}
+
+static lp_run argument_run(const call *at, int argument, char role) {
+    lp_run run = run_of(at, argument);
+    if (role == 'i')
+        run.format = PyDataType_ELSIZE(at->descrs[argument]) == 4 ? &lp_int32 : &lp_int64;
+    return run;
+}
+
+/* The powers that are correctly rounded are other operations. */
+static void simplify_power(lp_map_job *job) {
+    if (!job->estimator || job->estimator->definition.exact != lp_power || job->in[1].stride != 0 ||
+        lp_dependence_of(job->in[1], job->out, job->count) != LP_INDEPENDENT)
+        return;
+    const double exponent = lp_to_double(lp_read(job->in[1].format, job->in[1].data));
+    if (exponent == 2 || exponent == -1) {
+        job->operation = exponent == 2 ? LP_SQUARE : LP_RECIPROCAL;
+        job->estimator = NULL;
+    }
+}
+
 /* Fills in a job for the vector kernels, unless a Python number needs more than a float64. */
-static bool describe_job(const call *at, lp_map_job *job, uint64_t constants[]) {
-    *job = (lp_map_job){.operation = at->row->operation,
-                        .out = run_of(at, at->inputs),
-                        .count = at->count,
-                        .counts = at->counts};
+static bool describe_job(const call *at, int output, lp_map_job *job, uint64_t constants[]) {
+    const lp_route *route = route_of(at, output);
+    /* Short rows make this hot, and clearing the whole job would cost more than the rest. */
+    job->operation = route->operation;
+    job->out = argument_run(at, at->inputs + output, at->row->outputs[output]);
+    job->count = at->count;
+    job->counts = at->counts;
+    job->gives_members = false;
+    job->estimator = route->operation == LP_BORROWED ? &route->estimator : NULL;
+    job->ticket = at->tickets[output];
     for (int i = 0; i < at->inputs; i++) {
-        job->in[i] = run_of(at, i);
+        job->in[i] = argument_run(at, i, at->row->inputs[i]);
         if (!is_weak(at, i))
             continue;
         const lp_number x = read_operand(at, i, 0);
@@ -58,7 +88,8 @@ static bool describe_job(const call *at, lp_map_job *job, uint64_t constants[]) 
         constants[i] = lp_nearest_code(format, x);
         job->in[i] = (lp_run){format, (char *)&constants[i], 0};
     }
-    return true;
+    simplify_power(job);
+    return job->operation != LP_NO_OPERATION;
 }
 
 static void write_result(char role, char *item, lp_number x, uint32_t draw, lp_context *context) {
@@ -117,26 +148,49 @@ static bool is_independent(const call *at) {
     return independent;
 }
 
-static unsigned apply_functions(call *at) {
-    const lp_ufunc *row = at->row;
-    const bool independent = at->count > 1 && is_independent(at);
-    unsigned flags = 0;
-    if (independent && at->inputs == 1 && strcmp(row->outputs, "r") == 0 &&
-        lp_apply_by_table(row->functions[0],
-                          &lp_type_of_descr(at->descrs[0])->tables[row - lp_ufunc_table],
-                          run_of(at, 0), run_of(at, 1), at->count, &flags, at->counts))
-        return flags;
+/* Two outputs can be made one after the other if nothing overlaps, and nothing is counted. */
+static bool has_separate_outputs(const call *at) {
+    lp_extent extents[LP_MAX_OPERANDS + 1];
+    bool are_separate = !at->counts;
+    for (int i = 0; i < at->inputs + 2; i++) {
+        const uintptr_t first = (uintptr_t)at->data[i],
+                        bytes = (uintptr_t)PyDataType_ELSIZE(at->descrs[i]);
+        extents[i] = lp_repeated((lp_extent){first, first + bytes}, at->strides[i], at->count);
+        for (int j = 0; i >= at->inputs && j < i; j++)
+            are_separate &= !lp_overlap(extents[i], extents[j]);
+    }
+    return are_separate;
+}
 
-    for (int j = 0; draws(at) && row->outputs[j]; j++)
-        at->tickets[j] = lp_take_ticket();
-    return lp_run_range(apply_to_range, at, at->count, independent ? 25 : 0);
+/* A table beats the estimates of elementary functions, but no simpler formula. */
+static bool apply_by_table(const call *at, unsigned *flags) {
+    const lp_ufunc *row = at->row;
+    const lp_operation operation = route_of(at, 0)->operation;
+    return lp_is_estimated(operation) && operation >= LP_SIN && at->inputs == 1 && at->count > 1 &&
+           is_independent(at) &&
+           lp_apply_by_table(
+               row->functions[0], &lp_type_of_descr(at->descrs[0])->tables[row - lp_ufunc_table],
+               run_of(at, 0), run_of(at, 1), at->count, at->tickets[0], flags, at->counts);
 }
 
 static unsigned apply(call *at) {
-    lp_map_job job;
+    const lp_ufunc *row = at->row;
+    const bool has_two = row->outputs[1];
+    for (int j = 0; !row->operation && draws(at) && row->outputs[j]; j++)
+        at->tickets[j] = lp_take_ticket();
+    unsigned flags = 0;
+    if (apply_by_table(at, &flags))
+        return flags;
+
+    lp_map_job jobs[2];
     uint64_t constants[LP_MAX_OPERANDS];
-    return at->row->operation && describe_job(at, &job, constants) ? lp_map(&job)
-                                                                   : apply_functions(at);
+    if (describe_job(at, 0, &jobs[0], constants) &&
+        (!has_two || (has_separate_outputs(at) && describe_job(at, 1, &jobs[1], constants))))
+        return lp_map(&jobs[0]) | (has_two ? lp_map(&jobs[1]) : 0);
+    if (row->operation && draws(at))
+        at->tickets[0] = lp_take_ticket();
+    return lp_run_range(apply_to_range, at, at->count,
+                        at->count > 1 && is_independent(at) ? 25 : 0);
 }
 
 static lp_number unrounded_result(const void *shared, size_t index) {
@@ -205,6 +259,43 @@ int lp_get_elementwise_loop(PyArrayMethod_Context *context, int aligned LP_UNUSE
     if (!lp_watch_blocks || !lp_rounds(row))
         return 0;
     return lp_find_site(lp_type_of_descr(context->descriptors[strlen(row->inputs)]), aux);
+}
+
+/* NumPy passes no auxiliary data here, so a watched call finds its own site. */
+int lp_indexed_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
+                    const npy_intp strides[], NpyAuxData *aux LP_UNUSED) {
+    const lp_ufunc *row = lp_row_of_ufunc(context->caller);
+    const lp_type *type = lp_type_of_descr(context->descriptors[0]);
+    lp_scatter_job job = {
+        .operation = row->operation,
+        .in = {&type->format, data[2], strides[2]},
+        .out = {&type->format, data[0], strides[0]},
+        .places = data[1],
+        .place_stride = strides[1],
+        .length = strides[3],
+        .count = (size_t)dimensions[0],
+    };
+    NpyAuxData *site = NULL;
+    if (lp_watch_blocks && lp_rounds(row)) {
+        const PyGILState_STATE gil = PyGILState_Ensure();
+        const int status = lp_find_site(type, &site);
+        PyGILState_Release(gil);
+        if (status < 0)
+            return -1;
+    }
+    unsigned flags = 0;
+    if (!site && job.count > 8 && lp_scatter(&job, &flags)) {
+        lp_raise_flags(flags);
+        return 0;
+    }
+    for (size_t i = 0; i < job.count; i++) {
+        const npy_intp place = *(const npy_intp *)(job.places + (npy_intp)i * job.place_stride);
+        char *target = lp_item(job.out, (size_t)(place < 0 ? place + job.length : place));
+        run(context, (char *[]){target, lp_item(job.in, i), target}, &(npy_intp){1},
+            (npy_intp[3]){0}, site, (int)(row - lp_ufunc_table));
+    }
+    NPY_AUXDATA_FREE(site);
+    return 0;
 }
 
 static void builtin_fma(char **data, const npy_intp *dimensions, const npy_intp *strides,

@@ -7,3 +7,6 @@ PyArrayMethod_GetLoop lp_get_elementwise_loop;
 
 /* The ufunc lowprec.fma, with loops for NumPy's own floats. */
 PyObject *lp_make_fma(void);
+
+/* For ufunc.at, on a vector. */
+PyArrayMethod_StridedLoop lp_indexed_loop;

@@ -1,5 +1,7 @@
 #include "numpy/order.h"
 
+#include "simd/dispatch.h"
+
 #define DIGIT_BITS 8
 #define DIGITS (1 << DIGIT_BITS)
 
@@ -77,16 +79,109 @@ static ordering ordering_of(const PyArrayMethod_Context *context, const char *va
                       parameters->flags & NPY_SORT_DESCENDING};
 }
 
+/* NumPy's own sort for a type of integers, which has vector code. */
+static PyArray_SortFunc *sort_of(PyArray_DTypeMeta *integers) {
+    return PyDataType_GetArrFuncs(integers->singleton)->sort[NPY_QUICKSORT];
+}
+
+static bool takes_keys(const ordering *order, size_t count) {
+    return lp_active_level->single && order->stride == (size_t)order->format->bytes &&
+           order->stride <= 4 && !order->descending && count >= FEW_ENTRIES && count <= INT32_MAX &&
+           sort_of(&PyArray_Int32DType) && sort_of(&PyArray_Int64DType);
+}
+
+/* With more keys than there are codes, it is fastest to count them. */
+static int sort_keys(const lp_format *format, int32_t *keys, size_t count) {
+    const int padding = format->padding;
+    const int32_t middle = (int32_t)(format->sign_bit >> padding), last = 2 * middle;
+    if (format->bytes > 2 || count < (size_t)last)
+        return sort_of(&PyArray_Int32DType)(keys, (npy_intp)count, NULL);
+    uint32_t *tallies = PyMem_RawCalloc((size_t)last + 1, sizeof *tallies);
+    if (!tallies)
+        return -1;
+    for (size_t i = 0; i < count; i++)
+        tallies[LP_MIN(keys[i] >> padding, middle) + middle]++;
+    for (int32_t bin = 0; bin <= last; bin++) {
+        const int32_t key = bin == last ? LP_NAN_KEY : (bin - middle) * (1 << padding);
+        for (uint32_t left = tallies[bin]; left; left--)
+            *keys++ = key;
+    }
+    PyMem_RawFree(tallies);
+    return 0;
+}
+
+/* Copies, in order, the items that have this key. Returns how many there are. */
+static size_t set_aside(int bytes, const char *items, const int32_t *keys, size_t count,
+                        int32_t key, char *to) {
+    size_t found = 0;
+    for (size_t i = 0; i < count; i++)
+        if (keys[i] == key)
+            lp_store(bytes, to + found++ * (size_t)bytes,
+                     lp_load(bytes, items + i * (size_t)bytes));
+    return found;
+}
+
+/* Equal keys stand for equal bits, but for those of the zeros and the NaNs, which are put back. */
+static int sort_by_keys(const ordering *order, char *items, size_t count) {
+    const lp_format *format = order->format;
+    const size_t bytes = order->stride;
+    int32_t *keys = PyMem_RawMalloc(count * (sizeof *keys + bytes));
+    if (!keys)
+        return -1;
+    const unsigned found = lp_active_level->single->items_to_keys(format, items, count, keys);
+    char *aside = (char *)(keys + count);
+    size_t zeros = 0, nans = 0, negatives = 0;
+    if (found == LP_SHARED_KEYS) {
+        for (size_t i = 0; i < count; i++) {
+            negatives += keys[i] < 0;
+            nans += keys[i] == LP_NAN_KEY;
+        }
+        zeros = set_aside(format->bytes, items, keys, count, 0, aside);
+        set_aside(format->bytes, items, keys, nans ? count : 0, LP_NAN_KEY, aside + zeros * bytes);
+    }
+    const int status = found & LP_STRAY_BITS ? sort_entries(order, format->bytes, items, count)
+                                             : sort_keys(format, keys, count);
+    if (status == 0 && !(found & LP_STRAY_BITS)) {
+        lp_active_level->single->keys_to_items(format, keys, count, items);
+        memcpy(items + negatives * bytes, aside, zeros * bytes);
+        memcpy(items + (count - nans) * bytes, aside + zeros * bytes, nans * bytes);
+    }
+    PyMem_RawFree(keys);
+    return status;
+}
+
+/* A key with its place under it is unique, so that any sort of these is stable. */
+static int argsort_by_keys(const ordering *order, npy_intp *indices, size_t count) {
+    int64_t *pairs = PyMem_RawMalloc(count * (sizeof *pairs + sizeof(int32_t)));
+    if (!pairs)
+        return -1;
+    int32_t *keys = (int32_t *)(pairs + count);
+    lp_active_level->single->items_to_keys(order->format, order->values, count, keys);
+    for (size_t i = 0; i < count; i++)
+        pairs[i] = keys[indices[i]] * (INT64_C(1) << 32) + (int64_t)i;
+    const int status = sort_of(&PyArray_Int64DType)(pairs, (npy_intp)count, NULL);
+    for (size_t i = 0; i < count; i++)
+        pairs[i] = indices[(uint32_t)pairs[i]];
+    memcpy(indices, pairs, count * sizeof *pairs);
+    PyMem_RawFree(pairs);
+    return status;
+}
+
 static int sort(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                 const npy_intp strides[] LP_UNUSED, NpyAuxData *aux LP_UNUSED) {
     const ordering order = ordering_of(context, NULL);
-    return sort_entries(&order, order.format->bytes, data[0], (size_t)dimensions[0]);
+    const size_t count = (size_t)dimensions[0];
+    return takes_keys(&order, count) ? sort_by_keys(&order, data[0], count)
+                                     : sort_entries(&order, order.format->bytes, data[0], count);
 }
 
 static int argsort(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                    const npy_intp strides[] LP_UNUSED, NpyAuxData *aux LP_UNUSED) {
     const ordering order = ordering_of(context, data[0]);
-    return sort_entries(&order, sizeof(npy_intp), data[1], (size_t)dimensions[0]);
+    const size_t count = (size_t)dimensions[0];
+    return takes_keys(&order, count) && order.stride > 1
+               ? argsort_by_keys(&order, (npy_intp *)data[1], count)
+               : sort_entries(&order, sizeof(npy_intp), data[1], count);
 }
 
 int lp_compare_pairs(const lp_format *format, const char *a, const char *b) {

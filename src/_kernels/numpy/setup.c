@@ -7,6 +7,7 @@
 #include "numpy/complex_parts.h"
 #include "numpy/dtype.h"
 #include "numpy/order.h"
+#include "numpy/partition.h"
 #include "numpy/route.h"
 #include "numpy/scalar.h"
 #include "numpy/task_local.h"
@@ -48,6 +49,7 @@ int lp_initialize(lp_python_hooks hooks, PyObject *scalar_methods, unsigned long
     if (lp_init_abstract_scalar(scalar_methods) < 0 || lp_init_abstract_dtype() < 0 ||
         lp_init_weak_dtype() < 0 || lp_init_task_locals() < 0 || PyType_Ready(&lp_route_type) < 0)
         return -1;
+    lp_hook_partitions();
     return lp_init_ufuncs();
 }
 

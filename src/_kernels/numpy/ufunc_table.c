@@ -45,9 +45,9 @@ const lp_ufunc lp_ufunc_table[] = {
     {"trunc", "r", "r", .functions = {lp_trunc}},
     {"rint", "r", "r", .functions = {lp_rint}},
     {"modf", "r", "rr", .functions = {lp_fractional_part, lp_trunc}},
-    {"fmod", "rr", "r", .functions = {lp_fmod}},
+    {"fmod", "rr", "r", .functions = {lp_fmod}, .quality = LP_EXACT},
     {"remainder", "rr", "r", .functions = {lp_remainder}},
-    {"floor_divide", "rr", "r", .functions = {lp_floor_divide}},
+    {"floor_divide", "rr", "r", .functions = {lp_floor_divide}, .quality = LP_EXACT},
     {"divmod", "rr", "rr", .functions = {lp_floor_divide, lp_remainder}},
     {"ldexp", "ri", "r", .functions = {lp_ldexp}},
     {"frexp", "r", "ri", .functions = {lp_frexp_fraction, lp_frexp_exponent}, .selects = true},
@@ -61,8 +61,8 @@ const lp_ufunc lp_ufunc_table[] = {
     {"clip", "rrr", "r", .functions = {lp_clip}, .selects = true},
     {"_ones_like", "r", "r", .functions = {lp_one}, .selects = true},
 
-    {"exp", "r", "r", .functions = {lp_exp}},
-    {"exp2", "r", "r", .functions = {lp_exp2}},
+    {"exp", "r", "r", .functions = {lp_exp}, .quality = LP_MAY_VANISH},
+    {"exp2", "r", "r", .functions = {lp_exp2}, .quality = LP_MAY_VANISH},
     {"expm1", "r", "r", .functions = {lp_expm1}},
     {"log", "r", "r", .functions = {lp_log}},
     {"log2", "r", "r", .functions = {lp_log2}},
@@ -85,16 +85,54 @@ const lp_ufunc lp_ufunc_table[] = {
     {"rad2deg", "r", "r", .functions = {lp_degrees}},
     {"radians", "r", "r", .functions = {lp_radians}},
     {"deg2rad", "r", "r", .functions = {lp_radians}},
-    {"power", "rr", "r", .functions = {lp_power}},
-    {"arctan2", "rr", "r", .functions = {lp_arctan2}},
-    {"logaddexp", "rr", "r", .functions = {lp_logaddexp}, .reduction = LP_FROM_MINUS_INFINITY},
-    {"logaddexp2", "rr", "r", .functions = {lp_logaddexp2}, .reduction = LP_FROM_MINUS_INFINITY},
+    {"power", "rr", "r", .functions = {lp_power}, .quality = LP_EVEN_IN_SINGLE},
+    {"arctan2", "rr", "r", .functions = {lp_arctan2}, .quality = LP_EVEN_IN_SINGLE},
+    {"logaddexp", "rr", "r", .functions = {lp_logaddexp}, .reduction = LP_FROM_MINUS_INFINITY,
+     .quality = LP_MAY_CANCEL},
+    {"logaddexp2", "rr", "r", .functions = {lp_logaddexp2}, .reduction = LP_FROM_MINUS_INFINITY,
+     .quality = LP_MAY_CANCEL},
 };
 
 const int lp_ufunc_count = LP_LENGTH(lp_ufunc_table);
 _Static_assert(LP_LENGTH(lp_ufunc_table) <= LP_MAX_UFUNCS, "each row needs a loop from the pool");
 
 PyObject *lp_ufuncs[LP_MAX_UFUNCS];
+
+lp_route lp_routes[LP_MAX_UFUNCS][2];
+
+static lp_loop loop_of(const PyUFuncObject *ufunc, char number) {
+    const char types[] = {number, number, number};
+    for (int i = 0; i < ufunc->ntypes; i++)
+        if (!memcmp(ufunc->types + i * ufunc->nargs, types, (size_t)ufunc->nargs))
+            return (lp_loop){ufunc->functions[i], ufunc->data ? ufunc->data[i] : NULL};
+    return (lp_loop){NULL, NULL};
+}
+
+/* A function that has no formula in lanes borrows NumPy's loops for an estimate. */
+static lp_route route_for(lp_function *function) {
+    for (lp_operation operation = LP_ADD; operation < LP_OPERATION_COUNT; operation++)
+        if (lp_definitions[operation].exact == function)
+            return (lp_route){.operation = operation};
+    int index = 0;
+    while (lp_ufunc_table[index].functions[0] != function || lp_ufunc_table[index].functions[1])
+        index++;
+    const PyUFuncObject *ufunc = (PyUFuncObject *)lp_ufuncs[index];
+    const lp_estimator estimator = {{function, ufunc->nin},
+                                    lp_ufunc_table[index].quality,
+                                    loop_of(ufunc, NPY_FLOAT),
+                                    loop_of(ufunc, NPY_DOUBLE)};
+    return (lp_route){estimator.single.run && estimator.dual.run ? LP_BORROWED : LP_NO_OPERATION,
+                      estimator};
+}
+
+void lp_find_routes(void) {
+    for (int index = 0; index < lp_ufunc_count; index++) {
+        const lp_ufunc *row = &lp_ufunc_table[index];
+        lp_routes[index][0].operation = row->operation;
+        for (int output = 0; output < 2 && row->functions[output]; output++)
+            lp_routes[index][output] = route_for(row->functions[output]);
+    }
+}
 
 const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc) {
     int row = 0;

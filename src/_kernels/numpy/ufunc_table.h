@@ -3,6 +3,7 @@
 
 #include "arith/operations.h"
 #include "numpy/type.h"
+#include "simd/jobs.h"
 
 typedef enum {
     LP_IN_ORDER,  /* reduces along one axis at a time, from the first item */
@@ -23,7 +24,8 @@ typedef struct {
     lp_function *functions[2];
     lp_product_kind product;
     lp_reduction reduction;
-    bool selects; /* its functions only pick or relabel members */
+    lp_quality quality; /* of NumPy's own loops */
+    bool selects;       /* its functions only pick or relabel members */
 } lp_ufunc;
 
 extern const lp_ufunc lp_ufunc_table[];
@@ -38,5 +40,15 @@ static inline bool lp_rounds(const lp_ufunc *row) {
 
 /* The ufunc of each row, once lp_init_ufuncs has run. */
 extern PyObject *lp_ufuncs[LP_MAX_UFUNCS];
+
+/* How the vector kernels get one output of a row, if they can. */
+typedef struct {
+    lp_operation operation;
+    lp_estimator estimator; /* for LP_BORROWED */
+} lp_route;
+
+/* Valid once lp_find_routes has run, which needs lp_ufuncs. */
+extern lp_route lp_routes[LP_MAX_UFUNCS][2];
+void lp_find_routes(void);
 
 const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc);

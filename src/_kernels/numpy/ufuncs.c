@@ -8,6 +8,7 @@
 #include "numpy/promotion.h"
 #include "numpy/ufunc_table.h"
 #include "numpy/weak.h"
+#include "simd/chains.h"
 
 #define MOST_ARGUMENTS 4
 
@@ -50,11 +51,14 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
     }
     if (type->part && lp_complex_row(row)->is_real)
         dtypes[inputs] = &type->part->dtype_class;
-    PyType_Slot slots[3] = {{NPY_METH_get_loop, row->product ? lp_get_product_loop
+    PyType_Slot slots[4] = {{NPY_METH_get_loop, row->product ? lp_get_product_loop
                                                 : type->part ? lp_get_complex_loop
                                                              : lp_get_elementwise_loop}};
+    PyType_Slot *next = slots + 1;
     if (row->reduction >= LP_FROM_ZERO && !weak)
-        slots[1] = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
+        *next++ = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
+    if (lp_scatters(row->operation) && !type->part && !weak)
+        *next++ = (PyType_Slot){NPY_METH_contiguous_indexed_loop, lp_indexed_loop};
     PyArrayMethod_Spec spec = {
         .name = row->name,
         .nin = inputs,
@@ -131,6 +135,8 @@ int lp_init_ufuncs(void) {
             row->operation == LP_FMA ? lp_fma_ufunc : PyObject_GetAttrString(module, row->name);
         status = lp_ufuncs[index] ? add_promoters(lp_ufuncs[index], row, promoter) : -1;
     }
+    if (status == 0)
+        lp_find_routes();
     Py_XDECREF(module);
     Py_XDECREF(promoter);
     return status;

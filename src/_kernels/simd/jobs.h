@@ -7,6 +7,7 @@
 #include "arith/counts.h"
 #include "arith/hardware.h"
 #include "arith/operations.h"
+#include "arith/random.h"
 #include "simd/team.h"
 
 /* Items `stride` bytes apart. A run of NumPy booleans has no format. */
@@ -27,17 +28,82 @@ LP_INLINE lp_run lp_run_from(lp_run run, size_t index) {
     return run;
 }
 
+/* A Python number that the format of the other operands lacks. */
+LP_INLINE bool lp_is_constant(lp_run run) { return run.format == &lp_float64 && run.stride == 0; }
+
+typedef struct {
+    void (*run)(char **data, const intptr_t *count, const intptr_t *strides, void *own);
+    void *own;
+} lp_loop;
+
+/* What a borrowed loop's results are good for. */
+typedef enum {
+    LP_CLOSE,          /* their relative errors are small */
+    LP_MAY_VANISH,     /* the same, unless they underflow */
+    LP_EVEN_IN_SINGLE, /* the same, and within 4 units in float32 too */
+    LP_MAY_CANCEL,     /* their errors are small beside 1 */
+    LP_EXACT,          /* they are exact, up to 2**50 */
+} lp_quality;
+
+/* A function, and loops in NumPy's style that give it in float32 and float64. */
+typedef struct {
+    lp_definition definition;
+    lp_quality quality;
+    lp_loop single, dual;
+} lp_estimator;
+
 /* out[i] = operation(in[0][i], ...) */
 typedef struct {
     lp_operation operation;
     lp_run in[LP_MAX_OPERANDS], out;
     size_t count;
-    lp_counts *counts; /* if set, events are added to it */
+    lp_counts *counts;             /* if set, events are added to it */
+    bool gives_members;            /* the caller knows that no result needs rounding, or is NaN */
+    const lp_estimator *estimator; /* for LP_BORROWED */
     /* Set by the driver. */
     bool rounds; /* false where every result is known to be a member */
     bool wide;   /* the operands are too precise for exact products in float64 */
     uint64_t ticket;
 } lp_map_job;
+
+LP_INLINE const lp_definition *lp_definition_of(const lp_map_job *job) {
+    return job->estimator ? &job->estimator->definition : &lp_definitions[job->operation];
+}
+
+LP_INLINE int lp_operands_of(const lp_map_job *job) { return lp_definition_of(job)->operands; }
+
+/* out[places[i]] = operation(out[places[i]], in[i]), in order. Each step has a ticket. */
+typedef struct {
+    lp_operation operation;
+    lp_run in, out;
+    const char *places; /* of intptr_t. A negative one counts back from `length`. */
+    ptrdiff_t place_stride, length;
+    size_t count;
+    /* Set by the driver. */
+    bool wide;
+    lp_tickets tickets;
+} lp_scatter_job;
+
+/* Kahan's sum. Each rounding has a ticket, and takes the draw of this element from it. */
+typedef struct {
+    lp_run in, out;
+    size_t count, element;
+    bool wide;
+    lp_tickets tickets;
+} lp_compensated_job;
+
+typedef struct {
+    int bytes;
+    bool is_signed, is_bool;
+} lp_integers;
+
+/* An item's key is its magnitude's code, with its sign. These say why keys do not tell the items.
+ */
+#define LP_NAN_KEY INT32_MAX
+enum {
+    LP_SHARED_KEYS = 1, /* there is a negative zero or a NaN */
+    LP_STRAY_BITS = 2,  /* a view has set some padding */
+};
 
 /* out[i] = function(in[i]), within one format, through the table of simd/table.h. */
 typedef struct {
@@ -159,10 +225,22 @@ typedef struct {
 typedef struct {
     /* Does the elements from `start`, a multiple of the vector length. Returns where it ended. */
     size_t (*map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
-    /* The same, for the few jobs that need no staging. Only float32 lanes have it. */
+    /* The same from a multiple of two vectors, for jobs that need no staging. Float32 lanes only.
+     */
     size_t (*map_directly)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+    /* The same through estimates. It does them all. */
+    void (*estimate)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
     /* As map, where in[0] is the previous result. `out` has stride 0 to keep only the last. */
     void (*fold)(const lp_map_job *job, unsigned *flags);
+    size_t (*find_extreme)(lp_operation operation, lp_run items, size_t count);
+    void (*scatter)(const lp_scatter_job *job, unsigned *flags);
+    void (*sum_compensated)(const lp_compensated_job *job, unsigned *flags);
+    /* Only float32 lanes have these four, for contiguous items. The casts fail unless all fit. */
+    bool (*integers_to_singles)(lp_integers kind, const char *from, size_t count, float *to);
+    bool (*singles_to_integers)(const float *from, size_t count, int bytes, char *to);
+    unsigned (*items_to_keys)(const lp_format *format, const char *items, size_t count,
+                              int32_t *keys);
+    void (*keys_to_items)(const lp_format *format, const int32_t *keys, size_t count, char *items);
     /* `start` is a multiple of LP_ENTRIES_PER_STEP. Only float32 lanes have this. */
     void (*look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
     /* `start` is such a multiple too. It leaves a ragged end undone. */

@@ -7,8 +7,8 @@
 #include "arith/round.h"
 #include "simd/dispatch.h"
 
-/* Tables are never freed. Past this, functions are computed each time. */
-#define BYTES_FOR_ALL_TABLES (32 << 20)
+/* Tables are never freed, but only the pages that are used take memory. Past this, none is made. */
+#define BYTES_FOR_ALL_TABLES (256 << 20)
 
 #define FEW_ELEMENTS 8
 
@@ -19,13 +19,15 @@ static uint32_t make_entry(const lp_format *format, const lp_number *exact, unsi
     const uint64_t outer = lp_round(format, exact, UINT32_MAX, &outer_flags) >> format->padding;
     if (outer - inner > 1 || flags != outer_flags)
         return 0;
+    const int bits = lp_chance_bits(format->bytes);
     uint32_t chance = 0;
-    for (uint32_t bit = 1 << (LP_CHANCE_BITS - 1); bit && outer != inner; bit >>= 1) {
-        const uint32_t draw = ((1u << LP_CHANCE_BITS) - (chance | bit)) << (32 - LP_CHANCE_BITS);
+    for (uint32_t bit = 1 << (bits - 1); bit && outer != inner; bit >>= 1) {
+        const uint32_t draw = ((1u << bits) - (chance | bit)) << (32 - bits);
         if (lp_round(format, exact, draw, &outer_flags) >> format->padding == outer)
             chance |= bit;
     }
-    return (uint32_t)inner << 16 | chance << LP_CHANCE_SHIFT | LP_FILLED | flags;
+    return (uint32_t)inner << lp_result_shift(format->bytes) | chance << LP_CHANCE_SHIFT |
+           LP_FILLED | flags;
 }
 
 uint32_t lp_look_up_exactly(const lp_table_job *job, uint32_t code, uint32_t draw,
@@ -35,8 +37,9 @@ uint32_t lp_look_up_exactly(const lp_table_job *job, uint32_t code, uint32_t dra
     const lp_number x = lp_decode(format, (uint64_t)code << format->padding);
     const lp_number exact = job->function(&x, &context);
     /* Threads that race here store the same word. */
-    __atomic_store_n(&job->table[code], make_entry(format, &exact, context.flags),
-                     __ATOMIC_RELAXED);
+    if (!__atomic_load_n(&job->table[code], __ATOMIC_RELAXED))
+        __atomic_store_n(&job->table[code], make_entry(format, &exact, context.flags),
+                         __ATOMIC_RELAXED);
     *flags |= context.flags;
     return (uint32_t)(lp_round(format, &exact, draw, flags) >> format->padding);
 }
@@ -59,13 +62,13 @@ static void look_up(const void *job, size_t start, size_t stop, unsigned *flags)
 }
 
 bool lp_apply_by_table(lp_function *function, _Atomic(uint32_t *) *table, lp_run in, lp_run out,
-                       size_t count, unsigned *flags, lp_counts *counts) {
-    if (count < FEW_ELEMENTS || in.format->bytes > 2 || !lp_active_level->single)
+                       size_t count, uint64_t ticket, unsigned *flags, lp_counts *counts) {
+    if (count < FEW_ELEMENTS || in.format->exponent_bits + in.format->precision > LP_TABLE_BITS ||
+        !lp_active_level->single)
         return false;
-    lp_table_job job = {function, table_for(in.format, table), in, out, counts, 0};
+    lp_table_job job = {function, table_for(in.format, table), in, out, counts, ticket};
     if (!job.table)
         return false;
-    job.ticket = lp_ticket_for(out.format);
     *flags |= lp_run_range(look_up, &job, count, 0.6);
     return true;
 }

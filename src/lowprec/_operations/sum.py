@@ -7,10 +7,12 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks
+from lowprec import _checks, _core
 from lowprec._dtypes.registry import as_ours, complex_if, real_or_complex_dtype_of
 
 _METHODS = ("recursive", "pairwise", "compensated", "blocked")
+# More compensated sums than this are faster side by side, in ufuncs.
+_MOST_CHAINS = 100
 
 
 def sum(
@@ -85,6 +87,12 @@ def _pairwise(terms: NDArray[Any]) -> Any:
 
 def _compensated(terms: NDArray[Any]) -> Any:
     total, excess = terms[0], terms.dtype.type(0)
+    if len(terms) > 1 and terms[0].size <= _MOST_CHAINS and terms.dtype.kind == "f":
+        totals = np.empty(terms.shape[1:], terms.dtype)
+        flags = _core.sum_compensated(terms.reshape(len(terms), totals.size), totals)
+        if flags is not None:
+            _core.report_flags("add", flags)
+            return totals
     for term in terms[1:]:
         addend = term - excess
         previous, total = total, total + addend

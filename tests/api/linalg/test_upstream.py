@@ -29,7 +29,7 @@ DIFFERENCES = {
         "Real results": r"MatrixPower::test_type_conversion_mixed|size_preservation_float",
         "Signs": r"test_cossin_separate",
         "Input": r"Test(Solve|Inv|Det)::test_overwrite_a",
-        "Types": r"Inv::test_dtypes|Det::test_(1x1|1by1|sample)|empty\[(int-float32|float32-int)",
+        "Types": r"Inv::test_dtypes|Det::test_(1x1|1by1|sample)|empty\[(int-\w+|\w+-int)\]",
         "Errors": r"test_(exactly_sing|wrong_|empty_edge|degenerate|cossin_err)|test_simple_check",
         "Rounding errors": r"TestLUFactor::test_hrectangular",
         "Stacks": r"TestBatch::test_matrix_balance",
@@ -42,7 +42,7 @@ DIFFERENCES = {
 def test_only_the_listed_differences_fail(package, tmp_path):
     modules = [f"{package}.linalg.tests.test_{name}" for name in MODULES[package].split()]
     # One test wants a refusal of a 22 GB result, which 32-bit LAPACK cannot index.
-    options = ["-m", "not slow and not xslow", "-k", "not nofegfault", "-p", "support.upstream"]
+    options = ["-m", "not slow and not xslow", "-k", "not egfault", "-p", "support.upstream"]
     report = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "--tb=no", "-rfE", *options, "--pyargs", *modules],
         capture_output=True,

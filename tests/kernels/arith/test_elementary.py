@@ -72,6 +72,7 @@ def test_every_input_of_small_formats_and_a_sample_of_16_bit_ones(name):
     for base in (lp.bfloat16, lp.fp16):
         x = every_value(base)
         check_every_mode(base, name, np.concatenate([x[::23], x[::128]]))
+    check_every_mode(lp.tf32, name, every_value(lp.tf32)[::509].copy())
     base = lp.float_type(precision=5, emax=1023)
     check_every_mode(base, name, every_value(base)[::41].copy())
 
@@ -82,6 +83,20 @@ def test_every_input_of_small_formats_and_a_sample_of_16_bit_ones(name):
 def test_every_input_of_every_16_bit_format(precision, name):
     base = lp.float_type(precision=precision, emax=2 ** (15 - precision) - 1)
     check_every_mode(base, name, every_value(base))
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", UNARY)
+def test_every_input_of_tf32(name):
+    """Float64 has the range and the bits to hold each result rounded to odd, which is faster."""
+    x = every_value(lp.tf32)
+    context = gmpy2.context(precision=53, emax=1000, emin=-1000, round=gmpy2.RoundToZero)
+    results = list(map(getattr(context, UNARY[name]), oracle.to_mpfr(x)))
+    inexact = np.array([y.rc != 0 for y in results], np.uint64)
+    odd = (np.array(results, np.float64).view(np.uint64) | inexact).view(np.float64)
+    for mode in DETERMINISTIC_MODES:
+        dtype = lp.float_type("tf32", rounding=mode)
+        assert_same(getattr(np, name)(x.view(dtype)), odd.astype(dtype), x)
 
 
 @pytest.mark.parametrize("mode", ["nearest_even", "up"])

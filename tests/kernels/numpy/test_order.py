@@ -32,3 +32,10 @@ def test_any_type_and_length(dtype, seed, count, direction):
     assert_sorts_as_float64_does(
         hard_values(np.random.default_rng(seed), dtype, count), **direction
     )
+
+
+@pytest.mark.parametrize("dtype", PRESETS)
+def test_long_arrays_with_zeros_of_both_signs_and_nans(dtype, rng):
+    x = np.resize(hard_values(rng, dtype, 1001), 70_000)
+    assert_sorts_as_float64_does(x)
+    assert_sorts_as_float64_does(np.where(x > 0, x, 1))

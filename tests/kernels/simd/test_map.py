@@ -62,7 +62,15 @@ def test_ordinary_data_with_a_sprinkling_of_hard_values(base, mode, rng):
         doubles[rng.integers(count, size=300)] *= rng.choice([1e-300, 1e300, 1.001], 300)
         singles = doubles.astype(np.float32)
     for ufunc in (np.add, np.subtract, np.multiply, np.divide):
-        for x, y in [(a, b), (b, -b), (a[5], b), (b, -0.999), (1e-3, a), (b, 1 + 2.0**-11)]:
+        for x, y in [
+            (a, b),
+            (b, -b),
+            (a[5], b),
+            (b, -0.999),
+            (1e-3, a),
+            (b, 1 + 2.0**-11),
+            (a[::-3], b[::3]),
+        ]:
             assert_levels_agree(partial(ufunc, x, y))
         assert_levels_agree(lambda ufunc=ufunc: ufunc(x := a.copy(), b, out=x))
     assert_levels_agree(partial(doubles.astype, dtype))

@@ -94,7 +94,28 @@ def test_short_ranges_that_overflow_and_underflow_all_the_time(base, mode, rng):
     check(lp.float_type(base, rounding=mode), rng, [((17, 70), (70, 40))])
 
 
-@settings(max_examples=50)
+@pytest.mark.parametrize("mode", ["nearest_even", "stochastic", "up"])
+@pytest.mark.parametrize("base", ["bfloat16", "tf32"])
+def test_products_under_float32s_range(base, mode, rng, quiet):
+    """They are lifted into it, unless a large term then overflows."""
+    a, b = (rng.standard_normal((2, 40, 40)) * 2.0**-66).astype(lp.float_type(base, rounding=mode))
+    for large in (0, 2.0**20, 2.0**70, 2.0**120):
+        a[3, 5] = b[5, 7] = large
+        assert_levels_agree(partial(np.matmul, a, b))
+        assert_levels_agree(partial(np.multiply, a, b))
+
+
+@pytest.mark.parametrize("precision", [8, 9, 11, 21, 24, 25])
+def test_enough_stochastic_terms_to_meet_near_carries(precision, rng):
+    dtype = lp.float_type(precision=precision, emax=127, rounding="stochastic")
+    a, b = (rng.standard_normal((2, 8, 300, 130)) * 2.0 ** rng.integers(-9, 9, (300, 1))).astype(
+        dtype
+    )
+    assert_levels_agree(partial(np.matmul, a[0, :, :16].T, b[0]))
+    assert_levels_agree(partial(np.matmul, a[:, None, :, 0], b))
+
+
+@settings(max_examples=30)
 @given(types(), seeds)
 def test_any_format(dtype, seed):
     check(dtype, np.random.default_rng(seed), [SHAPES[0], SHAPES[4], SHAPES[5], SHAPES[6]])

@@ -79,8 +79,27 @@ LP_INLINE words load_codes(int bytes, const char *from) {
 LP_INLINE void store_codes(int bytes, char *to, words codes) {
     prefetch_ahead(to, bytes);
 #if LANES == 16
-    if (bytes == 2) {
-        _mm256_storeu_si256((void *)to, _mm512_cvtepi32_epi16((__m512i)codes));
+    if (bytes <= 2) {
+        if (bytes == 2)
+            _mm256_storeu_si256((void *)to, _mm512_cvtepi32_epi16((__m512i)codes));
+        else
+            _mm_storeu_si128((void *)to, _mm512_cvtepi32_epi8((__m512i)codes));
+        return;
+    }
+#elif VECTOR_BYTES == 64
+    if (bytes == 1) {
+        _mm_storel_epi64((void *)to, _mm512_cvtepi64_epi8((__m512i)codes));
+        return;
+    }
+#elif LANES == 8
+    /* The codes fit, so packing with saturation changes none. */
+    if (bytes <= 2) {
+        const __m128i packed = _mm_packus_epi32(_mm256_castsi256_si128((__m256i)codes),
+                                                _mm256_extracti128_si256((__m256i)codes, 1));
+        if (bytes == 2)
+            _mm_storeu_si128((void *)to, packed);
+        else
+            _mm_storel_epi64((void *)to, _mm_packus_epi16(packed, packed));
         return;
     }
 #endif
@@ -212,6 +231,27 @@ LP_INLINE void store_halves(char *to, reals x) {
 
 /* Each perfect shuffle rotates the bits of an element's index by one place. */
 LP_INLINE void transpose(reals rows[LANES]) {
+#if VECTOR_BYTES == 32 && LANES == 8
+    /* AVX2 shuffles cheaply within halves, so those change places only once. */
+    reals pairs[8], fours[8];
+#pragma GCC unroll 4
+    for (int i = 0; i < 8; i += 2) {
+        pairs[i] = _mm256_unpacklo_ps(rows[i], rows[i + 1]);
+        pairs[i + 1] = _mm256_unpackhi_ps(rows[i], rows[i + 1]);
+    }
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; i++) {
+        const reals low = pairs[i / 2 * 4 + i % 2], high = pairs[i / 2 * 4 + i % 2 + 2];
+        fours[2 * i] = _mm256_shuffle_ps(low, high, 0x44);
+        fours[2 * i + 1] = _mm256_shuffle_ps(low, high, 0xee);
+    }
+#pragma GCC unroll 4
+    for (int i = 0; i < 4; i++) {
+        rows[i] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x20);
+        rows[i + 4] = _mm256_permute2f128_ps(fours[i], fours[i + 4], 0x31);
+    }
+    return;
+#endif
 #pragma GCC unroll 4
     for (int round = 1; round < LANES; round *= 2) {
         reals shuffled[LANES];

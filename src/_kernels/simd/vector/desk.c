@@ -1,6 +1,7 @@
 /* The kernels of simd/desk.h. */
 #include "simd/vector/codes.h"
 #include "simd/vector/counts.h"
+#include "simd/vector/functions.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/spans.h"
 #include "simd/vector/storage.h"

@@ -1,5 +1,5 @@
 /*
- * Elementwise work in one pass, with no staging, for the commonest case: contiguous items in a
+ * Elementwise work in one pass, with no staging, for the commonest case: items in a
  * layout that converts in a step or two, and results in the normal range. Only the build with
  * 32-bit lanes has this.
  */
@@ -8,20 +8,39 @@
 #include "simd/map.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/rounding.h"
+#include "simd/vector/storage.h"
 
-/* SCALE multiplies by a Python number that is no member. */
-typedef enum { NO_STEP, ADD, MULTIPLY, DIVIDE, SCALE, FROM_SINGLE, FROM_DOUBLE } step;
+/*
+ * TINY multiplies, and may underflow. The next three take a Python number that is no member: they
+ * multiply by it, add it, and divide it.
+ */
+typedef enum {
+    NO_STEP,
+    ADD,
+    MULTIPLY,
+    TINY,
+    DIVIDE,
+    SCALE,
+    SHIFT,
+    INVERT,
+    FROM_SINGLE,
+    FROM_DOUBLE
+} step;
 
-/* More lanes than this for the scalar path in one vector, and the data is better staged. */
+/* More lanes than this for the scalar path in one step, and the data is better staged. */
 #define MOST_ODD_LANES 2
+/* Of strided operands, this much is gathered at a time. */
+#define GATHERED_BYTES 4096
+/* With more of them than this in all, products are better made by TINY. */
+#define ITEMS_PER_ODD_LANE 1024
 
 typedef struct {
     const lp_map_job *job;
     bit_rule bits;
-    words kept, negates; /* the bits of a code that count; the sign to give the second operand */
-    words lowest, width; /* of the magnitudes that are in the normal range */
-    reals head, tail;    /* of the factor of SCALE */
-    lp_run first, second;
+    words kept, negates;  /* the bits of a code that count; the sign to give the second operand */
+    words lowest, width;  /* of the magnitudes that are in the normal range */
+    reals head, tail;     /* of the Python number */
+    lp_run first, second; /* from the element at which a run starts */
 } setup;
 
 LP_COLD static uint32_t exact_lane(const lp_map_job *job, size_t index, unsigned *flags) {
@@ -31,54 +50,137 @@ LP_COLD static uint32_t exact_lane(const lp_map_job *job, size_t index, unsigned
     return bits;
 }
 
+/*
+ * As round_with_underflow, but for products that are first raised clear of the lane's subnormals,
+ * which are slow and too coarse. Lowering them again is then a subtraction of bits.
+ */
+LP_INLINE words round_tiny(layout kind, const setup *at, bool stochastic, reals x, reals y,
+                           words draws, mask *odd, mask *lost) {
+    const int raise = kind == HALF ? 0 : 64;
+    const reals product = (x * power_of_two(raise / 2)) * (y * power_of_two(raise / 2));
+    const reals size = magnitude_of(product), least = all(kind == HALF ? 0x1p-14f : 0x1p-62f);
+    const mask tiny = less(size, least);
+    const reals lift = choose(tiny, least, all(0)),
+                lifted = with_sign_of(lift_to_odd(size, lift), product);
+    const words rounded = round_bits(&at->bits, stochastic, (words)lifted, draws, true, odd);
+    *odd |= words_less(at->lowest + at->width, (words)size) | at_most(size, all(0x1p-126f));
+    *lost |= tiny & differs((reals)rounded, lifted) & ~*odd;
+    if (kind == HALF)
+        return (words)with_sign_of(magnitude_of((reals)rounded) - lift, product);
+    return rounded - choose_bits(tiny, (words)least, all_bits((lane_bits)raise << FRACTION_BITS));
+}
+
+/*
+ * A step takes two vectors of items. Codes of 16 bits lie two to a lane, so those that are prefixes
+ * part most cheaply into the even items and the odd ones.
+ */
+LP_INLINE bool interleaves(layout kind, step how) {
+    return kind == SHORT_PREFIX && how < FROM_SINGLE;
+}
+
+LP_INLINE reals load_half_of(layout kind, step how, const setup *at, const char *from, int half,
+                             mask *zero) {
+    if (how == FROM_DOUBLE)
+        return load_doubles_to_odd(from + 8 * LANES * half, zero);
+    if (how == FROM_SINGLE)
+        return (reals)load_codes(4, from + 4 * LANES * half);
+    if (!interleaves(kind, how))
+        return load_items(kind, at->kept, from + (kind == HALF ? 2 : 4) * LANES * half);
+    words pairs;
+    memcpy(&pairs, from, sizeof pairs);
+    if (half)
+        prefetch_ahead(from, 2);
+    return (reals)(half ? pairs & 0xffff0000 : pairs << 16);
+}
+
+LP_INLINE words draws_of_half(bool interleaved, uint64_t key, size_t first, int half) {
+    const uint32_t *keys = lp_entry_keys + first % LP_ENTRIES_PER_STEP;
+    const words low = load_words32(keys), high = load_words32(keys + LANES);
+    words draws = !interleaved ? (half ? high : low)
+                  : half       ? PICK(low, high, ODD_LANES)
+                               : PICK(low, high, EVEN_LANES);
+    /* Only the leading bits are looked at. */
+    LP_SCRAMBLE_BUT_LAST(draws, key);
+    return draws;
+}
+
 LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared, size_t start,
                      size_t stop, unsigned *flags) {
     setup at = *shared;
     at.bits.tosses_coin = false;
     at.bits.doubts_nearest = true;
-    const char *a = lp_item(at.first, start), *b = lp_item(at.second, start);
+    at.bits.draw_mask = ~all_bits(0);
+    const bool interleaved = interleaves(kind, how);
+    const int bytes = kind == LONG_PREFIX ? 4 : 2;
+    const char *a = at.first.data, *b = at.second.data;
     char *out = lp_item(at.job->out, start);
     uint64_t key = 0;
+    mask lost = no_lanes();
 
-    for (size_t i = start; i < stop; i += LANES) {
-        mask zero = no_lanes(), odd = no_lanes();
-        const reals x = how == FROM_DOUBLE   ? load_doubles_to_odd(a, &zero)
-                        : how == FROM_SINGLE ? (reals)load_codes(4, a)
-                                             : load_items(kind, at.kept, a);
-        const reals y = how <= DIVIDE ? load_items(kind, at.kept, b) : all(1);
-        const reals result = how == ADD        ? x + (reals)((words)y ^ at.negates)
-                             : how == MULTIPLY ? x * y
-                             : how == DIVIDE   ? x / y
-                             : how == SCALE    ? x * at.head + x * at.tail
-                                               : x;
-        words draws = all_bits(0);
-        if (stochastic) {
-            if (i % LP_ENTRIES_PER_STEP == 0 || i == start)
-                key = lp_step_key(at.job->ticket, i / LP_ENTRIES_PER_STEP);
-            draws = load_words32(lp_entry_keys + i % LP_ENTRIES_PER_STEP);
-            LP_SCRAMBLE(draws, key);
+    size_t i = start, odd_lanes = 0;
+    for (; i < stop; i += 2 * LANES) {
+        if (stochastic && (i % LP_ENTRIES_PER_STEP == 0 || i == start))
+            key = lp_step_key(at.job->ticket, i / LP_ENTRIES_PER_STEP);
+        mask zero[2] = {no_lanes(), no_lanes()}, odd[2] = {no_lanes(), no_lanes()};
+        reals x[2], y[2], result[2];
+        words rounded[2];
+#pragma GCC unroll 2
+        for (int h = 0; h < 2; h++) {
+            x[h] = load_half_of(kind, how, &at, a, h, &zero[h]);
+            y[h] = how <= DIVIDE ? load_half_of(kind, how, &at, b, h, NULL) : all(1);
+            const words draws = stochastic ? draws_of_half(interleaved, key, i, h) : all_bits(0);
+            if (how == TINY) {
+                rounded[h] = round_tiny(kind, &at, stochastic, x[h], y[h], draws, &odd[h], &lost);
+                result[h] = (reals)rounded[h];
+                continue;
+            }
+            result[h] = how == ADD        ? x[h] + (reals)((words)y[h] ^ at.negates)
+                        : how == MULTIPLY ? x[h] * y[h]
+                        : how == DIVIDE   ? x[h] / y[h]
+                        : how == SCALE    ? x[h] * at.head + x[h] * at.tail
+                        : how == SHIFT    ? ((reals)((words)x[h] ^ at.negates) + at.head) + at.tail
+                        : how == INVERT   ? at.head / x[h]
+                                          : x[h];
+            rounded[h] = round_bits(&at.bits, stochastic, (words)result[h], draws, true, &odd[h]);
+            odd[h] |= words_beyond((words)magnitude_of(result[h]) - at.lowest, at.width);
         }
-        words rounded = round_bits(&at.bits, stochastic, (words)result, draws, true, &odd);
-        odd |= words_beyond((words)magnitude_of(result) - at.lowest, at.width);
 
-        if (LP_UNLIKELY(any(odd))) {
-            /* A zero result of a zero operand is exact, and the hardware gave it the right sign. */
-            if (how != FROM_DOUBLE)
-                zero = is_zero(result) & (is_zero(x) | is_zero(y));
-            unsigned set = lane_set(odd & ~zero);
-            if (__builtin_popcount(set) > MOST_ODD_LANES)
-                return i;
-            for (; set; set &= set - 1) {
-                const int j = __builtin_ctz(set);
-                rounded = with_lane(rounded, j, exact_lane(at.job, i + (size_t)j, flags));
+        if (LP_UNLIKELY(any(odd[0] | odd[1]))) {
+            unsigned sets[2];
+#pragma GCC unroll 2
+            for (int h = 0; h < 2; h++) {
+                /* A zero result of a zero operand is exact, and the hardware gave it its sign. */
+                if (how != FROM_DOUBLE)
+                    zero[h] = is_zero(result[h]) & (is_zero(x[h]) | is_zero(y[h]));
+                sets[h] = lane_set(odd[h] & ~zero[h]);
+            }
+            const int lanes = __builtin_popcount(sets[0] << 16 | sets[1]);
+            odd_lanes += (size_t)lanes;
+            if (lanes > MOST_ODD_LANES ||
+                (how == MULTIPLY && odd_lanes > 4 + (i - start) / ITEMS_PER_ODD_LANE))
+                break;
+#pragma GCC unroll 2
+            for (int h = 0; h < 2; h++) {
+                for (unsigned set = sets[h]; set; set &= set - 1) {
+                    const int j = __builtin_ctz(set),
+                              place = interleaved ? 2 * j + h : j + LANES * h;
+                    rounded[h] =
+                        with_lane(rounded[h], j, exact_lane(at.job, i + (size_t)place, flags));
+                }
             }
         }
-        store_items(kind, out, rounded);
-        a += LANES * at.first.stride;
-        b += LANES * at.second.stride;
-        out += LANES * (kind == LONG_PREFIX ? 4 : 2);
+        if (interleaved) {
+            store_codes(4, out, rounded[0] >> 16 | rounded[1]);
+        } else {
+            store_items(kind, out, rounded[0]);
+            store_items(kind, out + bytes * LANES, rounded[1]);
+        }
+        a += 2 * LANES * at.first.stride;
+        b += 2 * LANES * at.second.stride;
+        out += 2 * LANES * bytes;
     }
-    return stop;
+    *flags |= any(lost) ? LP_UNDERFLOW : 0;
+    return i;
 }
 
 LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, size_t stop,
@@ -91,35 +193,63 @@ LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, 
     switch (how) {
         SPECIALISE(ADD);
         SPECIALISE(MULTIPLY);
+        SPECIALISE(TINY);
         SPECIALISE(DIVIDE);
         SPECIALISE(FROM_SINGLE);
         SPECIALISE(FROM_DOUBLE);
+    case SHIFT:
+        return run(kind, SHIFT, true, at, start, stop, flags);
+    case INVERT:
+        return run(kind, INVERT, true, at, start, stop, flags);
     default:
         return run(kind, SCALE, true, at, start, stop, flags);
     }
 #undef SPECIALISE
 }
 
-/* Two parts keep the product within one unit: x * head is exact, and x * tail is small. */
-static step set_up_scaling(setup *at) {
-    if (at->first.format == &lp_float64) {
-        const lp_run number = at->first;
-        at->first = at->second;
-        at->second = number;
-    }
-    if (at->second.format != &lp_float64 || at->second.stride != 0 ||
-        at->first.format != at->job->out.format || !lp_is_stochastic(at->first.format))
+static size_t run_layout(layout kind, step how, const setup *at, size_t start, size_t stop,
+                         unsigned *flags) {
+    if (HAS_HALF_CONVERSION && kind == HALF)
+        return run_step(HALF, how, at, start, stop, flags);
+    return kind == SHORT_PREFIX ? run_step(SHORT_PREFIX, how, at, start, stop, flags)
+                                : run_step(LONG_PREFIX, how, at, start, stop, flags);
+}
+
+static step set_up_constant(setup *at) {
+    const lp_operation operation = at->job->operation;
+    const bool comes_first = lp_is_constant(at->first);
+    const lp_run number = comes_first ? at->first : at->second;
+    at->first = at->second = comes_first ? at->second : at->first;
+    if (!lp_is_constant(number) || at->first.format != at->job->out.format ||
+        !lp_is_stochastic(at->first.format))
         return NO_STEP;
-    lp_number factor = lp_read(&lp_float64, at->second.data);
-    if (factor.kind != LP_FINITE || factor.exponent < -60 || factor.exponent > 60)
+    double value = lp_to_double(lp_read(&lp_float64, number.data));
+    if (!(fabs(value) > 0x1p-60 && fabs(value) < 0x1p60))
         return NO_STEP;
-    const double whole = lp_to_double(factor);
-    factor.significand = factor.significand >> 116 << 116;
-    at->head = all((lane)lp_to_double(factor));
-    /* A tail of zero takes the factor's sign, so that zero products get theirs. */
-    at->tail = all((lane)copysign(whole - lp_to_double(factor), whole));
     at->lowest = (words)larger((reals)at->lowest, all(0x1p-100f));
-    return SCALE;
+
+    if (operation == LP_MULTIPLY || (operation == LP_DIVIDE && !comes_first)) {
+        /* Two parts keep the product within one unit: x * head is exact, and x * tail is small. */
+        value = operation == LP_DIVIDE ? 1 / value : value;
+        lp_number head = lp_from_double(value);
+        head.significand = head.significand >> 116 << 116;
+        at->head = all((lane)lp_to_double(head));
+        /* A tail of zero takes the factor's sign, so that zero products get theirs. */
+        at->tail = all((lane)copysign(value - lp_to_double(head), value));
+        return SCALE;
+    }
+    /* These two may be off by two units, so the margin for doubt is wider. */
+    at->bits.margin *= 4;
+    at->bits.beyond_margin &= ~(2 * at->bits.margin - 1);
+    value = operation == LP_SUBTRACT && !comes_first ? -value : value;
+    at->negates = all_bits(operation == LP_SUBTRACT && comes_first ? SIGN_BIT : 0);
+    at->head = all((lane)value);
+    if (operation == LP_DIVIDE)
+        return INVERT;
+    /* Where the head cancels, the sum is exact, and the tail gives it its digits. */
+    at->tail = all((lane)(value - (lane)value));
+    at->lowest = (words)larger((reals)at->lowest, magnitude_of(at->head) * 0x1p-22f);
+    return SHIFT;
 }
 
 static step choose_step(setup *at, const lane_rules *rules) {
@@ -129,7 +259,7 @@ static step choose_step(setup *at, const lane_rules *rules) {
                : at->first.format == &lp_float64 ? FROM_DOUBLE
                                                  : NO_STEP;
     if (at->first.format != job->out.format || at->second.format != job->out.format)
-        return job->operation == LP_MULTIPLY ? set_up_scaling(at) : NO_STEP;
+        return job->operation <= LP_DIVIDE ? set_up_constant(at) : NO_STEP;
     if (job->operation == LP_ADD || job->operation == LP_SUBTRACT) {
         at->negates = all_bits(job->operation == LP_SUBTRACT ? SIGN_BIT : 0);
         if (!rules->has_small_sums)
@@ -150,24 +280,50 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
 
     lane_rules rules;
     make_rules(&rules, format, false);
-    setup at = {
-        .job = job,
-        .bits = rules.bits,
-        .kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask)),
-        .lowest = (words)rules.least_normal + 1,
-        .first = job->in[0],
-        .second = job->in[lp_definitions[job->operation].operands > 1],
-    };
+    setup at;
+    at.job = job;
+    at.bits = rules.bits;
+    at.kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask));
+    at.lowest = (words)rules.least_normal + 1;
+    at.negates = all_bits(0);
+    at.head = at.tail = all(0);
+    at.first = job->in[0];
+    at.second = job->in[lp_operands_of(job) > 1];
     const step how = choose_step(&at, &rules);
-    char copies[2][8 * LANES];
-    if (how == NO_STEP || !make_contiguous(&at.first, 1, copies[0]) ||
-        !make_contiguous(&at.second, 1, copies[1]))
+    char copies[2][16 * LANES];
+    if (how == NO_STEP)
+        return start;
+    const bool are_contiguous[] = {make_contiguous(&at.first, 1, 2 * LANES, copies[0]),
+                                   make_contiguous(&at.second, 1, 2 * LANES, copies[1])};
+    if (at.lowest[0] >= ((words)rules.largest)[0])
         return start;
     at.width = (words)rules.largest - 1 - at.lowest;
 
-    stop -= (stop - start) % LANES;
-    if (HAS_HALF_CONVERSION && kind == HALF)
-        return run_step(HALF, how, &at, start, stop, flags);
-    return kind == SHORT_PREFIX ? run_step(SHORT_PREFIX, how, &at, start, stop, flags)
-                                : run_step(LONG_PREFIX, how, &at, start, stop, flags);
+    stop -= (stop - start) % (2 * LANES);
+    const bool tries_tiny = how == MULTIPLY && format->subnormals && !job->counts;
+    const lp_run operands[] = {at.first, at.second};
+    const size_t most = are_contiguous[0] && are_contiguous[1]
+                            ? stop
+                            : GATHERED_BYTES / (size_t)at.first.format->bytes;
+    ALIGNED char gathered[2][GATHERED_BYTES];
+    for (size_t end; start < stop; start = end) {
+        end = start + LP_MIN(stop - start, most);
+        for (int i = 0; i < 2; i++) {
+            lp_run *run = i ? &at.second : &at.first;
+            *run = lp_run_from(operands[i], start);
+            if (are_contiguous[i] || (i && how > DIVIDE))
+                continue;
+            gather_items(*run, end - start, gathered[i]);
+            *run = (lp_run){run->format, gathered[i], run->format->bytes};
+        }
+        size_t reached = run_layout(kind, how, &at, start, end, flags);
+        if (tries_tiny && reached < end) {
+            at.first = lp_run_from(at.first, reached - start);
+            at.second = lp_run_from(at.second, reached - start);
+            reached = run_layout(kind, TINY, &at, reached, end, flags);
+        }
+        if (reached < end)
+            return reached;
+    }
+    return stop;
 }

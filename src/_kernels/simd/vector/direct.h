@@ -34,11 +34,11 @@ LP_INLINE void store_items(layout kind, char *to, words bits) {
     store_codes(kind == SHORT_PREFIX ? 2 : 4, to, kind == SHORT_PREFIX ? bits >> 16 : bits);
 }
 
-/* A constant operand becomes one vector's worth of copies. */
-static inline bool make_contiguous(lp_run *run, int parts, char *copies) {
+/* A constant operand becomes this many lanes' worth of copies. */
+static inline bool make_contiguous(lp_run *run, int parts, size_t lanes, char *copies) {
     const int bytes = parts * run->format->bytes;
     if (run->stride == 0) {
-        lp_copy_items(bytes, copies, bytes, run->data, 0, LANES / (size_t)parts);
+        lp_copy_items(bytes, copies, bytes, run->data, 0, lanes / (size_t)parts);
         run->data = copies;
     }
     return run->stride == 0 || run->stride == bytes;

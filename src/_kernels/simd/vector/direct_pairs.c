@@ -59,8 +59,8 @@ size_t VARIANT(multiply_pairs_directly)(const lp_desk *desk, lp_run z, lp_run w,
     const layout kind = layout_of(format);
     char copies[2][4 * LANES];
     if (kind == NO_LAYOUT || format->rounding != LP_NEAREST_EVEN || !format->subnormals ||
-        out.stride != 2 * format->bytes || !make_contiguous(&z, 2, copies[0]) ||
-        !make_contiguous(&w, 2, copies[1]))
+        out.stride != 2 * format->bytes || !make_contiguous(&z, 2, LANES, copies[0]) ||
+        !make_contiguous(&w, 2, LANES, copies[1]))
         return 0;
     if (HAS_HALF_CONVERSION && kind == HALF)
         return run(HALF, format, z, w, out, count);

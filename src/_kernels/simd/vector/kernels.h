@@ -9,6 +9,16 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
 size_t VARIANT(multiply_pairs_directly)(const lp_desk *desk, lp_run z, lp_run w, lp_run out,
                                         size_t count);
 void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
+void VARIANT(estimate)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
+size_t VARIANT(find_extreme)(lp_operation operation, lp_run items, size_t count);
+void VARIANT(scatter)(const lp_scatter_job *job, unsigned *flags);
+void VARIANT(sum_compensated)(const lp_compensated_job *job, unsigned *flags);
+bool VARIANT(integers_to_singles)(lp_integers kind, const char *from, size_t count, float *to);
+bool VARIANT(singles_to_integers)(const float *from, size_t count, int bytes, char *to);
+unsigned VARIANT(items_to_keys)(const lp_format *format, const char *items, size_t count,
+                                int32_t *keys);
+void VARIANT(keys_to_items)(const lp_format *format, const int32_t *keys, size_t count,
+                            char *items);
 void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);
 unsigned VARIANT(map_grid_plainly)(const lp_grid_job *job);

@@ -26,9 +26,11 @@
 #if defined(__AVX512F__)
 #define VECTOR_BYTES 64
 #define X86_PREFIX _mm512_
+typedef __m512i x86_words;
 #elif defined(__AVX2__)
 #define VECTOR_BYTES 32
 #define X86_PREFIX _mm256_
+typedef __m256i x86_words;
 #else
 #define VECTOR_BYTES 16
 #define X86_PREFIX _mm_
@@ -68,6 +70,7 @@ typedef int64_t signed_lane_bits;
 typedef lane reals __attribute__((vector_size(VECTOR_BYTES)));
 typedef lane_bits words __attribute__((vector_size(VECTOR_BYTES)));
 typedef signed_lane_bits signed_words __attribute__((vector_size(VECTOR_BYTES)));
+typedef uint32_t packed_words __attribute__((vector_size(VECTOR_BYTES)));
 typedef uint32_t random_words __attribute__((vector_size(4 * LANES)));
 
 /* Subtracting zero broadcasts and, unlike adding it, keeps a negative zero. */

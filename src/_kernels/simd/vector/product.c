@@ -130,7 +130,15 @@ static bool walk_block(const tile_context *context, lp_block block, tile first, 
     return true;
 }
 
-bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker) {
+static void scale_rows(lane *values, size_t rows, size_t columns, size_t stride, int exponent) {
+    for (size_t i = 0; exponent && i < rows; i++)
+        for (lane *x = values + i * stride; x < values + i * stride + columns; x += LANES)
+            store(x, load(x) * power_of_two(exponent));
+}
+
+/* The sums are held times 2**lift, and so the job's format is lifted too. `out` is the true one. */
+static bool multiply_lifted(const lp_product_job *job, const lp_matrices *out, int lift,
+                            lp_block block, lp_worker *worker) {
     const size_t stride = b_stride(block.columns), pass = terms_per_block_pass(job, block);
     lane *a = lp_scratch(worker, VARIANT(scratch_bytes)(job, block, false));
     if (!a)
@@ -155,9 +163,14 @@ bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worke
                    a, A_STRIDE);
         widen_rows(lp_row(&job->b, block.batch, k, block.column), job->b.row_stride, terms,
                    block.columns, b, stride);
-        if (!bound_products(&context, bounds_of(a, block.rows, terms, A_STRIDE),
-                            bounds_of(b, terms, block.columns, stride)))
+        scale_rows(a, block.rows, terms, A_STRIDE, lift);
+        const bounds of_a = bounds_of(a, block.rows, terms, A_STRIDE);
+        if (!bound_products(&context, of_a, bounds_of(b, terms, block.columns, stride)) ||
+            (lift && isinf(of_a.greatest)))
             return false;
+        for (size_t j = 0; lp_is_stochastic(job->out.format) && j < terms; j++)
+            memcpy(context.keys[j], &(uint64_t){lp_leading_key(job->ticket, k + j)},
+                   sizeof(uint64_t));
         const tile first = {.a = a,
                             .b = b,
                             .b_step = stride,
@@ -166,14 +179,36 @@ bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worke
                             .numbers_per_lane = job->numbers_per_column};
         if (!walk_block(&context, block, first, sums, worker))
             return true;
+        if (lift && worker->flags & LP_OVERFLOW)
+            return false;
     }
     for (size_t i = 0; i < block.rows; i++) {
         for (size_t j = 0; j < block.columns; j += LANES)
             store(line + j, *sums_at(sums, block, i, j));
-        finish_sums(line, block.columns,
-                    lp_row(&job->out, block.batch, block.row + i, block.column));
+        scale_rows(line, 1, block.columns, 0, -lift);
+        finish_sums(line, block.columns, lp_row(out, block.batch, block.row + i, block.column));
     }
     return true;
+}
+
+/* Products that underflow the lane are tried once more, higher up, unless that overflows. */
+bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker) {
+    if (multiply_lifted(job, &job->out, 0, block, worker))
+        return true;
+    const int lift = 64;
+    lp_format format = *job->out.format;
+    if (job->c.data || worker->counts || format.emin + lift >= 0 ||
+        format.specials != LP_SPECIALS_IEEE || format.precision > 11)
+        return false;
+    format.emin += lift;
+    lp_format_complete(&format);
+    lp_product_job lifted = *job;
+    lifted.out.format = &format;
+    const unsigned before = worker->flags;
+    worker->flags &= ~(unsigned)LP_OVERFLOW;
+    const bool is_done = multiply_lifted(&lifted, &job->out, lift, block, worker);
+    worker->flags = before | (is_done ? worker->flags : 0);
+    return is_done;
 }
 
 /* Packs `lines` rows of a, or columns of b, as one row of TILE_LANES for each line and term. */
@@ -259,6 +294,7 @@ bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worke
                            job->b.row_stride};
     lane_rules rules;
     make_rules(&rules, job->out.format, job->wide);
+    rules.takes_magic &= job->a.format == job->out.format;
 
     lane total = 0;
     if (job->c.data)

@@ -44,3 +44,9 @@ LP_INLINE reals add_to_odd(reals a, reals b) {
     return to_odd(sum, sum_residual(a, b, sum));
 #endif
 }
+
+/* The same, where `lift` is zero or at least as large as x. */
+LP_INLINE reals lift_to_odd(reals x, reals lift) {
+    const reals sum = x + lift;
+    return VECTOR_BYTES == 64 ? add_to_odd(x, lift) : to_odd(sum, x - (sum - lift));
+}

@@ -64,6 +64,9 @@ void make_rules(lane_rules *rules, const lp_format *format, bool wide) {
                                                          : !lp_is_nearest(format);
     /* A tiny sum of two members is a member, and needs no care but for a flush or a zero's sign. */
     rules->has_small_sums = wide || !format->subnormals || format->rounding == LP_DOWN;
+    rules->often_tiny = format->emin > -10;
+    rules->takes_magic = format->rounding == LP_NEAREST_EVEN && format->subnormals &&
+                         rules->often_tiny && format->emax < 32 && spare_bits > 1;
     rules->least_normal = all((lane)format->least_normal);
     rules->largest = all((lane)format->largest);
     rules->overflow_above = all((lane)lp_decode_double(format, lp_overflow_code(format, false)));

@@ -38,6 +38,8 @@ typedef struct {
     bool extended;  /* even a result rounded to odd has too few bits to spare */
     bool needs_odd; /* a sum rounded to nearest first could round wrongly */
     bool has_small_sums;
+    bool often_tiny;  /* the range is so short that a branch for tiny results would mispredict */
+    bool takes_magic; /* round_by_magic serves, and no product or quotient underflows the lane */
     reals least_normal, largest, overflow_above, overflow_below;
 } lane_rules;
 
@@ -51,18 +53,19 @@ typedef struct {
     mask underflowed, overflowed; /* in the last operation, doubtful or not */
 } lane_events;
 
+LP_INLINE words increment_for(const bit_rule *rule, bool stochastic, words bits, words draws) {
+    if (!stochastic)
+        return choose_bits(no_common_bits(bits, rule->selector), rule->if_clear, rule->if_set);
+    const words heads = (words)((signed_words)draws >> (LP_LANE_BITS - 1));
+    return rule->tosses_coin ? heads & rule->dropped
+                             : shifted_right(draws & rule->draw_mask, rule->draw_shift);
+}
+
 /* `from_nearest` says that the bits may be off by half a unit with no sticky bit to show it. */
 LP_INLINE words round_bits(const bit_rule *rule, bool stochastic, words bits, words draws,
                            bool from_nearest, mask *doubtful) {
-    if (!stochastic) {
-        const mask clear = no_common_bits(bits, rule->selector);
-        return (bits + choose_bits(clear, rule->if_clear, rule->if_set)) & ~rule->dropped;
-    }
-    const words heads = (words)((signed_words)draws >> (LP_LANE_BITS - 1));
-    const words sum =
-        bits + (rule->tosses_coin ? heads & rule->dropped
-                                  : shifted_right(draws & rule->draw_mask, rule->draw_shift));
-    if (from_nearest ? rule->doubts_nearest : rule->doubts_odd)
+    const words sum = bits + increment_for(rule, stochastic, bits, draws);
+    if (stochastic && (from_nearest ? rule->doubts_nearest : rule->doubts_odd))
         *doubtful |= no_common_bits(sum + rule->margin, rule->beyond_margin);
     return sum & ~rule->dropped;
 }
@@ -74,6 +77,12 @@ LP_INLINE words round_bits(const bit_rule *rule, bool stochastic, words bits, wo
  */
 LP_INLINE reals round_by_splitting(reals x, reals shift) {
     return multiply_add(x, shift, -(x * (shift - 1)));
+}
+
+/* The same with subnormals: beside the magic number, the lane's spacing is the format's. */
+LP_INLINE reals round_by_magic(reals x, reals least_normal, lane shift) {
+    const reals magic = larger((reals)((words)x & (words)all(INFINITY)), least_normal) * shift;
+    return with_sign_of((magnitude_of(x) + magic) - magic, x);
 }
 
 /*
@@ -91,7 +100,7 @@ LP_INLINE reals round_with_underflow(const lane_rules *rules, bool stochastic, r
         return (reals)choose_bits(tiny, sign, rounded);
     }
     const reals lift = with_sign(choose(tiny, rules->least_normal, all(0)), sign);
-    const reals lifted = add_to_odd(x, lift);
+    const reals lifted = lift_to_odd(x, lift);
     const reals rounded =
         (reals)round_bits(&rules->bits, stochastic, (words)lifted, draws, from_nearest, doubtful);
     *lost = tiny & differs(rounded, lifted);
@@ -273,7 +282,7 @@ LP_INLINE reals evaluate(lp_operation operation, const lane_rules *rules, bool s
     mask underflowed = no_lanes(), overflowed = no_lanes();
     reals rounded;
     if ((operation != LP_ADD || rules->has_small_sums) &&
-        any(at_most(magnitude, rules->least_normal))) {
+        (rules->often_tiny || any(at_most(magnitude, rules->least_normal)))) {
         if (operation == LP_MULTIPLY || operation == LP_DIVIDE)
             doubtful |= underflowed_lane(result, x[0], x[1]);
         if ((operation == LP_ADD || operation == LP_FMA) && rules->format->rounding == LP_DOWN) {

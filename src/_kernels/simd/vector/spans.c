@@ -1,15 +1,5 @@
 #include "simd/vector/spans.h"
 
-/* Subtraction is the addition of a negated operand. */
-LP_INLINE reals apply(lp_operation operation, const lane_rules *rules, bool stochastic, reals x[],
-                      words draws, lane_events *events) {
-    if (operation == LP_SUBTRACT)
-        x[1] = -x[1];
-    events->doubtful = no_lanes();
-    return evaluate(operation == LP_SUBTRACT ? LP_ADD : operation, rules, stochastic, x, draws,
-                    events);
-}
-
 LP_INLINE size_t round_each(lp_operation operation, bool stochastic, const lane_rules *shared,
                             const lane *const in[], const uint32_t *draws, size_t count, lane *out,
                             unsigned *flags) {
@@ -17,18 +7,47 @@ LP_INLINE size_t round_each(lp_operation operation, bool stochastic, const lane_
     const lane *a = in[0], *b = in[operands > 1], *c = in[operands - 1];
     const lane_rules *restrict rules = shared;
     lane_events events = {.flags = *flags};
-    uint16_t doubtful[SPAN / LANES];
+    uint16_t doubtful[SPAN / LANES] = {0};
     unsigned any_doubtful = 0;
+
+    const bool adds = operation == LP_ADD || operation == LP_SUBTRACT,
+               checks_small = !adds || rules->has_small_sums;
+    const bool is_simple = !rules->wide && operation != LP_FMA,
+               often_tiny = rules->often_tiny && checks_small;
+    const bool by_magic = is_simple && often_tiny && !stochastic && rules->takes_magic;
+    const bit_rule rule = rules->bits;
+    const reals least_normal = rules->least_normal;
+    const words lowest = checks_small && !by_magic ? (words)least_normal + 1 : all_bits(0),
+                width = (words)rules->largest - lowest;
+    const lane shift = power_of_two(LANE_PRECISION - rules->format->precision);
+    mask lost = no_lanes();
 
     /* Doubts wait for a second pass: a call here would push the rules out of their registers. */
     for (size_t i = 0; i < count; i += LANES) {
         reals x[] = {load(a + i), load(b + i), load(c + i)};
         const words draw = stochastic ? top_aligned(load_words32(draws + i)) : all_bits(0);
+        /* Ordinary results need only one test. */
+        if (by_magic || (is_simple && !often_tiny)) {
+            mask odd = no_lanes();
+            const reals result =
+                narrow_result(adds ? LP_ADD : operation, rules,
+                              (reals[]){x[0], operation == LP_SUBTRACT ? -x[1] : x[1]}, &odd);
+            const reals rounded =
+                by_magic ? round_by_magic(result, least_normal, shift)
+                         : (reals)round_bits(&rule, stochastic, (words)result, draw,
+                                             operation == LP_DIVIDE || operation == LP_SQRT, &odd);
+            *(reals *)(out + i) = rounded;
+            if (by_magic && i + LANES <= count)
+                lost |= less(magnitude_of(result), least_normal) & differs(rounded, result);
+            if (LP_LIKELY(!any(odd | words_beyond((words)magnitude_of(result) - lowest, width)) &&
+                          (!by_magic || i + LANES <= count)))
+                continue;
+        }
         events.count = count - i;
         *(reals *)(out + i) = apply(operation, rules, stochastic, x, draw, &events);
         any_doubtful |= doubtful[i / LANES] = (uint16_t)lane_set(events.doubtful);
     }
-    *flags = events.flags;
+    *flags = events.flags | (any(lost) ? LP_UNDERFLOW : 0);
 
     size_t doubts = 0;
     for (size_t first = 0; any_doubtful && first < count; first += LANES) {
@@ -61,53 +80,14 @@ size_t round_span(lp_operation operation, const lane_rules *rules, const lane *c
 #undef SPECIALISE
 }
 
-LP_INLINE reals truth(mask condition) {
-    return (reals)choose_bits(condition, all_bits(1), all_bits(0));
-}
-
-void select_span(lp_operation operation, const lane *const in[], size_t count, lane *out) {
-    const lane *first = in[0], *second = in[lp_definitions[operation].operands - 1];
-#define SELECT(constant, result)                                                                   \
-    case constant:                                                                                 \
-        for (size_t i = 0; i < count; i += LANES) {                                                \
-            const reals a = load(first + i), b LP_UNUSED = load(second + i);                       \
-            store(out + i, result);                                                                \
-        }                                                                                          \
-        break
-    switch (operation) {
-        SELECT(LP_NEGATIVE, without_payload(-a));
-        SELECT(LP_ABSOLUTE, without_payload(magnitude_of(a)));
-        SELECT(LP_MAXIMUM, without_payload(choose(at_most(b, a) | is_nan(a), a, b)));
-        SELECT(LP_MINIMUM, without_payload(choose(at_most(a, b) | is_nan(a), a, b)));
-        SELECT(LP_LESS, truth(less(a, b)));
-        SELECT(LP_LESS_EQUAL, truth(at_most(a, b)));
-        SELECT(LP_EQUAL, truth(equal(a, b)));
-        SELECT(LP_NOT_EQUAL, truth(differs(a, b)));
-        SELECT(LP_GREATER, truth(less(b, a)));
-        SELECT(LP_GREATER_EQUAL, truth(at_most(b, a)));
-        SELECT(LP_IS_NAN, truth(is_nan(a)));
-        SELECT(LP_IS_INFINITE, truth(is_infinite(a)));
-        SELECT(LP_IS_FINITE, truth(is_finite(a)));
-    default:
-        SELECT(LP_COPY, without_payload(a));
-    }
-#undef SELECT
-}
-
-/* Each step waits for the last, so every lane does the same work and the first is kept. */
 LP_INLINE lane fold_each(lp_operation operation, bool stochastic, const lane_rules *rules,
                          lane start, lane *terms, const uint32_t *draws, size_t count,
                          unsigned *flags) {
     lane_events events = {.count = 1};
     reals total = all(start);
     for (size_t i = 0; i < count; i++) {
-        const uint32_t draw = stochastic ? draws[i] : 0;
-        const reals before = total;
-        total = apply(operation, rules, stochastic, (reals[]){before, all(terms[i])},
-                      all_bits((lane_bits)draw << (LP_LANE_BITS - 32)), &events);
-        if (LP_UNLIKELY(any(events.doubtful)))
-            total = all(
-                evaluate_exactly(operation, rules->format, before[0], terms[i], 0, draw, flags));
+        total = chain_step(operation, stochastic, rules, total, all(terms[i]),
+                           stochastic ? draws[i] : 0, &events);
         terms[i] = total[0];
     }
     *flags |= events.flags;
@@ -168,16 +148,4 @@ lane fold_span(lp_operation operation, const lane_rules *rules, lane total, lane
     if (rules->format->rounding == LP_NEAREST_EVEN && rules->format->subnormals && !rules->wide)
         done = add_to_nearest(rules, &total, terms, count);
     return fold_each(LP_ADD, false, rules, total, terms + done, NULL, count - done, flags);
-}
-
-lane pick_from_span(lp_operation operation, lane best, const lane *values, size_t count) {
-    const lane direction = operation == LP_MAXIMUM ? 1 : -1;
-    const size_t whole = count / LANES * LANES;
-    mask better = no_lanes();
-    for (size_t i = 0; i < whole; i += LANES)
-        better |= ~at_most(load(values + i) * direction, all(best * direction));
-    /* Few spans hold a new extreme, and only those need a look at each value. */
-    for (size_t i = any(better) ? 0 : whole; i < count && best == best; i++)
-        best = values[i] * direction <= best * direction ? best : values[i];
-    return best;
 }

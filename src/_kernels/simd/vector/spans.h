@@ -13,12 +13,36 @@ LP_INLINE const uint32_t *draw_span(const lp_format *format, uint64_t ticket, si
     if (!lp_is_stochastic(format))
         return NULL;
     const uint64_t key = lp_step_key(ticket, start / SPAN);
-    for (size_t i = 0; i < count; i += LANES) {
-        random_words word = load_words32(lp_entry_keys + start % SPAN + i);
+    for (size_t i = 0; i < count; i += VECTOR_BYTES / 4) {
+        packed_words word;
+        memcpy(&word, lp_entry_keys + start % SPAN + i, sizeof word);
         LP_SCRAMBLE(word, key);
         memcpy(draws + i, &word, sizeof word);
     }
     return draws;
+}
+
+/* Subtraction is the addition of a negated operand. */
+LP_INLINE reals apply(lp_operation operation, const lane_rules *rules, bool stochastic, reals x[],
+                      words draws, lane_events *events) {
+    if (operation == LP_SUBTRACT)
+        x[1] = -x[1];
+    events->doubtful = no_lanes();
+    return evaluate(operation == LP_SUBTRACT ? LP_ADD : operation, rules, stochastic, x, draws,
+                    events);
+}
+
+/* One step of a chain, in which every lane does the same work. */
+LP_INLINE reals chain_step(lp_operation operation, bool stochastic, const lane_rules *rules,
+                           reals a, reals b, uint32_t draw, lane_events *events) {
+    const reals result = apply(operation, rules, stochastic, (reals[]){a, b},
+                               all_bits((lane_bits)draw << (LP_LANE_BITS - 32)), events);
+    if (LP_LIKELY(!any(events->doubtful)))
+        return result;
+    unsigned flags = 0;
+    const lane exact = evaluate_exactly(operation, rules->format, a[0], b[0], 0, draw, &flags);
+    events->flags |= flags;
+    return all(exact);
 }
 
 /*
@@ -29,15 +53,7 @@ LP_INLINE const uint32_t *draw_span(const lp_format *format, uint64_t ticket, si
 size_t round_span(lp_operation operation, const lane_rules *rules, const lane *const in[],
                   const uint32_t *draws, size_t count, lane *out, unsigned *flags);
 
-/* Selections and predicates, unrounded. `out` may be an operand. */
-#define select_span VARIANT(select_span)
-void select_span(lp_operation operation, const lane *const in[], size_t count, lane *out);
-
 /* Applies the operation to `total` and each term in turn, leaving each result in its place. */
 #define fold_span VARIANT(fold_span)
 lane fold_span(lp_operation operation, const lane_rules *rules, lane total, lane *terms,
                const uint32_t *draws, size_t count, unsigned *flags);
-
-/* The maximum or minimum of `best` and the values. The first NaN, or the first of equals, wins. */
-#define pick_from_span VARIANT(pick_from_span)
-lane pick_from_span(lp_operation operation, lane best, const lane *values, size_t count);

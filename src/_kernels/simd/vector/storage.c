@@ -53,9 +53,9 @@ LP_INLINE reals decode(const general_layout *at, words codes) {
     const words top = codes << at->sign_shift, sign = top & SIGN_BIT;
     const words fields = (top & at->magnitude_mask) >> at->fraction_shift;
     const reals least_normal = all(at->least_normal);
-    const reals subnormal = (reals)(fields + (words)least_normal) - least_normal;
-    reals x = choose(words_less(fields, all_bits((lane_bits)1 << FRACTION_BITS)), subnormal,
-                     (reals)(fields + at->rebias));
+    /* Read as a normal number, a subnormal one is halfway to the least normal one. */
+    const reals as_normal = (reals)(fields + at->rebias);
+    reals x = at->rebias ? smaller(as_normal + as_normal - least_normal, as_normal) : as_normal;
     const mask special = words_less(all_bits(at->largest), fields);
     if (LP_UNLIKELY(any(special))) {
         const mask infinite = no_common_bits(fields ^ at->infinity, ~all_bits(0));
@@ -67,9 +67,11 @@ LP_INLINE reals decode(const general_layout *at, words codes) {
 
 LP_INLINE words encode(const general_layout *at, reals x) {
     const reals magnitude = magnitude_of(x), least_normal = all(at->least_normal);
-    const words subnormal = (words)(magnitude + least_normal) - (words)least_normal;
-    words top = choose_bits(less(magnitude, least_normal), subnormal, (words)magnitude - at->rebias)
-                << at->fraction_shift;
+    const reals as_normal =
+        at->rebias
+            ? larger((smaller(magnitude, least_normal) + least_normal) * (lane)0.5, magnitude)
+            : magnitude;
+    words top = ((words)as_normal - at->rebias) << at->fraction_shift;
     if (LP_UNLIKELY(any(~is_finite(x)))) {
         top = choose_bits(is_infinite(x), all_bits(at->infinity << at->fraction_shift), top);
         top = choose_bits(is_nan(x), all_bits(at->nan), top);
@@ -143,6 +145,10 @@ static void narrow_vectors(const lp_format *format, const lane *from, size_t cou
     if (!format)
         for (size_t i = 0; i < count; i += LANES)
             store_codes(1, to + i, (words)load(from + i));
+    else if (format->is_integer)
+        for (size_t i = 0; i < count; i += LANES)
+            store_codes(4, to + 4 * i,
+                        (words) __builtin_convertvector(load(from + i), signed_words));
     else if (format->bytes == 2)
         narrow_sized(2, format, from, count, to);
     else if (format->bytes == 1)
@@ -153,15 +159,59 @@ static void narrow_vectors(const lp_format *format, const lane *from, size_t cou
         narrow_sized(LANE_BYTES, format, from, count, to);
 }
 
+LP_INLINE void gather_sized(int bytes, int step, const char *restrict from, size_t count,
+                            char *restrict to) {
+    for (ptrdiff_t i = 0; i < (ptrdiff_t)count; i++)
+        lp_store(bytes, to + i * bytes, lp_load(bytes, from + i * step * bytes));
+}
+
+/* With a constant step, the compiler shuffles whole vectors. */
+void gather_items(lp_run from, size_t count, char *to) {
+    const int bytes = from.format->bytes;
+#define SPECIALISE(size, step)                                                                     \
+    if (bytes == size && from.stride == size * step) {                                             \
+        gather_sized(size, step, from.data, count, to);                                            \
+        return;                                                                                    \
+    }
+#define FOR_SMALL_STEPS(size)                                                                      \
+    SPECIALISE(size, -1) SPECIALISE(size, 2) SPECIALISE(size, 3) SPECIALISE(size, 4)
+    FOR_SMALL_STEPS(1)
+    FOR_SMALL_STEPS(2)
+    FOR_SMALL_STEPS(4)
+#undef FOR_SMALL_STEPS
+#undef SPECIALISE
+    lp_copy_items(bytes, to, bytes, from.data, from.stride, count);
+}
+
+LP_INLINE void widen_exponents(int bytes, const char *from, ptrdiff_t stride, size_t count,
+                               lane *to) {
+    for (size_t i = 0; i < count; i++)
+        to[i] = (lane)lp_read_exponent(bytes, from + (ptrdiff_t)i * stride);
+    memset(to + count, 0, (whole_vectors(count) - count) * sizeof(lane));
+}
+
 void widen(lp_run from, size_t count, lane *to) {
     const int bytes = from.format->bytes;
+    if (LP_UNLIKELY(from.format->is_integer)) {
+        if (bytes == 4 && from.stride == 4)
+            widen_exponents(4, from.data, 4, count, to);
+        else
+            widen_exponents(bytes, from.data, from.stride, count, to);
+        return;
+    }
+    if (count == 1 || (from.stride == 0 && count)) {
+        const lane value = (lane)lp_to_double(lp_read(from.format, from.data));
+        for (size_t i = 0; i < count; i += LANES)
+            store(to + i, choose(first_lanes(count - i), all(value), all(0)));
+        return;
+    }
     size_t done = from.stride == bytes ? count / LANES * LANES : 0;
     if (done)
         widen_vectors(from.format, from.data, done, to);
     for (; done < count; done += STAGED_ITEMS) {
         ALIGNED char staged[STAGED_ITEMS * LANE_BYTES + VECTOR_BYTES];
         const size_t items = LP_MIN(count - done, STAGED_ITEMS);
-        lp_copy_items(bytes, staged, bytes, lp_item(from, done), from.stride, items);
+        gather_items(lp_run_from(from, done), items, staged);
         memset(staged + items * (size_t)bytes, 0, VECTOR_BYTES);
         widen_vectors(from.format, staged, whole_vectors(items), to + done);
     }

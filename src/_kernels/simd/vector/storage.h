@@ -6,6 +6,10 @@
 
 LP_INLINE size_t whole_vectors(size_t count) { return (count + LANES - 1) / LANES * LANES; }
 
+/* Copies items, so that they are contiguous. */
+#define gather_items VARIANT(gather_items)
+void gather_items(lp_run from, size_t count, char *to);
+
 /* Reads `count` items, and pads `to` with zeros to a whole number of vectors. */
 #define widen VARIANT(widen)
 void widen(lp_run from, size_t count, lane *to);

@@ -11,16 +11,21 @@
 LP_INLINE void gather(const lp_table_job *job, int bytes, bool padded, const char *in, size_t count,
                       uint32_t *entries) {
     const lp_format *format = job->out.format;
-    const uint64_t kept = padded ? format->sign_bit | format->magnitude_mask : UINT64_MAX;
-    const int padding = padded ? format->padding : 0;
     const uint32_t *table = job->table;
+    if (padded) {
+        const lane_bits kept = (lane_bits)(format->sign_bit | format->magnitude_mask);
+        for (size_t i = 0; i < count; i += LANES)
+            *(words *)(entries + i) =
+                (load_codes(bytes, in + i * (size_t)bytes) & kept) >> format->padding;
+    }
     for (size_t first = 0; first < count; first += LANES) {
-        prefetch_ahead(in + first * (size_t)bytes, bytes);
+        if (!padded)
+            prefetch_ahead(in + first * (size_t)bytes, bytes);
 #pragma GCC unroll 16
         for (size_t i = first; i < first + LANES; i++)
-            entries[i] =
-                __atomic_load_n(&table[(lp_load(bytes, in + i * (size_t)bytes) & kept) >> padding],
-                                __ATOMIC_RELAXED);
+            entries[i] = __atomic_load_n(
+                &table[padded ? entries[i] : lp_load(bytes, in + i * (size_t)bytes)],
+                __ATOMIC_RELAXED);
     }
 }
 
@@ -68,7 +73,7 @@ LP_INLINE void look_up_span(const lp_table_job *job, int bytes, bool padded, boo
                             unsigned *flags) {
     const lp_format *format = job->out.format;
 
-    const words chance = all_bits(((1 << LP_CHANCE_BITS) - 1) << LP_CHANCE_SHIFT);
+    const words chance = all_bits(((1u << lp_chance_bits(bytes)) - 1) << LP_CHANCE_SHIFT);
     words seen = all_bits(0);
     ALIGNED uint32_t gathered[SPAN];
     gather(job, bytes, padded, in, count, gathered);
@@ -80,11 +85,11 @@ LP_INLINE void look_up_span(const lp_table_job *job, int bytes, bool padded, boo
         if (stochastic) {
             random_words draws = load_words32(lp_entry_keys + i);
             LP_SCRAMBLE(draws, key);
-            entries += draws >> 16 & chance;
+            entries += draws >> (32 - lp_result_shift(bytes)) & chance;
             /* Just short of a carry, the rest of the draw decides. */
             unsure |= no_common_bits(~entries, chance);
         }
-        words results = entries >> 16;
+        words results = entries >> lp_result_shift(bytes);
         if (LP_UNLIKELY(any(unsure))) {
             words mended = results;
             mend(job, in + i * (size_t)bytes, key, i, leading_lane_set(unsure, valid - i),
@@ -110,7 +115,7 @@ void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsign
         const uint64_t key = lp_step_key(job->ticket, first / SPAN);
         const bool direct = job->in.stride == bytes && job->out.stride == bytes && count == whole;
         char *in = lp_item(job->in, first), *out = lp_item(job->out, first);
-        ALIGNED char staged[2 * SPAN];
+        ALIGNED char staged[4 * SPAN];
         if (!direct) {
             /* Spare lanes repeat an element, and so raise nothing of their own. */
             lp_copy_items(bytes, staged, bytes, in, job->in.stride, count);
@@ -119,6 +124,8 @@ void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsign
         }
         if (bytes == 1)
             look_up_span(job, 1, true, stochastic, key, in, out, whole, count, flags);
+        else if (bytes == 4)
+            look_up_span(job, 4, true, stochastic, key, in, out, whole, count, flags);
         else if (job->out.format->magnitude_mask != INT16_MAX)
             look_up_span(job, 2, true, stochastic, key, in, out, whole, count, flags);
         else if (stochastic)

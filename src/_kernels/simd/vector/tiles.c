@@ -132,7 +132,8 @@ void accumulate_tile(const tile_context *context, const tile *at) {
         return;
     }
 #endif
-    if (try_nearest(context, at) || (!context->counts && try_bounded(context, at)))
+    if (try_nearest(context, at) ||
+        (!context->counts && (try_stochastic(context, at) || try_bounded(context, at))))
         return;
     const bool stochastic = lp_is_stochastic(context->rules.format);
     if (context->job->pairing)

@@ -21,7 +21,8 @@ typedef struct {
     lane_rules rules;
     bounds products; /* of the packed operands */
     unsigned *flags;
-    lp_counts *counts; /* NULL unless lowprec.watch wants them */
+    lp_counts *counts;                /* NULL unless lowprec.watch wants them */
+    uint32_t keys[LP_BLOCK_TERMS][2]; /* the halves of each term's leading key, in a block's pass */
 } tile_context;
 
 /*
@@ -107,6 +108,9 @@ LP_COLD void mend_term(const tile_context *context, const tile *at, size_t row, 
 /* The fast kernels return false, with nothing changed, where they cannot prove their result. */
 #define try_nearest VARIANT(try_nearest)
 bool try_nearest(const tile_context *context, const tile *at);
+
+#define try_stochastic VARIANT(try_stochastic)
+bool try_stochastic(const tile_context *context, const tile *at);
 
 #define try_bounded VARIANT(try_bounded)
 bool try_bounded(const tile_context *context, const tile *at);

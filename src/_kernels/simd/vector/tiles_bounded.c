@@ -165,8 +165,7 @@ static reals accumulate_specialised(const tile_context *context, const tile *at,
         SPECIALISE(fits && rules.sure_products, .stochastic = true, .lifts = true, .paired = true)
     } else if (stochastic && !rules.clamps_sums) {
         SPECIALISE(rules.short_range, .stochastic = true, .short_range = true, .lifts = true)
-        SPECIALISE(rules.sure_products && rules.lifts, .stochastic = true, .lifts = true)
-        SPECIALISE(rules.sure_products, .stochastic = true)
+        SPECIALISE(rules.sure_products, .stochastic = true, .lifts = true)
     } else if (!stochastic && rules.short_range) {
         SPECIALISE(!rules.clamps_sums, .short_range = true, .lifts = true)
         SPECIALISE(rules.saturates, .short_range = true, .lifts = true, .clamps = SATURATES)

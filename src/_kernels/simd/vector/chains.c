@@ -1,0 +1,145 @@
+/* Work in which a step may wait for any earlier one: ufunc.at, and compensated sums. */
+#include "arith/encoding.h"
+#include "simd/vector/functions.h"
+#include "simd/vector/kernels.h"
+#include "simd/vector/spans.h"
+#include "simd/vector/storage.h"
+
+/* With a span's places, this leaves few collisions. */
+#define BUCKETS 4096
+
+/* Lists the elements' targets, and gives each the number of the first that has the same. */
+static void assign_slots(const lp_scatter_job *job, size_t first, size_t count, uint8_t *slots,
+                         char **targets) {
+    _Static_assert(SPAN <= 256, "a slot's number is a byte");
+    const lp_scatter_job local = *job;
+    int16_t buckets[BUCKETS];
+    memset(buckets, -1, sizeof buckets);
+    for (size_t i = 0; i < count; i++) {
+        intptr_t place;
+        memcpy(&place, local.places + (ptrdiff_t)(first + i) * local.place_stride, sizeof place);
+        place += place < 0 ? local.length : 0;
+        char *target = targets[i] = lp_item(local.out, (size_t)place);
+        size_t bucket = (uint64_t)place * LP_GOLDEN_GAMMA >> 52, slot;
+        /* An empty bucket has every bit set, and so leads to this element itself. */
+        while (LP_UNLIKELY(targets[slot = LP_MIN((uint16_t)buckets[bucket], i)] != target))
+            bucket = (bucket + 1) % BUCKETS;
+        buckets[bucket] = (int16_t)slot;
+        slots[i] = (uint8_t)slot;
+    }
+}
+
+LP_INLINE void move_codes(int bytes, bool back, char *codes, const uint8_t *slots,
+                          char *const *targets, size_t count) {
+    for (size_t i = 0; i < count; i++)
+        memcpy(back ? targets[i] : codes + i * (size_t)bytes,
+               back ? codes + slots[i] * bytes : targets[i], (size_t)bytes);
+}
+
+LP_INLINE void move_sized(lp_run codes, bool back, const uint8_t *slots, char *const *targets,
+                          size_t count) {
+    if (codes.stride == 2)
+        move_codes(2, back, codes.data, slots, targets, count);
+    else if (codes.stride == 4)
+        move_codes(4, back, codes.data, slots, targets, count);
+    else if (codes.stride == 1)
+        move_codes(1, back, codes.data, slots, targets, count);
+    else
+        move_codes(sizeof(lane), back, codes.data, slots, targets, count);
+}
+
+/* The first element of each target is done with all the others, and then its repeats in order. */
+static void scatter_span(lp_operation operation, const lane_rules *rules, lane *before,
+                         const uint8_t *slots, lane *terms, const uint32_t *draws, size_t count,
+                         lane *totals, unsigned *flags) {
+    uint8_t repeats[SPAN];
+    lane later[SPAN];
+    size_t repeated = 0;
+    for (size_t i = 0; i < count; i++) {
+        repeats[repeated] = (uint8_t)i;
+        repeated += slots[i] != i;
+    }
+    for (size_t j = 0; j < repeated; j++) {
+        later[j] = terms[repeats[j]];
+        before[repeats[j]] = terms[repeats[j]] = 0;
+    }
+    const lane *const in[] = {before, terms};
+    if (lp_is_arithmetic(operation))
+        round_span(operation, rules, in, draws, count, totals, flags);
+    else
+        select_span(operation, in, count, totals);
+
+    lane_events events = {.count = 1};
+    for (size_t j = 0; j < repeated; j++) {
+        lane *total = &totals[slots[repeats[j]]];
+        const reals a = all(*total), b = all(operation == LP_SUBTRACT ? -later[j] : later[j]);
+        const uint32_t draw = draws ? draws[repeats[j]] : 0;
+        *total =
+            (!lp_is_arithmetic(operation) ? without_payload(extreme_of(operation, a, b))
+             : operation == LP_MULTIPLY ? chain_step(LP_MULTIPLY, draws, rules, a, b, draw, &events)
+                                        : chain_step(LP_ADD, draws, rules, a, b, draw, &events))[0];
+    }
+    *flags |= events.flags;
+}
+
+void VARIANT(scatter)(const lp_scatter_job *job, unsigned *flags) {
+    const lp_format *format = job->out.format;
+    const int bytes = format->bytes;
+    const bool draws_each = lp_is_stochastic(format) && lp_is_arithmetic(job->operation);
+    ALIGNED lane before[SPAN], totals[SPAN], terms[SPAN];
+    ALIGNED char codes[SPAN * sizeof(lane)];
+    uint32_t draws[SPAN];
+    uint8_t slots[SPAN];
+    char *targets[SPAN];
+    const lp_run gathered = {format, codes, bytes};
+    lane_rules rules;
+    make_rules(&rules, format, job->wide);
+
+    for (size_t first = 0; first < job->count; first += SPAN) {
+        const size_t count = LP_MIN(job->count - first, SPAN);
+        assign_slots(job, first, count, slots, targets);
+        move_sized(gathered, false, slots, targets, count);
+        widen(gathered, count, before);
+        widen(lp_run_from(job->in, first), count, terms);
+        for (size_t i = 0; draws_each && i < whole_vectors(count); i++)
+            draws[i] = lp_element_draw(lp_ticket_at(job->tickets, first + i), 0);
+        scatter_span(job->operation, &rules, before, slots, terms, draws_each ? draws : NULL, count,
+                     totals, flags);
+        narrow(totals, count, gathered);
+        move_sized(gathered, true, slots, targets, count);
+    }
+}
+
+LP_INLINE void compensate(const lp_compensated_job *job, bool stochastic, unsigned *flags) {
+    ALIGNED lane terms[SPAN];
+    lane_rules rules;
+    make_rules(&rules, job->in.format, job->wide);
+    lane_events events = {.count = 1};
+    widen(job->in, 1, terms);
+    reals total = all(terms[0]), excess = all(0);
+    for (size_t first = 1; first < job->count; first += SPAN) {
+        const size_t count = LP_MIN(job->count - first, SPAN);
+        widen(lp_run_from(job->in, first), count, terms);
+        for (size_t i = 0; i < count; i++) {
+            uint32_t draws[4] = {0};
+            for (size_t j = 0; stochastic && j < 4; j++)
+                draws[j] = lp_element_draw(lp_ticket_at(job->tickets, 4 * (first + i - 1) + j),
+                                           job->element);
+#define STEP(operation, a, b, j) chain_step(operation, stochastic, &rules, a, b, draws[j], &events)
+            const reals addend = STEP(LP_SUBTRACT, all(terms[i]), excess, 0), previous = total;
+            total = STEP(LP_ADD, total, addend, 1);
+            excess = STEP(LP_SUBTRACT, STEP(LP_SUBTRACT, total, previous, 2), addend, 3);
+#undef STEP
+        }
+    }
+    store(terms, total);
+    narrow(terms, 1, job->out);
+    *flags |= events.flags;
+}
+
+void VARIANT(sum_compensated)(const lp_compensated_job *job, unsigned *flags) {
+    if (lp_is_stochastic(job->in.format))
+        compensate(job, true, flags);
+    else
+        compensate(job, false, flags);
+}
