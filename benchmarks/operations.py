@@ -11,7 +11,7 @@ import lowprec as lp
 from timing import best_times, figure, print_header, print_row
 
 SIDE = 512
-# Each type, and the most that an operation should take.
+# Each type, and the ratio from which an operation is listed.
 LIMITS = {
     lp.bfloat16: 4,
     lp.fp16: 4,
@@ -106,7 +106,7 @@ def run(only=""):
     for group, calls in groups.items():
         for call in (x for x in calls if re.search(only, f"{group} {x}")):
             code = compile(call, "<operation>", "eval")
-            theirs, *ours = best_times(*(partial(eval, code, x) for x in spaces), seconds=0.05)
+            theirs, *ours = best_times(*(partial(eval, code, x) for x in spaces), seconds=0.15)
             ratios[group, call] = [x / theirs for x in ours]
 
     print_header("Operations: the median, and the worst", "Kind", "Count", *NAMES)

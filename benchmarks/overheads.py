@@ -32,13 +32,13 @@ def seconds_to_stop(a):
 
 def run():
     rng = np.random.default_rng(0)
-    print_header("Other measures", "Measure", "Target", "Result")
+    print_header("Other measures", "Measure", "Result")
     a = rng.standard_normal((1000, 1000)).astype(lp.bfloat16)
     lu = ratio(partial(lp.linalg.lu, a), partial(np.matmul, a, a))
-    print_row("bfloat16 `lu`, n = 1000, over one `@` of that size", "2", lu)
+    print_row("bfloat16 `lu`, n = 1000, over one `@` of that size", lu)
 
     runs = [float(subprocess.check_output([sys.executable, "-c", IMPORT])) for _ in range(9)]
-    print_row("`import lowprec` after NumPy, median ms", "50", 1e3 * float(np.median(runs)))
+    print_row("`import lowprec` after NumPy, median ms", 1e3 * float(np.median(runs)))
 
     x, types = (
         rng.standard_normal((3000, 3000)),
@@ -46,4 +46,4 @@ def run():
     )
     with threads(2):
         delay = max(seconds_to_stop(x.astype(dtype)) for dtype in types for _ in range(3))
-    print_row("Ctrl-C to the end of a long product, worst ms", "1,000", 1e3 * delay)
+    print_row("Ctrl-C to the end of a long product, worst ms", 1e3 * delay)

@@ -17,7 +17,7 @@ SECTIONS = {
     "growth": ("cliffs", "run_growth"),
     "programs": ("programs", "run"),
     "operations": ("operations", "run"),
-    "targets": ("targets", "run"),
+    "headlines": ("headlines", "run"),
     "cliffs": ("cliffs", "run"),
     "overheads": ("overheads", "run"),
     "watching": ("watching", "run"),

@@ -4,7 +4,6 @@ import time
 from contextlib import contextmanager
 
 import lowprec as lp
-from lowprec import _core
 
 SECONDS_PER_COMPARISON = 1.0
 
@@ -59,12 +58,3 @@ def threads(count):
     lp.set_num_threads(count)
     yield
     lp.set_num_threads(before)
-
-
-def instruction_sets():
-    """Switches to each in turn, fastest first, and back."""
-    before = _core.simd_level()
-    for name in _core.simd_levels()[:0:-1]:
-        _core.set_simd_level(name)
-        yield name
-    _core.set_simd_level(before)

@@ -7,18 +7,16 @@ import numpy as np
 
 import lowprec as lp
 
-from timing import instruction_sets, print_header, print_row, ratio
+from timing import print_header, print_row, ratio
 
 NAMES = ("bfloat16", "fp16", "bfloat16_sr", "fp16_sr")
 LONG, SQUARE = [(2**18,)] * 2, [(256, 256)] * 2
 
-# The work, its target to nearest, the function and the operands' shapes.
-TARGETED = [
-    ("`z * w`", 3, operator.mul, LONG),
-    ("`z @ w`, n = 256", 8, operator.matmul, SQUARE),
-    ("`fft`, 256 rows of 1,024", 5, np.fft.fft, [(256, 1024)]),
-]
-OTHERS = [
+# The work, the function and the operands' shapes.
+WORKS = [
+    ("`z * w`", operator.mul, LONG),
+    ("`z @ w`, n = 256", operator.matmul, SQUARE),
+    ("`fft`, 256 rows of 1,024", np.fft.fft, [(256, 1024)]),
     ("`z + w`", operator.add, LONG),
     ("`z / w`", operator.truediv, LONG),
     ("`0.1j * z`", partial(operator.mul, 0.1j), LONG[:1]),
@@ -47,10 +45,6 @@ def ratios(function, shapes):
 
 
 def run():
-    print_header("Complex twins", "Work", "Instructions", "Target", *NAMES)
-    for label, target, function, shapes in TARGETED:
-        for level in instruction_sets():
-            if level != "baseline":
-                print_row(label, level, f"{target}; {4 * target}", *ratios(function, shapes))
-    for label, function, shapes in OTHERS:
-        print_row(label, "", "", *ratios(function, shapes))
+    print_header("Complex twins", "Work", *NAMES)
+    for label, function, shapes in WORKS:
+        print_row(label, *ratios(function, shapes))

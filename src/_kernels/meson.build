@@ -84,6 +84,7 @@ kernels = declare_dependency(
     'simd/desk.c',
     'simd/dispatch.c',
     'simd/map.c',
+    'simd/map_plan.c',
     'simd/product.c',
     'simd/product_plan.c',
     'simd/stack.c',

@@ -2,9 +2,9 @@
  * Elementary functions, built on the C library's float64 ones.
  *
  * A float64 result rounds correctly to a narrow format unless it lies within its own error of a
- * member or a midpoint. Barring accidents, which the tests exclude for formats of up to 16 bits,
- * that happens only at exact results and along asymptotes. Exact results are recognised. Along
- * an asymptote the result is the exact sum of the limit and a small correction.
+ * member or a midpoint. Barring accidents, which the tests exclude for tf32 and formats of up to 16
+ * bits, that happens only at exact results and along asymptotes. Exact results are recognised.
+ * Along an asymptote the result is the exact sum of the limit and a small correction.
  */
 #pragma once
 

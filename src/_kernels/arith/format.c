@@ -52,6 +52,7 @@ static void assign_special_codes(lp_format *format) {
 }
 
 void lp_format_complete(lp_format *format) {
+    format->is_integer = false;
     lay_out_fields(format);
     assign_special_codes(format);
 

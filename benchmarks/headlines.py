@@ -1,4 +1,4 @@
-"""Our time over a baseline's, for each instruction set, beside the peers'."""
+"""Our time over a baseline's, beside the peers'."""
 
 import timeit
 from functools import partial
@@ -9,7 +9,7 @@ import lowprec as lp
 from lowprec._dtypes.formats import PRESETS, ROUNDINGS
 
 from peers import PEERS, MlDtypes, Unsupported
-from timing import best_times, figure, instruction_sets, print_header, print_row, ratio, threads
+from timing import best_times, figure, print_header, print_row, ratio, threads
 
 rng = np.random.default_rng(0)
 MATRIX = rng.standard_normal((512, 512))
@@ -31,11 +31,11 @@ def peer_cell(peer_class, dtype, name, operands, expected, baseline):
     return figure(scale * ratio(work, baseline)) + ("" if agrees else " *")
 
 
-def row(title, baseline_name, target, works, baseline, peer_work=None):
+def row(title, baseline_name, works, baseline, peer_work=None):
     """The worst of `works` counts."""
-    ours = [max(ratio(work, baseline) for work in works) for _ in instruction_sets()]
+    ours = max(ratio(work, baseline) for work in works)
     cells = [peer_cell(peer, *peer_work, baseline) if peer_work else "" for peer in PEERS]
-    print_row(title, baseline_name, target, *ours, *cells)
+    print_row(title, baseline_name, ours, *cells)
 
 
 def slowest_small_format(baseline):
@@ -58,46 +58,38 @@ def slowest_small_format(baseline):
 def products():
     single = MATRIX.astype(np.float32)
     blas = partial(np.matmul, single, single)
-    targets = [(lp.bfloat16, "6"), (lp.fp16, "8"), (lp.tf32, "8"), (lp.bfloat16_sr, "30")]
-    for dtype, target in [*targets, (lp.fp16_sr, "")]:
+    for dtype in (lp.bfloat16, lp.fp16, lp.tf32, lp.bfloat16_sr, lp.fp16_sr):
         a = MATRIX.astype(dtype)
         few = a[:, :PEER_TERMS], a[:PEER_TERMS]
         title, peer_work = (
             f"`@`, n = 512, {dtype.__name__}",
             (dtype, "matmul", few, few[0] @ few[1]),
         )
-        row(title, "float32 BLAS", target, [partial(np.matmul, a, a)], blas, peer_work)
+        row(title, "float32 BLAS", [partial(np.matmul, a, a)], blas, peer_work)
     name, a = slowest_small_format(blas)
-    row(
-        f"`@`, slowest with t ≤ 11 ({name})", "float32 BLAS", "25", [partial(np.matmul, a, a)], blas
-    )
+    row(f"`@`, slowest with t ≤ 11 ({name})", "float32 BLAS", [partial(np.matmul, a, a)], blas)
     a = MATRIX.astype(lp.bfloat16)
-    for title, target, options in [
-        ("fp32 accumulator", "4", {"accumulate": np.float32}),
-        ("A100", "60", {"hardware": "A100"}),
+    for title, options in [
+        ("fp32 accumulator", {"accumulate": np.float32}),
+        ("A100", {"hardware": "A100"}),
     ]:
         work = partial(lp.matmul, a, a, **options)
-        row(f"`lp.matmul`, bfloat16, {title}", "float32 BLAS", target, [work], blas)
+        row(f"`lp.matmul`, bfloat16, {title}", "float32 BLAS", [work], blas)
 
 
 def elementwise():
     singles = VECTORS.astype(np.float32)
-    for dtype, target in [
-        (lp.bfloat16, "1"),
-        (lp.fp16, "1"),
-        (lp.bfloat16_sr, "2"),
-        (lp.fp16_sr, "2"),
-    ]:
+    for dtype in (lp.bfloat16, lp.fp16, lp.bfloat16_sr, lp.fp16_sr):
         operands = VECTORS.astype(dtype)
         for sign, ufunc in [("+", np.add), ("*", np.multiply)]:
             work, baseline = partial(ufunc, *operands), partial(ufunc, *singles)
             peer_work = dtype, ufunc.__name__, operands, work()
-            row(f"`a {sign} b`, {dtype.__name__}", "float32", target, [work], baseline, peer_work)
+            row(f"`a {sign} b`, {dtype.__name__}", "float32", [work], baseline, peer_work)
 
     x = VECTORS[0]
     work = partial(x.astype, lp.bfloat16)
     baseline, peer_work = partial(x.astype, np.float32), (lp.bfloat16, "cast", [x], work())
-    row("float64 to bfloat16", "to float32", "1.5", [work], baseline, peer_work)
+    row("float64 to bfloat16", "to float32", [work], baseline, peer_work)
 
     for ufunc, values in [(np.exp, x), (np.log, abs(x)), (np.tanh, x)]:
         for label, types in [
@@ -107,10 +99,10 @@ def elementwise():
             works = [partial(ufunc, values.astype(dtype)) for dtype in types]
             peer_work = (types[0], "exp", works[0].args, works[0]()) if ufunc is np.exp else None
             baseline = partial(ufunc, values.astype(np.float32))
-            row(f"{ufunc.__name__}, 16-bit{label}", "float32", "1", works, baseline, peer_work)
+            row(f"{ufunc.__name__}, 16-bit{label}", "float32", works, baseline, peer_work)
 
     works = [partial(lp.chop, x, round=mode) for mode in range(1, 7)]
-    row("`lp.chop`, slowest mode", "`x.copy()`", "2", works, x.copy)
+    row("`lp.chop`, slowest mode", "`x.copy()`", works, x.copy)
 
 
 def sequential():
@@ -118,18 +110,17 @@ def sequential():
         return partial(timeit.Timer("a + b", globals={"a": a, "b": b}).timeit, 1000)
 
     baseline = adding(np.float16(1.3), np.float16(0.7))
-    ours = [ratio(adding(lp.bfloat16(1.3), lp.bfloat16(0.7)), baseline) for _ in instruction_sets()]
+    ours = ratio(adding(lp.bfloat16(1.3), lp.bfloat16(0.7)), baseline)
     cells = [""] * len(PEERS)
     if MlDtypes in PEERS:
         cells[0] = ratio(adding(*MlDtypes(lp.bfloat16).load(np.array([1.3, 0.7]))), baseline)
-    print_row("scalar `a + b`, bfloat16", "np.float16", "1", *ours, *cells)
+    print_row("scalar `a + b`, bfloat16", "np.float16", ours, *cells)
     if MlDtypes in PEERS:
         a = VECTORS[0].astype(lp.bfloat16)
         baseline = MlDtypes(lp.bfloat16).load(a).sum
         row(
             "`a.sum()`, bfloat16",
             "ml_dtypes",
-            "0.6",
             [a.sum],
             baseline,
             (lp.bfloat16, "sum", [a], a.sum()),
@@ -146,7 +137,6 @@ def two_threads():
     row(
         "`@`, n = 1024, two threads",
         "one thread",
-        "0.59",
         [partial(multiply, 2)],
         partial(multiply, 1),
     )
@@ -154,7 +144,7 @@ def two_threads():
 
 def run():
     peers = [peer.package for peer in PEERS]
-    print_header("Targets", "Work", "Baseline", "Target", *instruction_sets(), *peers)
+    print_header("Beside other libraries", "Work", "Baseline", "lowprec", *peers)
     products()
     elementwise()
     sequential()
