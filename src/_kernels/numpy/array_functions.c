@@ -172,7 +172,7 @@ __attribute__((noinline)) static void dot(char *a, npy_intp a_stride, char *b, n
         .n = 1,
         .a = {format, a, .column_stride = a_stride},
         .b = {format, b, .row_stride = b_stride},
-        .out = {format, out},
+        .out = {.format = format, .data = out},
         .interruptible = out == last.next_out,
     };
     if (lp_watch_blocks ? out != last.next_out : last.site != NULL)
