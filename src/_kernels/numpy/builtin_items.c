@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "arith/environment.h"
 #include "arith/random.h"
 #include "simd/dispatch.h"
 #include "simd/map.h"
@@ -173,6 +174,8 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
     const bool by_singles = number != NPY_LONGDOUBLE && to.stride == integer_bytes(number) &&
                             lp_active_level->single && lp_format_holds(&lp_float32, from.format);
     unsigned flags = 0;
+    /* Clang converts values ahead of the test that they fit, which would raise exceptions. */
+    const lp_environment saved = lp_enter_environment();
     for (size_t done = 0; done < count; done += CHUNK) {
         const size_t items = LP_MIN(count - done, CHUNK);
         if (by_singles) {
@@ -189,5 +192,6 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
         else
             flags |= store_integers(number, values, lp_run_from(to, done), items);
     }
+    lp_leave_environment(saved);
     return flags;
 }
