@@ -30,6 +30,7 @@ if get_option('python')
       '_operations/__pycache__',
       '_programs/__pycache__',
       '_programs/runner/__pycache__',
+      'block/__pycache__',
       'linalg/__pycache__',
     ],
     install_tag: 'python-runtime',

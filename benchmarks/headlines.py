@@ -71,7 +71,7 @@ def products():
     a = MATRIX.astype(lp.bfloat16)
     for title, options in [
         ("fp32 accumulator", {"accumulate": np.float32}),
-        ("A100", {"hardware": "A100"}),
+        *((name, {"hardware": name}) for name in ("A100", "MI100", "MI250", "MI300")),
     ]:
         work = partial(lp.matmul, a, a, **options)
         row(f"`lp.matmul`, bfloat16, {title}", "float32 BLAS", [work], blas)

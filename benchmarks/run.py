@@ -23,6 +23,7 @@ SECTIONS = {
     "watching": ("watching", "run"),
     "linalg": ("algebra", "run"),
     "complex": ("twins", "run"),
+    "blocks": ("blocks", "run"),
 }
 
 

@@ -15,6 +15,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
+include "blocks.pxi"
 include "chop.pxi"
 include "complex_numbers.pxi"
 include "linalg.pxi"
@@ -74,6 +75,13 @@ def add_foreign_casts(ours, foreign, tuple options):
     """Declares casts with another package's dtype, whose items or parts `options` describes."""
     cdef c.lp_format format = unpack(options)
     c.lp_add_foreign_casts(<c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, &format)
+
+
+def add_byte_casts(ours, foreign, int bits, bint is_signed):
+    """The same for integers of up to 7 bits or, with 8, for E8M0."""
+    c.lp_add_byte_casts(
+        <c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, c.lp_byte_type(bits, is_signed)
+    )
 
 
 def demote_catch_all_promoters():

@@ -109,6 +109,10 @@ cdef extern from "numpy/casts.h":
     int lp_add_foreign_casts(
         PyArray_Descr *ours, PyArray_Descr *foreign, const lp_format *format
     ) except -1
+    ctypedef struct lp_byte_type:
+        int bits
+        bint is_signed
+    int lp_add_byte_casts(PyArray_Descr *ours, PyArray_Descr *foreign, lp_byte_type kind) except -1
 
 
 cdef extern from "numpy/ufuncs.h":
@@ -150,6 +154,25 @@ cdef extern from "simd/dispatch.h":
         const char *name
     const lp_level *lp_available_level(int index)
     const lp_level *lp_active_level
+
+
+cdef extern from "simd/blocks.h" nogil:
+    ctypedef struct lp_run:
+        const lp_format *format
+        char *data
+        Py_ssize_t stride
+    ctypedef struct lp_blocked:
+        const void *data
+        bint singles
+        size_t outer, length, inner, block
+    ctypedef struct lp_quantize_job:
+        lp_blocked source "in"
+        const void *factors
+        bint divides
+        const lp_format *element
+        lp_run out
+    void lp_find_peaks(const lp_blocked *x, void *peaks)
+    void lp_quantize(lp_quantize_job *job)
 
 
 cdef extern from "simd/chop.h" nogil:

@@ -10,6 +10,7 @@ if host_machine.cpu_family() == 'x86_64'
 endif
 
 vector_sources = files(
+  'simd/vector/blocks.c',
   'simd/vector/chains.c',
   'simd/vector/chop.c',
   'simd/vector/counts.c',
@@ -35,7 +36,12 @@ sources_by_lane = {
     'simd/vector/integers.c',
     'simd/vector/table.c',
   ),
-  '64': files('simd/vector/grid.c', 'simd/vector/grid_plain.c', 'simd/vector/tiles_hardware.c'),
+  '64': files(
+    'simd/vector/grid.c',
+    'simd/vector/grid_plain.c',
+    'simd/vector/tiles_hardware.c',
+    'simd/vector/units.c',
+  ),
 }
 
 vector_builds = []
@@ -75,6 +81,7 @@ kernels = declare_dependency(
     'linalg/routines.c',
     'linalg/schur.c',
     'linalg/sweeps.c',
+    'simd/blocks.c',
     'simd/chains.c',
     'simd/chop.c',
     'simd/complex_formulas.c',
@@ -125,6 +132,7 @@ python.extension_module(
     'numpy/dtype.c',
     'numpy/elementwise_loops.c',
     'numpy/elision.c',
+    'numpy/foreign_bytes.c',
     'numpy/foreign_casts.c',
     'numpy/foreign_promoters.c',
     'numpy/objects.c',

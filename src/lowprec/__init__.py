@@ -22,6 +22,7 @@ from lowprec._dtypes.presets import (
     float6_e3m2fn,
     float8_e3m4,
     float8_e4m3,
+    float8_e4m3b11fnuz,
     float8_e4m3fn,
     float8_e4m3fn_sr,
     float8_e4m3fnuz,
@@ -61,6 +62,7 @@ __all__ = [
     "TypeInfo",
     "bfloat16",
     "bfloat16_sr",
+    "block",
     "chop",
     "compare",
     "complex_step",
@@ -73,6 +75,7 @@ __all__ = [
     "float6_e3m2fn",
     "float8_e3m4",
     "float8_e4m3",
+    "float8_e4m3b11fnuz",
     "float8_e4m3fn",
     "float8_e4m3fn_sr",
     "float8_e4m3fnuz",
@@ -91,10 +94,12 @@ __all__ = [
     "info",
     "linalg",
     "load",
+    "load_safetensors",
     "matmul",
     "matmul_mode",
     "native",
     "patch_numpy",
+    "save_safetensors",
     "seed",
     "seeded",
     "set_num_threads",
@@ -124,7 +129,8 @@ def load_ipython_extension(shell: object) -> None:
 
 
 if _TYPE_CHECKING:
-    from lowprec import fft, gallery, linalg
+    from lowprec import block, fft, gallery, linalg
+    from lowprec._checkpoints import load_safetensors, save_safetensors
     from lowprec._programs.compare import Comparison, Trial, compare
     from lowprec._programs.escapes import EscapeError
     from lowprec._programs.policy import native
@@ -144,13 +150,15 @@ else:
 
     def __getattr__(name: str) -> object:
         # These load on first use, which keeps the import short.
-        if name in ("fft", "gallery", "linalg"):
+        if name in ("block", "fft", "gallery", "linalg"):
             return _import_module(f"lowprec.{name}")
+        if name in ("load_safetensors", "save_safetensors"):
+            return getattr(_import_module("lowprec._checkpoints"), name)
         if name in _IN_PROGRAMS:
             return getattr(_import_module(f"lowprec._programs.{_IN_PROGRAMS[name]}"), name)
         # A pickle names a custom type, or a twin, as an attribute of this module.
         part = name.removesuffix(_formats.COMPLEX_SUFFIX)
-        spec = _formats.PRESETS.get(part) or _formats.parse_stored_name(part)
+        spec = _formats.named(part)
         if spec is None:
             raise AttributeError(f"module 'lowprec' has no attribute {name!r}")
         real = _registry.type_for(spec)

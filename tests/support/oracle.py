@@ -50,16 +50,18 @@ def round_exact(info, x, mode=None):
         return zero
 
     count, fraction, spacing = neighbours(info, magnitude)
+    # With no fraction, the last bit is the exponent's.
+    is_odd = count % 2 == 1 and (info.precision > 1 or (math.frexp(spacing)[1] - 1) % 2 == 1)
     if fraction:
         count += {
-            "nearest_even": fraction > HALF or (fraction == HALF and count % 2 == 1),
+            "nearest_even": fraction > HALF or (fraction == HALF and is_odd),
             "nearest_away": fraction >= HALF,
             "nearest_zero": fraction > HALF,
             "up": sign > 0,
             "down": sign < 0,
             "toward_zero": False,
             "away_from_zero": True,
-            "odd": count % 2 == 0,
+            "odd": not is_odd,
         }[mode]
     if count * spacing > gmpy2.mpq(info.max):
         inward = mode in ("toward_zero", "odd", "down" if sign > 0 else "up")

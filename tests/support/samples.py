@@ -15,6 +15,7 @@ PRESETS = [
 NEAREST = [lp.bfloat16, lp.fp16, lp.tf32]
 STOCHASTIC = [lp.bfloat16_sr, lp.fp16_sr, lp.tf32_sr]
 SMALL = [x for x in PRESETS if np.dtype(x).itemsize == 1 and not x.__name__.endswith("_sr")]
+_WITHOUT_SPECIAL_FIELD = ("fn", "fnuz", "finite", "extended")
 
 
 def codes(array):
@@ -38,7 +39,7 @@ def joined(real, imag):
 def every_value(dtype):
     """Each code of a format of up to 19 bits."""
     info = lp.info(dtype)
-    fields = info.emax - info.emin + 1 + (info.name.split("_")[4] not in ("fn", "fnuz", "finite"))
+    fields = info.emax - info.emin + 1 + (info.name.split("_")[4] not in _WITHOUT_SPECIAL_FIELD)
     width = info.precision + fields.bit_length()
     padding = 8 * info.itemsize - width if info.has_nan else 0
     return (np.arange(2**width, dtype=f"u{info.itemsize}") << padding).view(dtype)
@@ -117,7 +118,10 @@ def _random_options(index):
 
 
 # A process can hold only so many types, so all property tests draw from one pool.
-_POOL = [_random_options(index) for index in range(300)]
+_POOL = [_random_options(index) for index in range(300)] + [
+    {"base": f"p3109_k8p{index % 7 + 1}s{'eef'[index % 3]}", "rounding": MODES[index % len(MODES)]}
+    for index in range(21)
+]
 
 
 def types(modes=MODES):

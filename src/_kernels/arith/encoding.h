@@ -44,7 +44,7 @@ LP_INLINE lp_number lp_decode(const lp_format *format, uint64_t code) {
     const uint64_t magnitude = code & format->magnitude_mask;
     if (LP_UNLIKELY(magnitude > format->largest_code))
         return lp_special(magnitude == format->infinity_code ? LP_INFINITE : LP_NAN, negative);
-    if (LP_UNLIKELY(magnitude == 0 && negative && format->specials == LP_SPECIALS_FNUZ))
+    if (LP_UNLIKELY(magnitude == 0 && negative && lp_has_one_zero(format)))
         return lp_special(LP_NAN, false);
 
     const int point = format->precision - 1 + format->padding;

@@ -17,7 +17,10 @@ void lp_formats_init(void) {
 
 /* Users' files hold this layout, so it can never change. */
 static void lay_out_fields(lp_format *format) {
-    const int top_field = format->emax - format->emin + 1 + (format->specials == LP_SPECIALS_IEEE);
+    const bool has_special_field =
+        format->specials == LP_SPECIALS_IEEE ||
+        (format->specials == LP_SPECIALS_EXTENDED && format->precision == 1);
+    const int top_field = format->emax - format->emin + 1 + has_special_field;
     format->exponent_bits = 32 - __builtin_clz((unsigned)top_field);
 
     const int width = format->exponent_bits + format->precision;
@@ -42,6 +45,12 @@ static void assign_special_codes(lp_format *format) {
     case LP_SPECIALS_FN:
         format->nan_code = format->magnitude_mask;
         if (format->largest_code == format->nan_code)
+            format->largest_code -= step;
+        break;
+    case LP_SPECIALS_EXTENDED:
+        format->infinity_code = format->magnitude_mask;
+        format->nan_code = format->sign_bit;
+        if (format->largest_code == format->infinity_code)
             format->largest_code -= step;
         break;
     case LP_SPECIALS_FNUZ:

@@ -19,10 +19,11 @@ typedef enum {
 
 /* Which codes are set aside for infinities and NaN. */
 typedef enum {
-    LP_SPECIALS_IEEE,   /* the all-ones exponent holds both */
-    LP_SPECIALS_FN,     /* no infinity; the all-ones magnitude is NaN */
-    LP_SPECIALS_FNUZ,   /* no infinity; the code of negative zero is NaN */
-    LP_SPECIALS_FINITE, /* neither */
+    LP_SPECIALS_IEEE,     /* the all-ones exponent holds both */
+    LP_SPECIALS_FN,       /* no infinity; the all-ones magnitude is NaN */
+    LP_SPECIALS_FNUZ,     /* no infinity; the code of negative zero is NaN */
+    LP_SPECIALS_FINITE,   /* neither */
+    LP_SPECIALS_EXTENDED, /* the all-ones magnitude is infinity; the code of negative zero is NaN */
 } lp_specials;
 
 /* IEEE 754 exceptions, as a bit set. */
@@ -46,7 +47,7 @@ typedef struct {
     uint64_t sign_bit;
     uint64_t magnitude_mask;
     uint64_t largest_code;
-    uint64_t infinity_code; /* of IEEE formats only */
+    uint64_t infinity_code; /* zero if there is none */
     uint64_t nan_code;
     uint32_t draw_mask;
     double largest, least_normal, least_subnormal;
@@ -79,7 +80,11 @@ static inline bool lp_is_nearest(const lp_format *format) {
 }
 
 static inline bool lp_keeps_infinity(const lp_format *format) {
-    return format->specials == LP_SPECIALS_IEEE && !format->saturate;
+    return format->infinity_code && !format->saturate;
+}
+
+static inline bool lp_has_one_zero(const lp_format *format) {
+    return format->specials == LP_SPECIALS_FNUZ || format->specials == LP_SPECIALS_EXTENDED;
 }
 
 static inline bool lp_has_nan(const lp_format *format) {

@@ -34,7 +34,7 @@ LP_INLINE bool rounds_outward(const lp_format *format, bool negative, bool odd, 
 }
 
 LP_INLINE uint64_t signed_code(const lp_format *format, bool negative, uint64_t magnitude) {
-    const bool unsigned_zero = magnitude == 0 && format->specials == LP_SPECIALS_FNUZ;
+    const bool unsigned_zero = magnitude == 0 && lp_has_one_zero(format);
     return magnitude | (format->sign_bit & -(uint64_t)(negative & !unsigned_zero));
 }
 
@@ -67,7 +67,7 @@ static uint64_t round_special(const lp_format *format, const lp_number *x, unsig
         *flags |= lp_has_nan(format) ? 0 : LP_INVALID;
         return nan_code(format, x->negative);
     }
-    if (format->specials != LP_SPECIALS_IEEE && lp_has_nan(format) && !format->saturate)
+    if (!format->infinity_code && lp_has_nan(format) && !format->saturate)
         *flags |= LP_INVALID;
     return infinity_code(format, x->negative);
 }
@@ -89,9 +89,12 @@ uint64_t lp_round(const lp_format *format, const lp_number *x, uint32_t draw, un
     const uint64_t kept = high >> (64 - t);
     const uint64_t fraction = high << t | low >> (64 - t) | (low << t != 0);
 
+    /* With no fraction, the last bit is the exponent's. */
+    const bool odd = kept & (t > 1 ? 1 : x->exponent & 1);
+
     /* The hidden bit adds one to the exponent field, and so does a carry out of the fraction. */
     const uint64_t steps = ((uint64_t)binades << (t - 1)) + kept +
-                           rounds_outward(format, x->negative, kept & 1, fraction, draw);
+                           rounds_outward(format, x->negative, odd, fraction, draw);
     if (LP_UNLIKELY(x->exponent > format->emax ||
                     steps > format->largest_code >> format->padding)) {
         *flags |= LP_OVERFLOW;

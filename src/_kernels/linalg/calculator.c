@@ -12,7 +12,7 @@
 #define FEW_ELEMENTS 4
 
 lp_arithmetic lp_arithmetic_of(const lp_format *format, bool counting) {
-    const bool narrow = format->precision <= LP_NARROW_PRECISION &&
+    const bool narrow = format->precision <= LP_NARROW_PRECISION && lp_fits_dual(format) &&
                         format->rounding == LP_NEAREST_EVEN && format->subnormals &&
                         format->emin >= -PLAIN_RANGE && format->emax <= PLAIN_RANGE;
     const bool plain = (narrow || lp_is_native(format, &lp_float64)) && lp_active_level->dual;

@@ -93,7 +93,7 @@ static void run_one(const void *shared, size_t index, lp_worker *worker) {
 static lp_format without_bounds(lp_format format) {
     format.emax = format.precision <= LP_NARROW_PRECISION ? 255 : lp_float64.emax;
     format.emin = 1 - format.emax;
-    format.specials = LP_SPECIALS_IEEE;
+    format.specials = format.precision > 1 ? LP_SPECIALS_IEEE : LP_SPECIALS_EXTENDED;
     format.subnormals = true;
     lp_format_complete(&format);
     return format;

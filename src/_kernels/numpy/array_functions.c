@@ -211,7 +211,7 @@ void lp_fill_array_functions(PyArray_ArrFuncs *functions, const lp_type *type, i
                                                             [8] = copy_swap_many_8};
     static PyArray_NonzeroFunc *const has_magnitude[] = {
         [1] = has_magnitude_1, [2] = has_magnitude_2, [4] = has_magnitude_4, [8] = has_magnitude_8};
-    const bool is_plain = !type->part && type->format.specials != LP_SPECIALS_FNUZ;
+    const bool is_plain = !type->part && !lp_has_one_zero(&type->format);
     *functions = (PyArray_ArrFuncs){
         .getitem = get_item,
         .setitem = set_item,

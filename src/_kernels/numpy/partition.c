@@ -55,8 +55,7 @@ static const lp_format *format_to_number(PyArrayObject *array, bool in_place) {
     if (!type || type->part || !PyArray_ISNOTSWAPPED(array) ||
         !(in_place ? PyArray_ISWRITEABLE(array) : PyArray_CheckExact(array)))
         return NULL;
-    return type->format.bytes <= 4 && type->format.specials != LP_SPECIALS_FNUZ ? &type->format
-                                                                                : NULL;
+    return type->format.bytes <= 4 && !lp_has_one_zero(&type->format) ? &type->format : NULL;
 }
 
 static PyObject *call(bool in_place, PyObject *self, PyObject *const args[], Py_ssize_t count,

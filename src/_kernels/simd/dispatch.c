@@ -31,9 +31,12 @@ const lp_level *lp_available_level(int index) {
     return index >= 0 && index < count_levels() ? &levels[index] : NULL;
 }
 
-/* The kernels add the least normal number to small values, so it stays well under the top. */
+/*
+ * The kernels add the least normal number to small values, so it stays well under the top. They
+ * break ties by a bit of the fraction, so there must be one.
+ */
 static bool fits_range(const lp_format *format, const lp_format *lane) {
-    return format->emin >= lane->emin && format->emax <= lane->emax &&
+    return format->precision > 1 && format->emin >= lane->emin && format->emax <= lane->emax &&
            format->emin < lane->emax - 2 * lane->precision;
 }
 

@@ -127,6 +127,30 @@ typedef struct {
     uint64_t ticket, fault_ticket;
 } lp_chop_job;
 
+/* Contiguous, aligned float32 or float64 numbers, in blocks along the middle of three axes. */
+typedef struct {
+    const void *data;
+    bool singles;
+    size_t outer, length, inner, block;
+} lp_blocked;
+
+LP_INLINE size_t lp_blocks_along(const lp_blocked *x) {
+    return (x->length + x->block - 1) / x->block;
+}
+
+/*
+ * Each number is multiplied or divided by its block's factor, in its own type, and then rounded to
+ * `element`, saturating. A result that underflows that type stays nonzero. A NaN becomes zero.
+ */
+typedef struct {
+    lp_blocked in;
+    const void *factors;
+    bool divides;
+    const lp_format *element;
+    lp_run out;      /* its format holds the elements */
+    uint64_t ticket; /* set by the driver */
+} lp_quantize_job;
+
 /* A matrix of doubles, which can hold the members of any format. A step of 0 repeats a line. */
 typedef struct {
     double *data;
@@ -245,6 +269,9 @@ typedef struct {
     void (*look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
     /* `start` is such a multiple too. It leaves a ragged end undone. */
     size_t (*chop)(const lp_chop_job *job, size_t start, size_t stop);
+    /* These two take numbers of the lane's own type. `start` is such a multiple again. */
+    void (*find_peaks)(const lp_blocked *x, void *peaks);
+    void (*quantize)(const lp_quantize_job *job, size_t start, size_t stop);
     /* Only float64 lanes have these. The first two need a plain format, and report only overflow.
      */
     unsigned (*map_grid_plainly)(const lp_grid_job *job);

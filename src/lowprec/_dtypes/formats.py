@@ -18,12 +18,12 @@ ROUNDINGS = (
     "stochastic",
     "stochastic_equal",
 )
-SPECIALS = ("ieee", "fn", "fnuz", "finite")
+SPECIALS = ("ieee", "fn", "fnuz", "finite", "extended")
 
 # Users' files hold these names. A new option adds a suffix that is absent at its default.
 STORED_NAME = re.compile(
     r"lowprec_t([0-9]{1,2})_emin(-?[0-9]{1,4})_emax(-?[0-9]{1,4})"
-    rf"(?:_(fn|fnuz|finite))?_({'|'.join(sorted(ROUNDINGS, key=len, reverse=True))})"
+    rf"(?:_(fn|fnuz|finite|extended))?_({'|'.join(sorted(ROUNDINGS, key=len, reverse=True))})"
     r"(_flush)?(_saturate)?(?:_r([0-9]{1,2}))?"
 )
 # It ends each name of a complex twin, after the name of its parts' type.
@@ -43,7 +43,7 @@ class Format:
 
     def checked(self) -> "Format":
         """Return the same format in plain ints and bools, or raise if it cannot exist."""
-        precision = _checks.integer("precision", self.precision, 2, 53)
+        precision = _checks.integer("precision", self.precision, 1 if self.has_one_zero else 2, 53)
         least_emin = precision - 1075  # the least subnormal is then float64's
         emax = _checks.integer("emax", self.emax, least_emin, 1023)
         emin = _checks.integer("emin (by default 1 - emax)", self.emin, least_emin, emax)
@@ -58,6 +58,10 @@ class Format:
         return Format(
             precision, emin, emax, self.specials, rounding, subnormals, saturate, random_bits
         )
+
+    @property
+    def has_one_zero(self) -> bool:
+        return self.specials in ("fnuz", "extended")
 
     @property
     def plain(self) -> "Format":
@@ -121,6 +125,7 @@ PRESETS = {
     "float8_e3m4": Format(5, -2, 3),
     "float8_e4m3fnuz": Format(4, -7, 7, "fnuz"),
     "float8_e5m2fnuz": Format(3, -15, 15, "fnuz"),
+    "float8_e4m3b11fnuz": Format(4, -10, 4, "fnuz"),
     "float6_e2m3fn": Format(4, 0, 2, "finite"),
     "float6_e3m2fn": Format(3, -2, 4, "finite"),
     "float4_e2m1fn": Format(2, 0, 2, "finite"),
@@ -132,12 +137,32 @@ PRESETS |= {
 PRESET_NAMES = {preset: name for name, preset in PRESETS.items()}
 
 
+def _p3109(precision: int, specials: str) -> Format:
+    """Without a fraction, infinity takes a whole exponent. Precision 8 gives the numbers of 7."""
+    precision = min(precision, 7)
+    top = 2 ** (7 - precision) - 1
+    return Format(precision, -top, top - (precision == 1 and specials == "extended"), specials)
+
+
+# These are made on first use.
+P3109 = {
+    f"p3109_k8p{precision}s{letter}": _p3109(precision, specials)
+    for precision in range(1, 9)
+    for letter, specials in (("e", "extended"), ("f", "fnuz"))
+}
+_NAMES = {spec: name for name, spec in reversed(P3109.items())} | PRESET_NAMES
+
+
+def named(name: str) -> Format | None:
+    return PRESETS.get(name) or P3109.get(name) or parse_stored_name(name)
+
+
 def expression(spec: Format) -> str:
     """Return Python code that gives the type."""
     if spec in PRESET_NAMES:
         return f"lowprec.{PRESET_NAMES[spec]}"
-    if spec.plain in PRESET_NAMES:
-        arguments = [repr(PRESET_NAMES[spec.plain])]
+    if spec.plain in _NAMES:
+        arguments = [repr(_NAMES[spec.plain])]
     elif spec.specials != "ieee":
         return f"lowprec.float_type({spec.stored_name!r})"
     else:

@@ -16,7 +16,7 @@ from lowprec._dtypes.formats import (
     PRESETS,
     Format,
     expression,
-    parse_stored_name,
+    named,
 )
 
 FloatType: TypeAlias = type[np.floating[Any]]
@@ -158,7 +158,7 @@ def format_of(name: str, value: Any) -> Format:
     """Return the format of a type, dtype, array, scalar or name. NumPy's floats have one too."""
     spec = None
     if isinstance(value, str):
-        spec = PRESETS.get(value.removeprefix("lowprec_")) or parse_stored_name(value)
+        spec = PRESETS.get(value.removeprefix("lowprec_")) or named(value)
     elif isinstance(value, np.ndarray | np.generic):
         return format_of(name, value.dtype)
     elif isinstance(scalar_type := value.type if isinstance(value, np.dtype) else value, type):
@@ -168,7 +168,7 @@ def format_of(name: str, value: Any) -> Format:
     if spec is None:
         raise (ValueError if isinstance(value, str) else TypeError)(
             f"{name} must be a lowprec type, np.float16, np.float32, np.float64 or one of the "
-            f"names {', '.join(PRESETS)}; not {value!r}"
+            f"names {', '.join(PRESETS)}, p3109_k8p1se to p3109_k8p8sf (signed only); not {value!r}"
         )
     return spec
 
@@ -200,6 +200,7 @@ def unbounded(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype of this precision and mode in float64's range: an exponent kept apart."""
     spec, widest = format_of_parts(dtype), PRESETS["fp64"]
     kept = {name: getattr(spec, name) for name in ("precision", "rounding", "random_bits")}
+    kept["specials"] = "ieee" if spec.precision > 1 else "extended"  # NaN needs a code
     return complex_if(dtype.kind == "c", np.dtype(type_for(replace(widest, **kept))))
 
 

@@ -16,6 +16,9 @@ from lowprec import _core
 from lowprec._dtypes.formats import COMPLEX_SUFFIX, Format, parse_stored_name
 from lowprec._dtypes.registry import make_all
 
+# A BlockArray is stored as bytes in one field, whose name is this and then its description.
+BLOCK_FIELD = "lowprec_block "
+
 
 class _Policy(NamedTuple):
     """The arguments of np.load that make it refuse a file."""
@@ -29,6 +32,7 @@ def load(file: Any, *args: Any, **kwargs: Any) -> Any:
 
     `np.load` alone opens the presets, and any type that the process has already made.
     No pickle is involved: names are parsed as data. An array that is refused makes no type.
+    A BlockArray that was saved comes back as one.
     """
     given = inspect.signature(np.load).bind(file, *args, **kwargs)
     given.apply_defaults()
@@ -40,7 +44,16 @@ def load(file: Any, *args: Any, **kwargs: Any) -> Any:
     contents = np.load(file, *args, **kwargs)
     if type(contents) is NpzFile:
         contents.__class__ = _Archive
-    return contents
+    return _restored(contents)
+
+
+def _restored(contents: Any) -> Any:
+    names = contents.dtype.names if isinstance(contents, np.ndarray) else None
+    if not names or not names[0].startswith(BLOCK_FIELD):
+        return contents
+    from lowprec.block._unpack import from_record
+
+    return from_record(contents, names[0].removeprefix(BLOCK_FIELD))
 
 
 class _Archive(NpzFile):
@@ -53,7 +66,7 @@ class _Archive(NpzFile):
             member = key if key in self.zip.NameToInfo else f"{key}.npy"
             with self.zip.open(member) as stream:
                 _make_types_for(stream, _Policy(self.allow_pickle, self.max_header_size))
-        return super().__getitem__(key)
+        return _restored(super().__getitem__(key))
 
 
 def _make_types_for(stream: IO[bytes], policy: _Policy) -> None:

@@ -37,7 +37,8 @@ def float_type(
     Parameters
     ----------
     base : type or str, optional
-        A lowprec type, a preset's name, np.float16, np.float32 or np.float64.
+        A lowprec type, the name of a preset or of a signed 8-bit format of P3109 (such as
+        "p3109_k8p4se"), np.float16, np.float32 or np.float64.
         Without it, `precision` and `emax` are required.
     precision : int
         Significand bits, the hidden one included: 2 to 53.
@@ -138,7 +139,7 @@ def info(dtype: Any) -> TypeInfo:
         subnormals=spec.subnormals,
         saturate=spec.saturate,
         random_bits=spec.random_bits,
-        has_infinity=spec.specials == "ieee" and not spec.saturate,
+        has_infinity=spec.specials in ("ieee", "extended") and not spec.saturate,
         has_nan=spec.specials != "finite",
-        has_negative_zero=spec.specials != "fnuz",
+        has_negative_zero=not spec.has_one_zero,
     )

@@ -16,6 +16,12 @@ class Unit(IntEnum):
     BLOCK_FMA = 2
     VDPBF16PS = 3
     BFMMLA = 4
+    CDNA1 = 5
+    CDNA2 = 6
+    CDNA3 = 7
+    CDNA3_FP8 = 8
+    SCALED_FMA = 9
+    SCALED_GROUPS = 10
 
 
 class Parameters(NamedTuple):
@@ -109,16 +115,36 @@ _GPUS = {
     "H200": _gpu(25, (-133, -21), fp16=16, tf32=8, fp8=32),
     "B200": _gpu(25, (-133, -21), fp16=16, tf32=8),
 }
-_CPUS = {
-    "VDPBF16PS": (Unit.VDPBF16PS, Parameters(2, PRESETS["fp32"].c_options)),
-    "BFMMLA": (Unit.BFMMLA, Parameters(4, replace(PRESETS["fp32"], rounding="odd").c_options)),
+
+# From here on, the GPUs' rules are those of MMA-Sim 2.1.1, and not measurements.
+_MX_ELEMENTS = ("float8_e4m3fn", "float8_e5m2", "float6_e2m3fn", "float6_e3m2fn", "float4_e2m1fn")
+_GPUS["B200"] |= {
+    (name, sums): replace(_GPUS["B200"]["fp16", sums], block=32)
+    for name in _MX_ELEMENTS
+    for sums in ("fp32", "fp16")
 }
+
+# For each type of operands, the unit and its block. All accumulate in fp32.
+_OTHERS = {
+    "MI100": {"fp16": (Unit.CDNA1, 4), "bfloat16": (Unit.CDNA1, 2)},
+    "MI250": {"fp16": (Unit.CDNA2, 4), "bfloat16": (Unit.CDNA2, 4)},
+    "MI300": {
+        "fp16": (Unit.CDNA3, 8),
+        "bfloat16": (Unit.CDNA3, 8),
+        "tf32": (Unit.CDNA3, 4),
+        "float8_e4m3fnuz": (Unit.CDNA3_FP8, 16),
+        "float8_e5m2fnuz": (Unit.CDNA3_FP8, 16),
+    },
+    "VDPBF16PS": {"bfloat16": (Unit.VDPBF16PS, 2)},
+    "BFMMLA": {"bfloat16": (Unit.BFMMLA, 4)},
+}
+_CDNA3_FRACTION_BITS = 24
 
 
 def checked_hardware(hardware: object) -> str | BlockFMA:
     if isinstance(hardware, BlockFMA):
         return hardware
-    return _checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_CPUS])
+    return _checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_OTHERS])
 
 
 def model_for(hardware: str | BlockFMA, operands: Format, sums: Format) -> tuple[Unit, Parameters]:
@@ -133,15 +159,65 @@ def model_for(hardware: str | BlockFMA, operands: Format, sums: Format) -> tuple
             )
         return Unit.BLOCK_FMA, _parameters(hardware, operands, sums)
 
-    available = list(_GPUS[hardware]) if hardware in _GPUS else [("bfloat16", "fp32")]
+    available = (
+        list(_GPUS[hardware]) if hardware in _GPUS else [(x, "fp32") for x in _OTHERS[hardware]]
+    )
     if pair not in available:
         raise ValueError(
             f"{hardware} has no model for {pair[0]} operands with accumulate={pair[1]}. Available: "
             + ", ".join(f"{inputs} into {output}" for inputs, output in available)
         )
-    if hardware in _CPUS:
-        return _CPUS[hardware]
-    return Unit.BLOCK_FMA, _parameters(_GPUS[hardware][pair], operands, sums)
+    if hardware in _GPUS:
+        return Unit.BLOCK_FMA, _parameters(_GPUS[hardware][pair], operands, sums)
+    unit, block = _OTHERS[hardware][pair[0]]
+    result = replace(sums, rounding="odd") if unit is Unit.BFMMLA else sums
+    return unit, Parameters(
+        block, result.c_options, operands.emin, _CDNA3_FRACTION_BITS, _NO_LEAST_EXPONENT
+    )
+
+
+class BlockLayout(NamedTuple):
+    """A block format, as a unit sees it along the summed axis."""
+
+    element: Format
+    length: int
+    scale: Format | None  # None for E8M0
+
+
+class ScaledUnit(NamedTuple):
+    """A step takes `terms` products, in groups that share their scales."""
+
+    unit: Unit
+    parameters: Parameters
+    terms: int
+    group: int
+
+    @property
+    def aligns_elements(self) -> bool:
+        return self.unit is Unit.SCALED_FMA
+
+
+def scaled_model_for(
+    hardware: object, a: BlockLayout | None, b: BlockLayout | None, sums: Format
+) -> ScaledUnit | None:
+    """Blackwell's instruction for these two block formats, if it has one."""
+    if hardware != "B200" or not a or not b or a[1:] != b[1:]:
+        return None
+    elements = {_name(a.element), _name(b.element)}
+    is_mx, is_nv = a[1:] == (32, None), a[1:] == (16, PRESETS["float8_e4m3fn"])
+    result = replace(sums, rounding="toward_zero").c_options
+    if elements == {"float4_e2m1fn"} and (is_mx or is_nv or a[1:] == (16, None)):
+        least_scale = a.scale.emin if a.scale else -127
+        found = ScaledUnit(
+            Unit.SCALED_GROUPS, Parameters(68, result, least_scale, 35, -139), 64, 16
+        )
+    elif elements.issubset(_MX_ELEMENTS) and is_mx:
+        found = ScaledUnit(Unit.SCALED_FMA, Parameters(33, result, 0, 25, -133), 32, 32)
+    else:
+        return None
+    if sums != PRESETS["fp32"]:
+        raise ValueError(f"B200's block-scaled products accumulate in fp32, not {_name(sums)}")
+    return found
 
 
 def _name(spec: Format) -> str:

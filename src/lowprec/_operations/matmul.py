@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,9 @@ from lowprec._dtypes.registry import (
 )
 from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
 
+if TYPE_CHECKING:
+    from lowprec.block import BlockArray
+
 # Holds the options of `matmul` that lowprec.linalg is to use, if there are any.
 linalg_options: ContextVar[dict[str, Any] | None] = ContextVar("lowprec.linalg", default=None)
 
@@ -32,13 +35,14 @@ class Accumulation(NamedTuple):
     hardware: Parameters | None
 
 
-class _Options:
+class Options:
     """The checked options, which wait for the operands' type."""
 
     def __init__(self, accumulate: Any, fused: Any, block: Any, hardware: Any) -> None:
         self.accumulate = (
             None if accumulate is None else dtype_of("accumulate", part_of(accumulate))
         )
+        self.names_complex = is_complex_type(accumulate)
         self.fused = _checks.boolean("fused", fused)
         self.block = 0 if block is None else _checks.integer("block", block, 1, 2**62)
         self.hardware = None if hardware is None else checked_hardware(hardware)
@@ -63,8 +67,8 @@ class _Options:
 
 
 def matmul(
-    a: ArrayLike,
-    b: ArrayLike,
+    a: "ArrayLike | BlockArray",
+    b: "ArrayLike | BlockArray",
     c: ArrayLike | None = None,
     *,
     accumulate: Any = None,
@@ -79,47 +83,52 @@ def matmul(
 
     Parameters
     ----------
-    a, b : array_like
+    a, b : array_like or BlockArray
         Of a lowprec type, float16, float32 or float64, or complex with such parts. They
-        broadcast as in `np.matmul`.
+        broadcast as in `np.matmul`. A BlockArray's blocks must lie along the summed axis.
     c : array_like, optional
         It broadcasts against the product, and is first cast to `accumulate`.
     accumulate : type, optional
         The type that products and sums round to, and that is returned. The default is the
-        operands' type, or np.float32 with `hardware`. For complex operands it may name the parts.
+        operands' type, or np.float32 with `hardware` or a BlockArray. For complex operands it
+        may name the parts.
     fused : bool
         Add each product unrounded, as a fused multiply-add does.
     block : int, optional
         Sum each run of this many products in the operands' type, then add it to the total.
     hardware : str or BlockFMA, optional
-        "V100", "A100", "A2", "Ada", "L40S", "H100", "H200", "B200", "VDPBF16PS" or "BFMMLA".
+        "V100", "A100", "A2", "Ada", "L40S", "H100", "H200", "B200", "MI100", "MI250", "MI300",
+        "VDPBF16PS" or "BFMMLA".
     out : ndarray, optional
         Where to put the result, which is cast if the type differs.
     """
-    options = _Options(accumulate, fused, block, hardware)
-    if options.are_defaults and c is None:
+    options = Options(accumulate, fused, block, hardware)
+    has_blocks: list[Any] = [x for x in (a, b) if hasattr(type(x), "_multiply_blocks")]
+    if options.are_defaults and c is None and not has_blocks:
         return np.matmul(a, b) if out is None else np.matmul(a, b, out=out)
+    result = (has_blocks[0]._multiply_blocks if has_blocks else _product)(a, b, c, options)
+    if out is not None and not (isinstance(out, np.ndarray) and out.shape == result.shape):
+        raise ValueError(f"out must be an array of shape {result.shape}, not {np.shape(out)}")
+    if out is None:
+        return result if result.ndim else result[()]
+    np.copyto(out, result)
+    return out
 
-    a, b = _plain_array("a", a), _plain_array("b", b)
+
+def _product(a: ArrayLike, b: ArrayLike, c: ArrayLike | None, options: Options) -> NDArray[Any]:
+    a, b = plain_array("a", a), plain_array("b", b)
     operands = real_or_complex_dtype_of("the common type of a and b", np.result_type(a, b))
-    operands = complex_if(is_complex_type(accumulate), operands)
+    operands = complex_if(options.names_complex, operands)
     how = options.resolve(operands)
     a, b = a.astype(operands, copy=False), b.astype(operands, copy=False)
     start = (
         None
         if c is None
-        else _plain_array("c", c).astype(how.dtype, casting="same_kind", copy=False)
+        else plain_array("c", c).astype(how.dtype, casting="same_kind", copy=False)
     )
-    shape = _result_shape(a, b, start)
-    if out is not None and not (isinstance(out, np.ndarray) and out.shape == shape):
-        raise ValueError(f"out must be an array of shape {shape}, not {np.shape(out)}")
-
-    result = np.empty(shape, how.dtype)
-    _multiply(a, b, start, result, how)
-    if out is None:
-        return result if result.ndim else result[()]
-    np.copyto(out, result)
-    return out
+    result = np.empty(result_shape(a, b, start), how.dtype)
+    multiply_into(a, b, start, result, how)
+    return result
 
 
 @contextmanager
@@ -141,7 +150,7 @@ def matmul_mode(
     outer one's options.
     """
     given = {"accumulate": accumulate, "fused": fused, "block": block, "hardware": hardware}
-    options = _Options(**given)
+    options = Options(**given)
     for_linalg = _checks.boolean("linalg", linalg) and not options.are_defaults
     with (
         holding(_core.matmul_mode, None if options.are_defaults else options.resolve),
@@ -159,7 +168,7 @@ def holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
         variable.reset(token)
 
 
-def _plain_array(name: str, value: ArrayLike) -> NDArray[Any]:
+def plain_array(name: str, value: ArrayLike) -> NDArray[Any]:
     if hasattr(value, "mask") and np.ma.is_masked(value):
         raise TypeError(
             f"{name} has masked entries, which matmul would count; use {name}.filled(0)"
@@ -167,7 +176,7 @@ def _plain_array(name: str, value: ArrayLike) -> NDArray[Any]:
     return np.asarray(value)
 
 
-def _result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tuple[int, ...]:
+def result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tuple[int, ...]:
     if not a.ndim or not b.ndim or a.shape[-1] != b.shape[-min(b.ndim, 2)]:
         raise ValueError(
             f"a and b have shapes {a.shape} and {b.shape}, but the last axis of a must match the "
@@ -178,7 +187,7 @@ def _result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> t
     return product if c is None else np.broadcast_shapes(product, c.shape)
 
 
-def _multiply(
+def multiply_into(
     a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None, out: NDArray[Any], how: Accumulation
 ) -> None:
     # A vector is a matrix with an axis of one, which the result lacks.

@@ -24,6 +24,11 @@ REMEDIES = {
     "absorbed": "small addends were lost: sum pairwise, accumulate wider, or round stochastically",
     "cancelled": "close values were subtracted: if their difference matters, rearrange the formula",
 }
+BLOCK_REMEDIES = {
+    "invalid": "a NaN or an infinity made its whole block NaN: look for an earlier overflow",
+    "overflowed": "elements were clipped to their block's range: scale='rceil' clips none in MX",
+    "underflowed": "elements were flushed to zero: take shorter blocks, or wider elements",
+}
 COUNTS = ("operations", *REMEDIES)
 _MOST_LINES = 10
 _SOURCE_WIDTH = 60
@@ -45,7 +50,7 @@ class Line:
     absorbed: int = 0  #: additions whose nonzero addend changed nothing
     cancelled: int = 0  #: sums that lost at least half of the significand's bits
     wide: int = 0  #: under `lowprec run`, results computed in NumPy's own floats
-    remedies: tuple[str, ...] = ()  #: for the escapes
+    remedies: tuple[str, ...] = ()  #: for the escapes, and for block-scaled quantisation
 
     @property
     def counts(self) -> dict[str, int]:
@@ -186,11 +191,17 @@ def where(line: Line) -> str:
 def advice(lines: list[Line]) -> list[tuple[str, str]]:
     """Each remedy once, labelled with its kind of finding and the line that has most of it."""
     found: dict[str, str] = {}
-    for kind, remedy in REMEDIES.items():
+    for kind in REMEDIES:
         for line in sorted(lines, key=attrgetter(kind), reverse=True):
-            for text in ((remedy,) if remedy else line.remedies) if line.counts[kind] else ():
+            for text in _remedies(line, kind) if line.counts[kind] else ():
                 found.setdefault(text, f"{kind} ({where(line)})")
     return [(label, text) for text, label in found.items()]
+
+
+def _remedies(line: Line, kind: str) -> list[str]:
+    if kind == "escaped":
+        return [x for x in line.remedies if x not in BLOCK_REMEDIES.values()]
+    return [BLOCK_REMEDIES[kind] if BLOCK_REMEDIES.get(kind) in line.remedies else REMEDIES[kind]]
 
 
 def _shortened(source: str) -> str:

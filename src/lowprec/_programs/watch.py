@@ -16,7 +16,7 @@ from lowprec._dtypes.registry import FloatType, type_name
 from lowprec._pickles import public
 from lowprec._programs.escapes import EscapeError, find_escape
 from lowprec._programs.frames import Owner, owner_of, up_to_user
-from lowprec._programs.report import Line, Report
+from lowprec._programs.report import BLOCK_REMEDIES, Line, Report
 
 _Place = tuple[str, int]
 
@@ -61,6 +61,13 @@ class Recorder:
             self._notes[place].remedies[remedy] = None
         self._notes[place].counts.update(counts)
         return place
+
+    def note_blocks(self, innermost: FrameType, element: FloatType, **counts: int) -> None:
+        """Block-scaled quantisation clips where a type would overflow, and needs other remedies."""
+        if self.site(innermost, element):
+            *_, user = up_to_user(innermost)
+            for kind, count in counts.items():
+                self.note(user, BLOCK_REMEDIES.get(kind, ""), **{kind: count})
 
     def _exponents_of(self, scalar_type: FloatType) -> NDArray[np.uint64]:
         return self._exponents.setdefault(

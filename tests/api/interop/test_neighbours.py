@@ -1,10 +1,13 @@
+from functools import partial
+
 import ml_dtypes
 import numpy as np
 import pytest
 
 import lowprec as lp
 
-from support.checks import assert_same, run_python
+from support import oracle
+from support.checks import assert_same, run_python, with_flags
 from support.samples import PRESETS, SMALL, codes, every_value
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -90,3 +93,30 @@ def test_numpy_quaddtype_and_lowprec_both_work(imports):
         quad = np.ones(2, numpy_quaddtype.QuadPrecDType())
         assert ((quad + 2.0**-80) - 1).sum() == np.ldexp(quad, -79)[0]
     """)
+
+
+BYTE_TYPES = ["float8_e8m0fnu", "int1", "int2", "int4", "uint1", "uint2", "uint4"]
+
+
+@pytest.mark.parametrize("peer", [getattr(ml_dtypes, name) for name in BYTE_TYPES])
+def test_casts_with_e8m0_and_small_integers(peer):
+    theirs = np.arange(2560).astype(np.uint8).view(peer)[::-1]
+    for dtype in (lp.bfloat16, lp.fp16, lp.float4_e2m1fn, lp.float_type("fp16", rounding="up")):
+        expected = oracle.rounded(dtype, theirs.astype(np.float64).tolist())
+        assert_same(theirs.astype(dtype), expected)
+        assert_same(theirs.astype(lp.complex_type(dtype)), [expected, np.zeros(theirs.size)])
+        ours = every_value(dtype)[::-1]
+        assert_same(ours.astype(peer), ours.astype(np.float64).astype(peer))
+        assert not np.can_cast(dtype, peer, "same_kind")
+
+
+def test_what_e8m0_or_an_integer_lacks_is_flagged():
+    for value, peer, flags in [
+        (3, ml_dtypes.float8_e8m0fnu, set()),
+        (0, ml_dtypes.float8_e8m0fnu, {"invalid"}),
+        (1.5 * 2.0**127, ml_dtypes.float8_e8m0fnu, {"overflow"}),
+        (-8.5, ml_dtypes.int4, set()),
+        (8, ml_dtypes.int4, {"invalid"}),
+        (np.nan, ml_dtypes.uint2, {"invalid"}),
+    ]:
+        assert with_flags(partial(np.full(2, value, lp.bfloat16).astype, peer))[1] == flags

@@ -10,7 +10,8 @@ import lowprec as lp
 
 from support import native, oracle
 from support.checks import assert_levels_agree, assert_same, public_data, with_flags
-from support.samples import codes, hard_values
+from support.samples import codes
+from support.units import rows_times_rows, samples
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -27,12 +28,9 @@ GPUS = [
     ("H200", lp.float8_e5m2, np.float32, 32, 13, -133, 14),
     ("B200", lp.fp16, lp.fp16, 16, 25, -21, 11),
     ("B200", lp.tf32, np.float32, 8, 25, -133, 24),
+    ("B200", lp.float8_e4m3fn, np.float32, 32, 25, -133, 24),
     (lp.BlockFMA(5, 30, least_exponent=-10, precision=20), lp.fp32, np.float32, 5, 30, -10, 20),
 ]
-
-
-def rows_times_rows(a, b, c, **options):
-    return lp.matmul(a[:, None], b[..., None], c[:, None, None], **options)[:, 0, 0]
 
 
 def test_all_40_sets_measured_on_gpus():
@@ -46,18 +44,6 @@ def test_all_40_sets_measured_on_gpus():
         options = {"hardware": gpu, "accumulate": output}
         assert np.array_equal(codes(rows_times_rows(a, b, c, **options).astype("f")), codes(d)), key
         assert_same(lp.matmul(a[:40], b[:40].T, c[:40], **options).diagonal(), d[:40])
-
-
-def samples(rng, dtype, shape, kind):
-    info = lp.info(dtype)
-    x = rng.standard_normal(shape)
-    if kind == "hard":
-        return hard_values(rng, lp.float_type(dtype), x.size).view(dtype).reshape(shape)
-    if kind == "tiny":
-        x *= 2.0 ** rng.choice([info.emin // 2 - 3, info.emin - 2, 0], shape, p=[0.8, 0.19, 0.01])
-    if kind == "huge":
-        x *= 2.0 ** (info.emax // 2 - 1)
-    return (x * (rng.random(shape) < 0.8)).astype(dtype)
 
 
 def published_rule(a, b, c, emin, result, block, fraction_bits, least):
@@ -127,7 +113,9 @@ def test_defaults_and_flags():
             None,
             "V100 has no model for bfloat16.*Available: fp16 into fp32, fp16 into fp16$",
         ),
-        ("B200", lp.float8_e4m3fn, None, "B200 has no model.*tf32 into fp32$"),
+        ("B200", lp.float8_e4m3fnuz, None, "B200 has no model.*tf32 into fp32, float8_e4m3fn"),
+        ("MI300", lp.float8_e4m3fn, None, "MI300 has no model.*float8_e4m3fnuz into fp32"),
+        ("MI100", lp.fp16, lp.fp16, "accumulate=fp16. Available: fp16 into fp32, bfloat16"),
         ("H100", lp.float8_e5m2, lp.fp16, "accumulate=fp16.*float8_e5m2 into fp32"),
         ("A100", lp.bfloat16, lp.fp16, "bfloat16 operands with accumulate=fp16"),
         ("A100", lp.fp16, lp.fp32_sr, "accumulate=fp32_sr"),

@@ -69,7 +69,7 @@ LP_INLINE unsigned keys_of(int bytes, const lp_format *format, const char *restr
     const uint32_t sign = (uint32_t)format->sign_bit, kept = (uint32_t)format->magnitude_mask;
     const int32_t last = (int32_t)LP_MAX(format->largest_code, format->infinity_code);
     const int32_t largest = (int32_t)format->largest_code;
-    const uint32_t lone_nan = format->specials == LP_SPECIALS_FNUZ ? sign : 0;
+    const uint32_t lone_nan = lp_has_one_zero(format) ? sign : 0;
     uint32_t strays = 0, irregular = 0;
     for (size_t i = 0; i < count; i++) {
         const uint32_t code = (uint32_t)lp_load(bytes, items + i * (size_t)bytes);

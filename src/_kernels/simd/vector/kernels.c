@@ -20,6 +20,8 @@ const lp_kernels VARIANT(kernels) = {
     .map_fused = VARIANT(map_fused),
     .map_grid = VARIANT(map_grid),
 #endif
+    .find_peaks = VARIANT(find_peaks),
+    .quantize = VARIANT(quantize),
     .desk = &VARIANT(desk),
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),

@@ -21,6 +21,8 @@ void VARIANT(keys_to_items)(const lp_format *format, const int32_t *keys, size_t
                             char *items);
 void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);
+void VARIANT(find_peaks)(const lp_blocked *x, void *peaks);
+void VARIANT(quantize)(const lp_quantize_job *job, size_t start, size_t stop);
 unsigned VARIANT(map_grid_plainly)(const lp_grid_job *job);
 unsigned VARIANT(map_fused)(const lp_fused_job *job);
 unsigned VARIANT(map_grid)(const lp_grid_job *job);

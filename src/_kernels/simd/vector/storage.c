@@ -41,7 +41,7 @@ LP_INLINE general_layout describe(const lp_format *format) {
         .fraction_shift = fraction_shift,
         .magnitude_mask = (lane_bits)format->magnitude_mask << sign_shift,
         .nan = (lane_bits)format->nan_code << sign_shift,
-        .unsigned_zero = format->specials == LP_SPECIALS_FNUZ ? SIGN_BIT : 0,
+        .unsigned_zero = lp_has_one_zero(format) ? SIGN_BIT : 0,
         .largest = (lane_bits)format->largest_code << sign_shift >> fraction_shift,
         .infinity = (lane_bits)format->infinity_code << sign_shift >> fraction_shift,
         .rebias = (lane_bits)(format->emin - LANE_EMIN) << FRACTION_BITS,

@@ -1,17 +1,5 @@
 /* Microkernels for the models of arith/hardware.h. Float64 lanes hold every product exactly. */
-#include "simd/vector/tiles.h"
-
-/* 2**exponent of x, at least `least`, or zero for a zero. */
-LP_INLINE reals binade_of(reals x, reals least) {
-    return choose(is_zero(x), all(0), larger((reals)((words)x & (words)all(INFINITY)), least));
-}
-
-/* Infinities and NaN pass, and whatever is beyond the format becomes infinite. */
-LP_INLINE reals within_range(const lane_rules *rules, reals x, reals rounded) {
-    const reals infinity = with_sign(all(INFINITY), sign_of(x));
-    return choose(is_nan(x), x,
-                  choose(less(rules->largest, magnitude_of(rounded)), infinity, rounded));
-}
+#include "simd/vector/units.h"
 
 /* An OUTER tile comes with `binades`, a tile of the same shape that holds binade_of each factor. */
 LP_INLINE reals block_fma(const tile_context *context, const tile *at, const tile *binades,
@@ -30,29 +18,13 @@ LP_INLINE reals block_fma(const tile_context *context, const tile *at, const til
     }
 
     const reals unit = top * power_of_two(-model->fraction_bits);
-    const reals per_unit = (reals)(2 * (words)all(1) - (words)unit);
+    const reals per_unit = inverse_power(unit);
     reals units = all(0) + truncated(c * per_unit);
     for (size_t k = first; k < first + terms; k++)
         units +=
             truncated(factor_of_a(at, shape, row, k) * factor_of_b(at, shape, row, k) * per_unit);
 
-    const reals sum = choose(is_finite(plain), units * unit, plain), magnitude = magnitude_of(sum);
-    const lane_rules *rules = &context->rules;
-    mask ignored = no_lanes();
-    if (!any(~(at_most(rules->least_normal, magnitude) & at_most(magnitude, rules->largest))))
-        return (reals)round_bits(&rules->bits, false, (words)sum, all_bits(0), false, &ignored);
-    return within_range(
-        rules, sum,
-        round_with_underflow(rules, false, sum, all_bits(0), false, &ignored, &ignored));
-}
-
-LP_INLINE reals flushed(reals x) {
-    return choose(less(magnitude_of(x), all(FLT_MIN)), (reals)sign_of(x), x);
-}
-
-LP_INLINE reals rounded_and_flushed(const lane_rules *rules, reals x) {
-    const words rounded = round_bits(&rules->bits, false, (words)x, all_bits(0), false, &(mask){0});
-    return flushed(within_range(rules, x, (reals)rounded));
+    return rounded_result(&context->rules, choose(is_finite(plain), units * unit, plain));
 }
 
 LP_INLINE reals cpu_pairs(const tile_context *context, const tile *at, size_t row, size_t first,
@@ -98,6 +70,8 @@ LP_INLINE void accumulate(const tile_context *context, const tile *given, const 
     const tile at = *given;
     /* Without an infinite operand, a sum that is already NaN has nothing left to raise. */
     const bool has_infinity = !(context->products.greatest < INFINITY);
+    const bool may_overflow_inside = (model->unit == LP_CDNA2 || model->unit == LP_CDNA3) &&
+                                     !(context->products.greatest < 0x1p125);
     for (size_t first = 0; first < at.terms; first += model->block) {
         const size_t terms = LP_MIN(at.terms - first, model->block);
         for (size_t r = 0; r < at.rows; r++) {
@@ -105,10 +79,14 @@ LP_INLINE void accumulate(const tile_context *context, const tile *given, const 
             mask special = no_lanes();
             const reals sum = shape == OUTER || model->unit == LP_BLOCK_FMA
                                   ? block_fma(context, &at, binades, shape, r, first, terms)
+                              : model->unit > LP_BFMMLA
+                                  ? add_block_in_unit(context, given, r, first, terms)
                                   : cpu_pairs(context, &at, r, first, terms, &special);
             special |= ~is_finite(sum) & is_finite(before);
             if (has_infinity)
                 special |= is_nan(sum);
+            if (shape != OUTER && may_overflow_inside)
+                special |= ~is_finite(sum);
             if (LP_UNLIKELY(any(special)))
                 find_flags(context, given, r, first, terms, leading_lane_set(special, at.lanes));
             at.sums[r] = sum;

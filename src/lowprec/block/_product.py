@@ -1,0 +1,174 @@
+"""`lowprec.matmul` with BlockArrays, a tile at a time. docs/block-formats.md gives its order."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lowprec._dtypes.presets import tf32
+from lowprec._dtypes.registry import format_of_parts, is_ours
+from lowprec._operations.hardware import ScaledUnit, scaled_model_for
+from lowprec._operations.matmul import (
+    Accumulation,
+    Options,
+    multiply_into,
+    plain_array,
+    result_shape,
+)
+from lowprec.block._operand import Operand
+from lowprec.block._values import unwatched
+from lowprec.block._windows import WINDOW_SIZE, Window, stretches, windows
+
+# A tile's side, and about how many terms are unpacked at once. Seeded results depend on it.
+_SIDE = 512
+_TF32_PADDING = 2**13 - 1
+
+_Panels = Callable[[Operand, Window], NDArray[Any]]
+
+
+def product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
+    if options.block:
+        raise ValueError("a BlockArray has its own blocks: leave out block")
+    if options.names_complex:
+        raise TypeError("a BlockArray is real: accumulate in a real type")
+    a, b = (
+        x if hasattr(x, "_multiply_blocks") else plain_array(name, x)
+        for name, x in (("a", a), ("b", b))
+    )
+    start = None if c is None else plain_array("c", c)
+    shape = result_shape(a, b, start)
+    missing = (-2,) * (a.ndim == 1) + (-1,) * (b.ndim == 1)
+    ndim = len(shape) + len(missing)
+    plan = _Plan(Operand("a", a, ndim), Operand("b", b, ndim), options)
+
+    result = np.empty(shape, plan.how.dtype)
+    stack = np.expand_dims(result, missing)
+    if start is not None:
+        start = start.astype(result.dtype, casting="same_kind", copy=False)
+        start = np.expand_dims(np.broadcast_to(start, shape), missing)
+    m, n, k = (max(min(x, _SIDE), 1) for x in (*stack.shape[-2:], a.shape[-1]))
+    for batch in windows(
+        stack.shape[:-2], (1,) * (ndim - 2), WINDOW_SIZE // max(m * k, k * n, m * n)
+    ):
+        for place in itertools.product(*(stretches(0, x, _SIDE) for x in stack.shape[-2:])):
+            tile = (*batch, *place)
+            stack[tile] = plan.multiply(tile, None if start is None else start[tile])
+    return result
+
+
+class _Plan:
+    def __init__(self, a: Operand, b: Operand, options: Options) -> None:
+        self.operands = a, b
+        self.panels: _Panels
+        sums = np.dtype(np.float32 if options.accumulate is None else options.accumulate)
+        unit = scaled_model_for(options.hardware, a.layout, b.layout, format_of_parts(sums))
+        if unit:
+            self.how = Accumulation(sums, 0, unit.unit, unit.parameters)
+            self.panels, self.apart = lambda x, window: x.with_scales(window, unit), []
+        elif options.hardware:
+            common = _common_type(a, b)
+            self.how = options.resolve(common)
+            self.panels = lambda x, window: x.elements[window].astype(common, copy=False)
+            self.apart = [x for x in (a, b) if x.scales is not None]
+        else:
+            self.how = options.resolve(np.result_type(a.holder, b.holder))
+            self.panels, self.apart = Operand.values, [x for x in (a, b) if x.has_wide_scales]
+        self.is_hardware = bool(options.hardware)
+        step = _terms_per_step(self.how, unit)
+        self.terms = _SIDE // step * step
+
+    def multiply(self, tile: Window, start: NDArray[Any] | None) -> NDArray[Any]:
+        k = self.operands[0].elements.shape[-1]
+        with_tensor_scale = [x.tensor_scale for x in self.operands if x.tensor_scale is not None]
+        total = None if with_tensor_scale else start
+        if self.apart and k:
+            cuts = sorted({k}.union(*(range(0, k, x.block[x.summed]) for x in self.apart)))
+            for first, last in itertools.pairwise(cuts):
+                with unwatched():
+                    scales = [x.scales_of_term(tile, first) for x in self.apart]
+                term = self._times(self._add_terms(tile, first, last, None), scales)
+                total = term if total is None else total + term
+        else:
+            total = self._add_terms(tile, 0, k, total)
+        assert total is not None
+        if not with_tensor_scale:
+            return total
+        # Their product is rounded to float32's precision, but not to its range.
+        significand, exponent = math.frexp(math.prod(map(float, with_tensor_scale)))
+        if not self.is_hardware:
+            exponent -= sum(math.frexp(x)[1] - 1 for x in with_tensor_scale)
+        total = _rounded_product(
+            total, np.array(math.ldexp(np.float32(significand), exponent)), self.is_hardware
+        )
+        return total if start is None else total + start
+
+    def _add_terms(
+        self, tile: Window, first: int, last: int, total: NDArray[Any] | None
+    ) -> NDArray[Any]:
+        for terms in stretches(first, last, self.terms) or [slice(0, 0)]:
+            with unwatched():
+                a, b = (self.panels(x, x.window(tile, terms)) for x in self.operands)
+                if not self.is_hardware:
+                    a, b = _in_one_type(a, b, self.how.dtype)
+            start, total = total, np.empty([x.stop - x.start for x in tile], self.how.dtype)
+            multiply_into(a, b, start, total, self.how)
+        assert total is not None
+        return total
+
+    def _times(self, x: NDArray[Any], scales: list[NDArray[np.float64]]) -> NDArray[Any]:
+        """By one significand after the other. Only hardware has not had the exponents already."""
+        exponents: Any = 0
+        for scale in scales:
+            fractions, exponent = np.frexp(scale)
+            exponents = exponents + exponent - 1
+            is_last = self.is_hardware and scale is scales[-1]
+            x = _rounded_product(x, np.ldexp(2 * fractions, exponents if is_last else 0), is_last)
+        return x
+
+
+def _terms_per_step(how: Accumulation, unit: ScaledUnit | None) -> int:
+    return unit.terms if unit else how.hardware.block if how.hardware else 1
+
+
+def _common_type(a: Operand, b: Operand) -> np.dtype[Any]:
+    """A plain operand's type, which must hold the other's elements."""
+    narrow, wide = (b, a) if a.scales is None else (a, b)
+    types = narrow.elements.dtype, wide.elements.dtype
+    if (wide.scales is None and np.can_cast(*types)) or format_of_parts(
+        types[0]
+    ).plain == format_of_parts(types[1]).plain:
+        return types[1]
+    raise ValueError(
+        "this hardware needs elements of one type, or a plain operand whose type holds them; "
+        f"not {types[0]!r} and {types[1]!r}. Dequantize one, or leave out hardware."
+    )
+
+
+def _in_one_type(
+    a: NDArray[Any], b: NDArray[Any], sums: np.dtype[Any]
+) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The type changes no result, but narrow sums are faster from narrow operands."""
+    if a.dtype != b.dtype:
+        return a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
+    if is_ours(sums) and a.dtype == np.float32:
+        used = (np.bitwise_or.reduce(x.view(np.uint32), None) for x in (a, b))
+        if not any(bits & _TF32_PADDING for bits in used):
+            return a.view(tf32), b.view(tf32)
+    return a, b
+
+
+def _rounded_product(
+    x: NDArray[Any], factors: NDArray[np.float64], has_exponents: bool
+) -> NDArray[Any]:
+    """The factors have 24 bits, so float64 holds a product with anything narrower."""
+    if format_of_parts(x).precision >= 24 and not has_exponents:
+        with unwatched():
+            factors = factors.astype(x.dtype)
+        product: NDArray[Any] = x * factors
+        return product
+    with unwatched():
+        product = x.astype(np.float64) * factors
+    return product.astype(x.dtype)

@@ -1,0 +1,86 @@
+"""The rules that choose a block's scale from its largest magnitude, its peak."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lowprec import _checks
+from lowprec._dtypes.types import info
+from lowprec.block._formats import Format
+
+_POWER_RULES = ("floor", "ceil", "even", "rceil")
+_FRACTION_BITS = 52
+_ONE, _LARGEST_SINGLE = np.float32(1), np.finfo(np.float32).max
+
+
+class Scaling(NamedTuple):
+    scales: NDArray[Any]
+    factors: NDArray[Any]  # that bring the numbers to their elements
+    divides: bool = False
+
+
+def checked_rule(rule: Any, format: Format) -> str:
+    if format.recipe and rule not in (None, "ratio"):
+        raise ValueError(f"the recipe of {format!r} chooses its scales: leave out scale={rule!r}")
+    rules = _POWER_RULES if format._is_mx else ("ratio", *_POWER_RULES)
+    return rules[0] if rule is None else _checks.one_of("scale", rule, rules)
+
+
+def by_powers(peaks: NDArray[Any], format: Format, rule: str) -> Scaling:
+    """Each rule takes the next power from some significand on. Adding to the bits carries there."""
+    spec = format._spec
+    last_kept = {
+        "floor": math.nextafter(2, 0),
+        "ceil": 1.0,
+        "even": math.nextafter(2 - 2.0**-spec.precision, 0),
+        "rceil": math.ldexp(format._largest, -spec.emax),
+    }[rule]
+    carry = int(math.ldexp(2 - last_kept, _FRACTION_BITS)) - 1
+    bits = peaks.astype(np.float64).view(np.int64)
+    bits += carry
+    bits &= -1 << _FRACTION_BITS
+    powers = bits.view(np.float64)
+    powers *= 2.0**-spec.emax
+    if format._is_mx:
+        scales = powers.clip(2.0**-127, 2.0**127, out=powers).astype(np.float32)
+        return Scaling(scales, np.reciprocal(powers, out=powers).astype(peaks.dtype, copy=False))
+    limits = info(format.scale_type)
+    powers.clip(limits.smallest_subnormal, 2.0**limits.emax, out=powers)
+    return Scaling(powers.astype(format.scale_type), powers.astype(peaks.dtype), divides=True)
+
+
+def by_ratio(peaks: NDArray[Any], format: Format) -> Scaling:
+    least = info(format.scale_type).smallest_subnormal
+    scales = _in_scale_type(peaks / np.float32(format._largest), least, format)
+    return Scaling(scales, scales.astype(np.float32), divides=True)
+
+
+class Recipe:
+    """Two levels of scales. Each step is the library's own, in float32."""
+
+    def __init__(self, format: Format, tensor_peak: float) -> None:
+        self._format, self._largest = format, np.float32(format._largest)
+        both = format._largest * info(format.scale_type).max
+        if tensor_peak == 0:
+            self.tensor_scale = self._gain = _ONE
+        elif format.recipe == "torchao":
+            self.tensor_scale = np.float32(max(tensor_peak / both, 2.0**-127))
+        else:
+            self._gain = min(np.float32(both / tensor_peak), _LARGEST_SINGLE)
+            self.tensor_scale = _ONE / self._gain
+
+    def __call__(self, peaks: NDArray[Any]) -> Scaling:
+        if self._format.recipe == "torchao":
+            least = info(self._format.scale_type).smallest_normal
+            scales = _in_scale_type(peaks / self._largest / self.tensor_scale, least, self._format)
+            factors = (_ONE / self.tensor_scale) / scales.astype(np.float32)
+        else:
+            scales = _in_scale_type(peaks * (self._gain * (_ONE / self._largest)), 0, self._format)
+            factors = _ONE / (scales.astype(np.float32) * self.tensor_scale)
+        return Scaling(scales, np.minimum(factors, _LARGEST_SINGLE))
+
+
+def _in_scale_type(ratios: NDArray[Any], least: float, format: Format) -> NDArray[Any]:
+    return ratios.clip(least, info(format.scale_type).max).astype(format.scale_type)
