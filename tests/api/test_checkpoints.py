@@ -174,7 +174,7 @@ def test_what_a_file_cannot_hold(path, monkeypatch):
     with pytest.raises(OSError, match="cannot write"):
         lp.save_safetensors(path / "no folder", {})
     write_by_hand(path, {"w": {"dtype": "F6_E2M3", "shape": [4], "data_offsets": [0, 3]}}, bytes(3))
-    with pytest.raises(TypeError, match="cannot read 'w'.*F6_E2M3"):
+    with pytest.raises(TypeError, match=r"cannot read 'w'.*F6_E2M3"):
         lp.load_safetensors(path)["w"]
     with pytest.raises(KeyError, match="no tensor named 'v'"):
         lp.load_safetensors(path)["v"]

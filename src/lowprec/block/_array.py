@@ -18,6 +18,7 @@ from lowprec.block._formats import Format, checked_format, description_of
 from lowprec.block._product import product
 from lowprec.block._values import holder_of, scaled, unwatched
 from lowprec.block._windows import (
+    WINDOW_SIZE,
     Shape,
     block_shape,
     checked_axes,
@@ -125,9 +126,10 @@ class BlockArray:
 
     def dequantize(self, dtype: Any = np.float32) -> NDArray[Any]:
         """Return the values, each rounded once to a lowprec type, float16, float32 or float64."""
-        result = np.empty(self.shape, dtype_of("dtype", dtype))
+        is_numpys = dtype is float or (isinstance(dtype, str) and dtype in np.sctypeDict)
+        result = np.empty(self.shape, dtype_of("dtype", np.dtype(dtype) if is_numpys else dtype))
         block, bits = self._block, self._value_bits
-        for window in windows(self.shape, (1,) * self.ndim):
+        for window in windows(self.shape, (1,) * self.ndim, WINDOW_SIZE // 4):
             with unwatched():
                 scales = self._scales[covering(window, block)].astype(np.float64)
                 values = scaled(self._elements, scales, window, block, bits)
@@ -272,7 +274,7 @@ def members(name: str, given: ArrayLike, coding: Coding) -> NDArray[Any]:
     if array.dtype == coding.dtype and type(coding) is Coding:
         return array.copy()
     with unwatched(), np.errstate(all="ignore"):
-        for window in windows(array.shape, (1,) * array.ndim):
+        for window in windows(array.shape, (1,) * array.ndim, WINDOW_SIZE // 4):
             values = array[window].astype(holder)
             result[window] = coding.decode(coding.encode(np.asarray(values.astype(coding.dtype))))
             kept = result[window].astype(holder)

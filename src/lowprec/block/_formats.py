@@ -12,7 +12,7 @@ import numpy as np
 from lowprec import _checks
 from lowprec._dtypes import formats as scalar
 from lowprec._dtypes.registry import dtype_of, format_of, is_our_type, type_for
-from lowprec._dtypes.types import info
+from lowprec._dtypes.types import TypeInfo, info
 
 E8M0 = "e8m0"
 _INTEGER_BITS = {f"int{bits}": bits for bits in range(2, 9)}
@@ -116,6 +116,10 @@ class Format:
     def _largest(self) -> float:
         bits = self._integer_bits
         return 2 - 2.0 ** (2 - bits) if bits else info(self.element).max
+
+    @cached_property
+    def _scale_limits(self) -> TypeInfo:
+        return info(self._scale_dtype)
 
     @cached_property
     def _element_dtype(self) -> np.dtype[Any]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec._dtypes.presets import tf32
+from lowprec import _core
+from lowprec._dtypes.presets import bfloat16, tf32
 from lowprec._dtypes.registry import format_of_parts, is_ours
-from lowprec._operations.hardware import ScaledUnit, scaled_model_for
+from lowprec._operations.hardware import scaled_model_for
 from lowprec._operations.matmul import (
     Accumulation,
     Options,
@@ -20,11 +21,11 @@ from lowprec._operations.matmul import (
 )
 from lowprec.block._operand import Operand
 from lowprec.block._values import unwatched
-from lowprec.block._windows import WINDOW_SIZE, Window, stretches, windows
+from lowprec.block._windows import Window, stretches, windows
 
-# A tile's side, and about how many terms are unpacked at once. Seeded results depend on it.
+# A tile's side. About its square is unpacked at once. Seeded results depend on it.
 _SIDE = 512
-_TF32_PADDING = 2**13 - 1
+_TF32_PADDING, _BFLOAT16_PADDING = 2**13 - 1, 2**16 - 1
 
 _Panels = Callable[[Operand, Window], NDArray[Any]]
 
@@ -50,9 +51,7 @@ def product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[An
         start = start.astype(result.dtype, casting="same_kind", copy=False)
         start = np.expand_dims(np.broadcast_to(start, shape), missing)
     m, n, k = (max(min(x, _SIDE), 1) for x in (*stack.shape[-2:], a.shape[-1]))
-    for batch in windows(
-        stack.shape[:-2], (1,) * (ndim - 2), WINDOW_SIZE // max(m * k, k * n, m * n)
-    ):
+    for batch in windows(stack.shape[:-2], (1,) * (ndim - 2), _SIDE**2 // max(m * k, k * n, m * n)):
         for place in itertools.product(*(stretches(0, x, _SIDE) for x in stack.shape[-2:])):
             tile = (*batch, *place)
             stack[tile] = plan.multiply(tile, None if start is None else start[tile])
@@ -77,8 +76,9 @@ class _Plan:
             self.how = options.resolve(np.result_type(a.holder, b.holder))
             self.panels, self.apart = Operand.values, [x for x in (a, b) if x.has_wide_scales]
         self.is_hardware = bool(options.hardware)
-        step = _terms_per_step(self.how, unit)
-        self.terms = _SIDE // step * step
+        self.step = unit.terms if unit else self.how.hardware.block if self.how.hardware else 1
+        # `watch` would report a product under the type of its operands, if not that of its sums.
+        self.may_narrow = is_ours(self.how.dtype) or not _core.open_scope()
 
     def multiply(self, tile: Window, start: NDArray[Any] | None) -> NDArray[Any]:
         k = self.operands[0].elements.shape[-1]
@@ -90,7 +90,7 @@ class _Plan:
                 with unwatched():
                     scales = [x.scales_of_term(tile, first) for x in self.apart]
                 term = self._times(self._add_terms(tile, first, last, None), scales)
-                total = term if total is None else total + term
+                total = term if total is None else np.add(total, term, out=term)
         else:
             total = self._add_terms(tile, 0, k, total)
         assert total is not None
@@ -108,29 +108,28 @@ class _Plan:
     def _add_terms(
         self, tile: Window, first: int, last: int, total: NDArray[Any] | None
     ) -> NDArray[Any]:
-        for terms in stretches(first, last, self.terms) or [slice(0, 0)]:
+        shape = [x.stop - x.start for x in tile]
+        steps = max(_SIDE**2 // (math.prod(shape) // min(shape[-2:])) // self.step, 1)
+        for terms in stretches(first, last, steps * self.step) or [slice(0, 0)]:
             with unwatched():
                 a, b = (self.panels(x, x.window(tile, terms)) for x in self.operands)
-                if not self.is_hardware:
-                    a, b = _in_one_type(a, b, self.how.dtype)
-            start, total = total, np.empty([x.stop - x.start for x in tile], self.how.dtype)
+                if a.dtype != b.dtype:
+                    a, b = a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
+                elif a.dtype == np.float32 and self.may_narrow and not self.is_hardware:
+                    a, b = _narrowed(a, b, self.how.dtype)
+            start, total = total, np.empty(shape, self.how.dtype)
             multiply_into(a, b, start, total, self.how)
         assert total is not None
         return total
 
     def _times(self, x: NDArray[Any], scales: list[NDArray[np.float64]]) -> NDArray[Any]:
         """By one significand after the other. Only hardware has not had the exponents already."""
-        exponents: Any = 0
-        for scale in scales:
-            fractions, exponent = np.frexp(scale)
-            exponents = exponents + exponent - 1
-            is_last = self.is_hardware and scale is scales[-1]
-            x = _rounded_product(x, np.ldexp(2 * fractions, exponents if is_last else 0), is_last)
+        fractions, exponents = zip(*map(np.frexp, scales), strict=True)
+        for place, fraction in enumerate(fractions, 1):
+            if self.is_hardware and place == len(scales):
+                return _rounded_product(x, np.ldexp(fraction, sum(exponents) + 1 - place), True)
+            x = _rounded_product(x, 2 * fraction, False)
         return x
-
-
-def _terms_per_step(how: Accumulation, unit: ScaledUnit | None) -> int:
-    return unit.terms if unit else how.hardware.block if how.hardware else 1
 
 
 def _common_type(a: Operand, b: Operand) -> np.dtype[Any]:
@@ -147,28 +146,30 @@ def _common_type(a: Operand, b: Operand) -> np.dtype[Any]:
     )
 
 
-def _in_one_type(
+def _narrowed(
     a: NDArray[Any], b: NDArray[Any], sums: np.dtype[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The type changes no result, but narrow sums are faster from narrow operands."""
-    if a.dtype != b.dtype:
-        return a.astype(np.float64, copy=False), b.astype(np.float64, copy=False)
-    if is_ours(sums) and a.dtype == np.float32:
-        used = (np.bitwise_or.reduce(x.view(np.uint32), None) for x in (a, b))
-        if not any(bits & _TF32_PADDING for bits in used):
-            return a.view(tf32), b.view(tf32)
-    return a, b
+    """The type changes no result, but narrow operands are faster."""
+    used = np.bitwise_or.reduce(a.view(np.uint32), None) | np.bitwise_or.reduce(
+        b.view(np.uint32), None
+    )
+    if used & _TF32_PADDING:
+        return a, b
+    a, b = a.view(tf32), b.view(tf32)
+    if format_of_parts(sums).precision >= 11 or used & _BFLOAT16_PADDING:
+        return a, b
+    return a.astype(bfloat16), b.astype(bfloat16)
 
 
 def _rounded_product(
     x: NDArray[Any], factors: NDArray[np.float64], has_exponents: bool
 ) -> NDArray[Any]:
-    """The factors have 24 bits, so float64 holds a product with anything narrower."""
-    if format_of_parts(x).precision >= 24 and not has_exponents:
-        with unwatched():
-            factors = factors.astype(x.dtype)
-        product: NDArray[Any] = x * factors
-        return product
+    """It overwrites x. The factors have 24 bits, so float64 holds a product with narrower sums."""
+    is_direct = format_of_parts(x).precision >= 24 and not has_exponents
     with unwatched():
-        product = x.astype(np.float64) * factors
-    return product.astype(x.dtype)
+        exact = factors.astype(x.dtype) if is_direct else x.astype(np.float64) * factors
+    if is_direct:
+        x *= exact
+    else:
+        x[...] = exact
+    return x

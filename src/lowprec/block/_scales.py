@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _checks
-from lowprec._dtypes.types import info
 from lowprec.block._formats import Format
 
 _POWER_RULES = ("floor", "ceil", "even", "rceil")
@@ -46,13 +45,13 @@ def by_powers(peaks: NDArray[Any], format: Format, rule: str) -> Scaling:
     if format._is_mx:
         scales = powers.clip(2.0**-127, 2.0**127, out=powers).astype(np.float32)
         return Scaling(scales, np.reciprocal(powers, out=powers).astype(peaks.dtype, copy=False))
-    limits = info(format.scale_type)
+    limits = format._scale_limits
     powers.clip(limits.smallest_subnormal, 2.0**limits.emax, out=powers)
     return Scaling(powers.astype(format.scale_type), powers.astype(peaks.dtype), divides=True)
 
 
 def by_ratio(peaks: NDArray[Any], format: Format) -> Scaling:
-    least = info(format.scale_type).smallest_subnormal
+    least = format._scale_limits.smallest_subnormal
     scales = _in_scale_type(peaks / np.float32(format._largest), least, format)
     return Scaling(scales, scales.astype(np.float32), divides=True)
 
@@ -62,7 +61,7 @@ class Recipe:
 
     def __init__(self, format: Format, tensor_peak: float) -> None:
         self._format, self._largest = format, np.float32(format._largest)
-        both = format._largest * info(format.scale_type).max
+        both = format._largest * format._scale_limits.max
         if tensor_peak == 0:
             self.tensor_scale = self._gain = _ONE
         elif format.recipe == "torchao":
@@ -73,7 +72,7 @@ class Recipe:
 
     def __call__(self, peaks: NDArray[Any]) -> Scaling:
         if self._format.recipe == "torchao":
-            least = info(self._format.scale_type).smallest_normal
+            least = self._format._scale_limits.smallest_normal
             scales = _in_scale_type(peaks / self._largest / self.tensor_scale, least, self._format)
             factors = (_ONE / self.tensor_scale) / scales.astype(np.float32)
         else:
@@ -83,4 +82,4 @@ class Recipe:
 
 
 def _in_scale_type(ratios: NDArray[Any], least: float, format: Format) -> NDArray[Any]:
-    return ratios.clip(least, info(format.scale_type).max).astype(format.scale_type)
+    return ratios.clip(least, format._scale_limits.max).astype(format.scale_type)

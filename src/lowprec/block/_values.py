@@ -42,6 +42,10 @@ def scaled(
 def _product(
     elements: NDArray[Any], scales: NDArray[Any], window: Window, block: Shape
 ) -> NDArray[Any]:
+    """In the elements' order of memory, which is fastest for a transpose too."""
+    order = sorted(range(len(block)), key=lambda axis: -abs(elements.strides[axis]))
     values = elements[window].astype(scales.dtype)
-    values *= spread(scales, window, block)
+    window, block = tuple(window[axis] for axis in order), tuple(block[axis] for axis in order)
+    in_order = values.transpose(order)
+    in_order *= spread(scales.transpose(order), window, block)
     return values

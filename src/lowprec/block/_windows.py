@@ -15,7 +15,7 @@ Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
 
 # Each window takes a stochastic ticket, so seeded results depend on this.
-WINDOW_SIZE = 2**18
+WINDOW_SIZE = 2**19
 
 
 def checked_axes(axis: Any, format: Format, ndim: int) -> Shape:

@@ -33,7 +33,7 @@ def test_each_value_rounds_once(format, rng):
 
 def test_a_value_beyond_the_type_warns():
     q = quantize([3e38], "mxfp4", scale="ceil")
-    assert q.dequantize(np.float64) == 2.0**128
+    assert q.dequantize(float) == q.dequantize("float64") == q.dequantize("fp64") == 2.0**128
     with pytest.warns(RuntimeWarning, match="overflow"):
         q.dequantize()
 

@@ -185,3 +185,14 @@ def test_what_cannot_be_multiplied():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             lp.matmul(q, b, **options)
+
+
+def test_a_sum_runs_on_from_panel_to_panel(rng):
+    x = rng.standard_normal((512, 1100))
+    a, b = quantize(x, "mxfp8_e4m3"), quantize(x[:3], "mxfp8_e4m3").T
+    values = a.dequantize(), b.dequantize()
+    with lp.watch() as report:
+        assert_same(lp.matmul(a, b), lp.matmul(*values, accumulate=np.float32))
+    assert not report.lines
+    for hardware in ("B200", "H100"):
+        assert_same(lp.matmul(a, b, hardware=hardware)[:2], lp.matmul(a[:2], b, hardware=hardware))

@@ -138,6 +138,27 @@ def test_any_layout_is_the_same_on_every_instruction_set(format, shape, order, d
 
 
 @pytest.mark.parametrize(
+    "format",
+    [
+        *FORMATS,
+        Format("float8_e3m4"),
+        Format(lp.float_type("fp16", rounding="stochastic", random_bits=20)),
+    ],
+    ids=str,
+)
+def test_long_arrays_are_the_same_on_every_instruction_set(format, rng):
+    """Among 2**17 draws, a few are not decided by their leading bits."""
+    x = hard_blocks(rng, 2**12, 32).reshape(128, -1)
+    for dtype, mode in [
+        (np.float32, "nearest_even"),
+        (np.float32, "stochastic"),
+        (np.float64, "stochastic"),
+    ]:
+        work = partial(quantize, x.astype(dtype), format, rounding=mode)
+        assert_levels_agree(lambda work=work: work().elements)
+
+
+@pytest.mark.parametrize(
     ("shape", "block", "axis"),
     [
         ((70,), 32, 0),
@@ -206,7 +227,7 @@ def test_stochastic_elements_are_the_casts_and_windows_differ(rng):
             q = quantize(x, Format(element), rounding="stochastic")
         with lp.seeded(3):
             assert_same(q.elements, x.astype(lp.float_type(element, rounding="stochastic")))
-    halves = quantize(np.full((2, 2**18), 4.5, "f"), "mxfp4", rounding="stochastic").elements
+    halves = quantize(np.full((2, 2**19), 4.5, "f"), "mxfp4", rounding="stochastic").elements
     assert_rate(halves[0] == halves[1], 0.75**2 + 0.25**2)
 
 

@@ -25,7 +25,7 @@ def test_the_order_of_bits():
 
 @pytest.mark.parametrize(("format", "bits"), WIDTHS.items(), ids=str)
 def test_any_width_is_one_stream(format, bits, rng):
-    q = quantize(rng.standard_normal(2**18 + 13), format)
+    q = quantize(rng.standard_normal(2**19 + 13), format)
     values = q.elements
     codes = (
         (values.astype(float) * 2).astype(int)
