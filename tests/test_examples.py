@@ -11,7 +11,11 @@ EXAMPLES = sorted(
 )
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "example",
+    [pytest.param(x, marks=[pytest.mark.exhaustive] * (x.stem == "lu_growth")) for x in EXAMPLES],
+    ids=lambda path: path.stem,
+)
 def test_each_example_draws_coloured_lines(example, tmp_path):
     subprocess.run([sys.executable, "-W", "error", example], cwd=tmp_path, check=True)
     red, _, blue, _ = imread(tmp_path / f"{example.stem}.png").transpose(2, 0, 1)

@@ -42,7 +42,7 @@ def exercise_twin(twin, number):
             failing()
 
 
-@pytest.mark.parametrize("rounds", [1500, pytest.param(12_500, marks=pytest.mark.exhaustive)])
+@pytest.mark.parametrize("rounds", [700, pytest.param(12_500, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize(
     ("make", "operate"), [(lp.float_type, exercise), (lp.complex_type, exercise_twin)]
 )

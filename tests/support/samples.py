@@ -3,6 +3,7 @@
 import random
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import lowprec as lp
@@ -15,7 +16,11 @@ PRESETS = [
 NEAREST = [lp.bfloat16, lp.fp16, lp.tf32]
 STOCHASTIC = [lp.bfloat16_sr, lp.fp16_sr, lp.tf32_sr]
 SMALL = [x for x in PRESETS if np.dtype(x).itemsize == 1 and not x.__name__.endswith("_sr")]
-_WITHOUT_SPECIAL_FIELD = ("fn", "fnuz", "finite", "extended")
+# The presets, of which only the longer run takes those that are much like another.
+_ALIKE = ("tf32_sr", "e4m3", "e3m4", "e5m2_sr", "e5m2fnuz", "b11fnuz", "e3m2fn")
+DISTINCT = [
+    pytest.param(x, marks=[pytest.mark.exhaustive] * x.__name__.endswith(_ALIKE)) for x in PRESETS
+]
 
 
 def codes(array):
@@ -36,10 +41,14 @@ def joined(real, imag):
     return z
 
 
+def has_special_field(info):
+    return info.name.split("_")[4] not in ("fn", "fnuz", "finite", "extended")
+
+
 def every_value(dtype):
     """Each code of a format of up to 19 bits."""
     info = lp.info(dtype)
-    fields = info.emax - info.emin + 1 + (info.name.split("_")[4] not in _WITHOUT_SPECIAL_FIELD)
+    fields = info.emax - info.emin + 1 + has_special_field(info)
     width = info.precision + fields.bit_length()
     padding = 8 * info.itemsize - width if info.has_nan else 0
     return (np.arange(2**width, dtype=f"u{info.itemsize}") << padding).view(dtype)

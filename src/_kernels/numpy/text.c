@@ -7,6 +7,10 @@
 static npy_intp text_length(const lp_format *format) {
     if (format->rounding == LP_STOCHASTIC_EQUAL || format->rounding == LP_ODD)
         return 8 + format->precision + LP_MAX(format->precision - format->emin, format->emax);
+    /* So does a least normal number that flushes just below, and rounds outward just above. */
+    if (!format->subnormals && (format->rounding == LP_UP || format->rounding == LP_DOWN ||
+                                format->rounding == LP_AWAY_FROM_ZERO))
+        return LP_MAX(32, 8 + abs(format->emin));
     return lp_is_stochastic(format) && format->precision > 40 ? 40 : 32;
 }
 

@@ -101,6 +101,7 @@ def test_only_exact_stored_names_are_attributes():
         assert not hasattr(lp, name)
 
 
+@pytest.mark.exhaustive
 def test_500_types_fit_in_200_mb_and_the_limit_is_clean():
     run_python("""
         import itertools, psutil

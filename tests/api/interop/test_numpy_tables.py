@@ -10,7 +10,7 @@ from hypothesis import given, settings
 import lowprec as lp
 
 from support import oracle
-from support.samples import PRESETS, SMALL, types
+from support.samples import PRESETS, SMALL, has_special_field, types
 
 
 @pytest.mark.parametrize("dtype", [*PRESETS, lp.float_type(precision=6, emax=20)])
@@ -66,7 +66,7 @@ def assert_finfo_is_true(dtype):
     assert float(finfo.smallest_subnormal) == info.smallest_subnormal
     assert finfo.maxexp == math.frexp(info.max)[1]
     assert finfo.nmant == info.precision - 1
-    fields = info.emax - info.emin + 2 + (info.name.split("_")[4] not in ("fn", "fnuz", "finite"))
+    fields = info.emax - info.emin + 2 + (has_special_field(info))
     assert finfo.nexp == finfo.iexp == math.ceil(math.log2(fields))
     assert 10**finfo.precision <= 2**finfo.nmant < 10 ** (finfo.precision + 1)
     resolution = Fraction(1, 10**finfo.precision)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import lowprec as lp
 
 from support import oracle
-from support.checks import VECTOR_LEVELS, simd_level, with_flags
+from support.checks import VECTOR_LEVELS, exhaustive, simd_level, with_flags
 from support.samples import codes, every_value, hard_operands, hard_values, seeds, types
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -83,7 +83,7 @@ def test_elementwise_counts_are_exact(dtype, name, rng):
     assert counted(lambda: list(map(getattr(dtype, operator), a, b)))[1] == +expected
 
 
-@pytest.mark.parametrize("scale", [1, 2**-7, 40])
+@pytest.mark.parametrize("scale", [2**-7, 40, *exhaustive(1)])
 @pytest.mark.parametrize("dtype", TYPES)
 def test_counts_inside_products_and_sums_are_exact(dtype, scale, rng):
     a, b = ((rng.standard_normal(x) * scale).astype(dtype) for x in [(9, 40), (40, 17)])

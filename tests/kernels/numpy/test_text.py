@@ -12,7 +12,7 @@ import lowprec as lp
 
 from support import oracle
 from support.checks import assert_same
-from support.samples import PRESETS, every_value, hard_values, mutations, seeds, types
+from support.samples import DISTINCT, PRESETS, every_value, hard_values, mutations, seeds, types
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -154,7 +154,7 @@ def assert_reads_back(x):
         assert_same(twin, value)
 
 
-@pytest.mark.parametrize("dtype", PRESETS)
+@pytest.mark.parametrize("dtype", DISTINCT)
 def test_presets_read_back(dtype, rng):
     small = np.dtype(dtype).itemsize == 1
     assert_reads_back(every_value(dtype) if small else hard_values(rng, dtype, 2000))
@@ -163,6 +163,18 @@ def test_presets_read_back(dtype, rng):
 @pytest.mark.parametrize("mode", oracle.MODES)
 def test_every_mode_reads_back(mode, rng):
     assert_reads_back(hard_values(rng, lp.float_type("bfloat16", rounding=mode), 300))
+
+
+@pytest.mark.parametrize("mode", oracle.MODES)
+def test_the_ends_of_a_flushing_range_read_back(mode):
+    for options in (
+        {"base": "bfloat16"},
+        {"base": "fp64"},
+        {"base": "fp16", "emin": 300, "emax": 310},
+    ):
+        dtype = lp.float_type(**options, rounding=mode, subnormals=False)
+        ends = lp.info(dtype).smallest_normal, lp.info(dtype).max
+        assert_reads_back(np.outer([1, -1], ends).ravel().astype(dtype))
 
 
 @settings(max_examples=30)

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 
 import lowprec as lp
 
-from support.checks import assert_levels_agree, assert_same
+from support.checks import assert_levels_agree, assert_same, exhaustive
 from support.oracle import MODES, OPERATIONS
-from support.samples import PRESETS, every_value, hard_operands, hard_values, seeds, types
+from support.samples import DISTINCT, PRESETS, every_value, hard_operands, hard_values, seeds, types
 
 UFUNCS = [
     *OPERATIONS.values(),
@@ -30,7 +30,7 @@ def check_all_ufuncs(dtype, rng, count):
             assert_levels_agree(partial(ufunc, *(v[start : start + 5] for v in x)))
 
 
-@pytest.mark.parametrize("dtype", PRESETS)
+@pytest.mark.parametrize("dtype", DISTINCT)
 def test_presets(dtype, rng):
     check_all_ufuncs(dtype, rng, 60_003)
 
@@ -41,7 +41,7 @@ def test_modes(base, mode, rng):
     check_all_ufuncs(lp.float_type(base, rounding=mode), rng, 10_001)
 
 
-@pytest.mark.parametrize("bits", [1, 3, 12, 13, 16, 17, 32])
+@pytest.mark.parametrize("bits", [1, 13, 17, *exhaustive(3, 12, 16, 32)])
 @pytest.mark.parametrize("base", ["bfloat16", "fp16", "fp64"])
 def test_few_random_bits(base, bits, rng):
     check_all_ufuncs(lp.float_type(base, rounding="stochastic", random_bits=bits), rng, 50_001)

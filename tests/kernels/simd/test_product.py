@@ -11,8 +11,8 @@ from hypothesis import given, settings
 import lowprec as lp
 
 from support import oracle
-from support.checks import assert_levels_agree, assert_same, with_flags
-from support.samples import NEAREST, PRESETS, hard_values, seeds, types
+from support.checks import assert_levels_agree, assert_same, exhaustive, with_flags
+from support.samples import DISTINCT, NEAREST, hard_values, seeds, types
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -75,14 +75,14 @@ def check(dtype, rng, shapes):
                 assert flags == expected_flags
 
 
-@pytest.mark.parametrize("dtype", PRESETS)
+@pytest.mark.parametrize("dtype", DISTINCT)
 def test_presets(dtype, rng):
     check(dtype, rng, SHAPES)
 
 
 @pytest.mark.parametrize("options", [{}, {"subnormals": False}, {"saturate": True}], ids=str)
 @pytest.mark.parametrize("mode", oracle.MODES)
-@pytest.mark.parametrize("base", ["bfloat16", "fp16", "float8_e4m3fn"])
+@pytest.mark.parametrize("base", ["bfloat16", *exhaustive("fp16", "float8_e4m3fn")])
 def test_modes_and_options(base, mode, options, rng):
     dtype = lp.float_type(base, rounding=mode, **options)
     check(dtype, rng, [pair for pair in SHAPES if pair[0] != (260, 3)])
