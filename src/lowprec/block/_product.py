@@ -59,9 +59,12 @@ def product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[An
 
 
 class _Plan:
+    """What is fed to the plain product, and what is left to do after it."""
+
     def __init__(self, a: Operand, b: Operand, options: Options) -> None:
         self.operands = a, b
         self.panels: _Panels
+        self.apart: list[Operand]  # those whose scales wait for each block's sum
         sums = np.dtype(np.float32 if options.accumulate is None else options.accumulate)
         unit = scaled_model_for(options.hardware, a.layout, b.layout, format_of_parts(sums))
         if unit:
@@ -136,9 +139,8 @@ def _common_type(a: Operand, b: Operand) -> np.dtype[Any]:
     """A plain operand's type, which must hold the other's elements."""
     narrow, wide = (b, a) if a.scales is None else (a, b)
     types = narrow.elements.dtype, wide.elements.dtype
-    if (wide.scales is None and np.can_cast(*types)) or format_of_parts(
-        types[0]
-    ).plain == format_of_parts(types[1]).plain:
+    are_alike = format_of_parts(types[0]).plain == format_of_parts(types[1]).plain
+    if are_alike or (wide.scales is None and np.can_cast(*types)):
         return types[1]
     raise ValueError(
         "this hardware needs elements of one type, or a plain operand whose type holds them; "
@@ -150,9 +152,8 @@ def _narrowed(
     a: NDArray[Any], b: NDArray[Any], sums: np.dtype[Any]
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The type changes no result, but narrow operands are faster."""
-    used = np.bitwise_or.reduce(a.view(np.uint32), None) | np.bitwise_or.reduce(
-        b.view(np.uint32), None
-    )
+    of_a, of_b = (np.bitwise_or.reduce(x.view(np.uint32), None) for x in (a, b))
+    used = of_a | of_b
     if used & _TF32_PADDING:
         return a, b
     a, b = a.view(tf32), b.view(tf32)

@@ -68,7 +68,8 @@ def quantize(
             spec, rounding=_checks.one_of("rounding", rounding, scalar.ROUNDINGS), random_bits=None
         )
     # A transpose is faster in the order of memory, but draws must not depend on the layout.
-    if numbers.flags.fnc and not spec.rounding.startswith("stochastic"):
+    draws = any(x.rounding.startswith("stochastic") for x in (spec, format._scale_limits))
+    if numbers.flags.fnc and not draws:
         flipped = tuple(numbers.ndim - 1 - axis for axis in axes)
         return _quantize(numbers.T, format, flipped, rule, spec).T
     return _quantize(numbers, format, axes, rule, spec)
@@ -93,12 +94,10 @@ def _quantize(
         if format.recipe:
             choose = recipe = _recipe_for(x, format, block)
             tensor_scale = recipe.tensor_scale
+        elif rule == "ratio":
+            choose = partial(by_ratio, format=format)
         else:
-            choose = (
-                partial(by_ratio, format=format)
-                if rule == "ratio"
-                else partial(by_powers, format=format, rule=rule)
-            )
+            choose = partial(by_powers, format=format, rule=rule)
         for window in windows(x.shape, block):
             numbers = np.require(x[window], holder, ["C", "A"])
             scaling = _scaling(_peaks(numbers, block), format, choose)
