@@ -19,6 +19,7 @@ vector_sources = files(
   'simd/vector/functions.c',
   'simd/vector/kernels.c',
   'simd/vector/map.c',
+  'simd/vector/panels.c',
   'simd/vector/product.c',
   'simd/vector/rounding.c',
   'simd/vector/spans.c',

@@ -7,9 +7,6 @@
 #include "simd/dispatch.h"
 #include "simd/map.h"
 
-/* Casts pass through this many values at a time. Each such chunk takes a stochastic ticket. */
-#define CHUNK 1024
-
 static int integer_bytes(int number) {
     static const int bytes[] = {
         [NPY_BOOL] = 1,
@@ -116,12 +113,12 @@ static unsigned convert_singles(int number, float *values, lp_run to, size_t cou
 
 unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t count,
                                  lp_counts *counts) {
-    double values[CHUNK];
-    float singles[CHUNK];
+    double values[LP_CAST_CHUNK];
+    float singles[LP_CAST_CHUNK];
     const lp_run staged = {&lp_float64, (char *)values, sizeof *values};
     unsigned flags = 0;
-    for (size_t done = 0; done < count; done += CHUNK) {
-        const size_t items = LP_MIN(count - done, CHUNK);
+    for (size_t done = 0; done < count; done += LP_CAST_CHUNK) {
+        const size_t items = LP_MIN(count - done, LP_CAST_CHUNK);
         const lp_run source = lp_run_from(from, done), target = lp_run_from(to, done);
         if (widen_to_singles(number, source, items, singles))
             flags |= convert_singles(number, singles, target, items, counts);
@@ -169,22 +166,17 @@ unsigned lp_convert_to_builtin(int number, lp_run from, lp_run to, size_t count)
                                     .out = to,
                                     .count = count});
 
-    double values[CHUNK];
-    float singles[CHUNK];
+    double values[LP_CAST_CHUNK];
     const bool by_singles = number != NPY_LONGDOUBLE && to.stride == integer_bytes(number) &&
-                            lp_active_level->single && lp_format_holds(&lp_float32, from.format);
+                            lp_active_level->single && lp_fits_single(from.format, false);
     unsigned flags = 0;
     /* Clang converts values ahead of the test that they fit, which would raise exceptions. */
     const lp_environment saved = lp_enter_environment();
-    for (size_t done = 0; done < count; done += CHUNK) {
-        const size_t items = LP_MIN(count - done, CHUNK);
-        if (by_singles) {
-            lp_convert(lp_run_from(from, done),
-                       (lp_run){&lp_float32, (char *)singles, sizeof *singles}, items, NULL);
-            if (lp_active_level->single->singles_to_integers(singles, items, (int)to.stride,
-                                                             lp_item(to, done)))
-                continue;
-        }
+    for (size_t done = 0; done < count; done += LP_CAST_CHUNK) {
+        const size_t items = LP_MIN(count - done, LP_CAST_CHUNK);
+        if (by_singles && lp_active_level->single->items_to_integers(
+                              lp_run_from(from, done), items, (int)to.stride, lp_item(to, done)))
+            continue;
         lp_convert(lp_run_from(from, done), (lp_run){&lp_float64, (char *)values, sizeof *values},
                    items, NULL);
         if (number == NPY_LONGDOUBLE)

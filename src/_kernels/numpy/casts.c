@@ -99,6 +99,29 @@ static unsigned convert_part(side from, side to, size_t count, lp_site *site) {
     return flags;
 }
 
+LP_INLINE void add_zero_parts(int bytes, const char *restrict from, size_t count,
+                              char *restrict to) {
+    for (size_t i = 0; i < count; i++)
+        lp_store(2 * bytes, to + 2 * i * (size_t)bytes, lp_load(bytes, from + i * (size_t)bytes));
+}
+
+/* With a zero imaginary part, a complex item is the real one as an integer of twice the size. */
+static unsigned convert_to_pairs(side from, side to, size_t count) {
+    const int bytes = to.run.format->bytes;
+    char parts[4 * LP_CAST_CHUNK];
+    unsigned flags = 0;
+    for (size_t done = 0; done < count; done += LP_CAST_CHUNK) {
+        const size_t items = LP_MIN(count - done, LP_CAST_CHUNK);
+        flags |= lp_convert(lp_run_from(from.run, done), (lp_run){to.run.format, parts, bytes},
+                            items, NULL);
+        if (bytes == 2)
+            add_zero_parts(2, parts, items, lp_item(to.run, done));
+        else
+            add_zero_parts(4, parts, items, lp_item(to.run, done));
+    }
+    return flags;
+}
+
 static unsigned convert_parts(side from, side to, size_t count, lp_site *site) {
     const npy_intp from_bytes = PyDataType_ELSIZE(from.descr), bytes = PyDataType_ELSIZE(to.descr);
     const bool both = from.parts == 2 && to.parts == 2;
@@ -107,6 +130,10 @@ static unsigned convert_parts(side from, side to, size_t count, lp_site *site) {
         to.run.stride = bytes;
         return convert_part(from, to, 2 * count, site);
     }
+    /* Chunks would change a stochastic cast's tickets. */
+    if (from.parts < to.parts && (bytes == 2 || bytes == 4) && to.run.stride == 2 * bytes &&
+        from.run.format && !site && !lp_is_stochastic(to.run.format))
+        return convert_to_pairs(from, to, count);
     const unsigned flags = convert_part(from, to, count, site);
     if (both)
         return flags | convert_part(imaginary_parts(from), imaginary_parts(to), count, site);

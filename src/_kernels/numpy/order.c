@@ -90,10 +90,10 @@ static bool takes_keys(const ordering *order, size_t count) {
            sort_of(&PyArray_Int32DType) && sort_of(&PyArray_Int64DType);
 }
 
-/* With more keys than there are codes, it is fastest to count them. */
+/* With many keys, and more than there are codes, it is fastest to count them. */
 static int sort_keys(const lp_format *format, int32_t *keys, size_t count) {
     const int padding = format->padding;
-    if (format->bytes > 2 || count < 2 * (format->sign_bit >> padding))
+    if (format->bytes > 2 || count < LP_MAX(2 * (format->sign_bit >> padding), 4096))
         return sort_of(&PyArray_Int32DType)(keys, (npy_intp)count, NULL);
     const int32_t middle = (int32_t)(format->sign_bit >> padding), last = 2 * middle;
     uint32_t *tallies = PyMem_RawCalloc((size_t)last + 1, sizeof *tallies);

@@ -245,6 +245,9 @@ typedef struct {
 #define LP_BLOCK_COLUMNS 512
 #define LP_BLOCK_TERMS 256
 
+/* Casts of integers take this many at a time. Each such chunk takes a stochastic ticket. */
+#define LP_CAST_CHUNK 1024
+
 /* One build of the kernels. Those that return early found float32 lanes too narrow. */
 typedef struct {
     /* Does the elements from `start`, a multiple of the vector length. Returns where it ended. */
@@ -261,7 +264,7 @@ typedef struct {
     void (*sum_compensated)(const lp_compensated_job *job, unsigned *flags);
     /* Only float32 lanes have these four, for contiguous items. The casts fail unless all fit. */
     bool (*integers_to_singles)(lp_integers kind, const char *from, size_t count, float *to);
-    bool (*singles_to_integers)(const float *from, size_t count, int bytes, char *to);
+    bool (*items_to_integers)(lp_run items, size_t count, int bytes, char *to);
     unsigned (*items_to_keys)(const lp_format *format, const char *items, size_t count,
                               int32_t *keys);
     void (*keys_to_items)(const lp_format *format, const int32_t *keys, size_t count, char *items);

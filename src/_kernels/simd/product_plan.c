@@ -155,7 +155,10 @@ static plan make_plan(lp_product_job *job) {
         how.shape = (lp_block){.batches = BATCHES_PER_BLOCK, .rows = job->m, .columns = job->n};
     } else if (how.lanes == ALONG_ROWS) {
         how.shape.rows = LP_MIN(even_piece(job->m, LP_BLOCK_ROWS), job->m);
-        how.shape.columns = even_piece(job->n, LP_BLOCK_COLUMNS);
+        /* In matrix @ vector, each column of `b` is a stream through memory. A tile's worth do. */
+        const bool has_streams = job->m < 4 && job->b.column_stride != job->b.format->bytes;
+        how.shape.columns = has_streams ? LP_MIN(8 * MOST_LANES, even_piece(job->n, job->n))
+                                        : even_piece(job->n, LP_BLOCK_COLUMNS);
     }
     count_blocks(&how);
 

@@ -6,25 +6,32 @@
 #include "simd/vector/storage.h"
 
 /* With a span's places, this leaves few collisions. */
-#define BUCKETS 4096
+#define BUCKET_BITS 14
 
 /* Lists the elements' targets, and gives each the number of the first that has the same. */
 static void assign_slots(const lp_scatter_job *job, size_t first, size_t count, uint8_t *slots,
                          char **targets) {
     _Static_assert(SPAN <= 256, "a slot's number is a byte");
     const lp_scatter_job local = *job;
-    int16_t buckets[BUCKETS];
-    memset(buckets, -1, sizeof buckets);
-    for (size_t i = 0; i < count; i++) {
+    /* Going backward leaves in each bucket the first element that falls into it. */
+    uint8_t owners[1 << BUCKET_BITS], displaced[SPAN];
+    uint16_t buckets[SPAN];
+    for (size_t i = count; i-- > 0;) {
         intptr_t place;
         memcpy(&place, local.places + (ptrdiff_t)(first + i) * local.place_stride, sizeof place);
         place += place < 0 ? local.length : 0;
-        char *target = targets[i] = lp_item(local.out, (size_t)place);
-        size_t bucket = (uint64_t)place * LP_GOLDEN_GAMMA >> 52, slot;
-        /* An empty bucket has every bit set, and so leads to this element itself. */
-        while (LP_UNLIKELY(targets[slot = LP_MIN((uint16_t)buckets[bucket], i)] != target))
-            bucket = (bucket + 1) % BUCKETS;
-        buckets[bucket] = (int16_t)slot;
+        targets[i] = lp_item(local.out, (size_t)place);
+        buckets[i] = (uint16_t)((uint64_t)place * LP_GOLDEN_GAMMA >> (64 - BUCKET_BITS));
+        owners[buckets[i]] = (uint8_t)i;
+    }
+    for (size_t i = 0, known = 0; i < count; i++) {
+        size_t slot = owners[buckets[i]];
+        if (LP_UNLIKELY(targets[slot] != targets[i])) {
+            displaced[known] = (uint8_t)i;
+            for (size_t j = 0; targets[slot = displaced[j]] != targets[i];)
+                j++;
+            known += slot == i;
+        }
         slots[i] = (uint8_t)slot;
     }
 }

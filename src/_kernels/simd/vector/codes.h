@@ -120,6 +120,31 @@ LP_INLINE void store_codes(int bytes, char *to, words codes) {
         memcpy(to, &codes, sizeof codes);
 }
 
+/* The same for the lanes of an array, each moved down by `shift` bits. */
+LP_INLINE void store_many_codes(int bytes, char *to, const lane *from, size_t count, int shift) {
+    size_t i = 0;
+#if VECTOR_BYTES == 32 && LANES == 8
+    /* AVX2 packs within halves, so one permutation of a whole vector of codes saves several. */
+    for (; bytes <= 2 && i + 4 * LANES <= count; i += 4 * LANES, to += 4 * LANES * bytes) {
+        __m256i packed[2];
+        for (size_t j = 0; j < 2; j++)
+            packed[j] = _mm256_packus_epi32(
+                (__m256i)((words)load(from + i + 2 * j * LANES) >> shift),
+                (__m256i)((words)load(from + i + (2 * j + 1) * LANES) >> shift));
+        prefetch_ahead(to, bytes);
+        if (bytes == 1)
+            _mm256_storeu_si256(
+                (void *)to, _mm256_permutevar8x32_epi32(_mm256_packus_epi16(packed[0], packed[1]),
+                                                        (__m256i)(words){0, 4, 1, 5, 2, 6, 3, 7}));
+        for (size_t j = 0; bytes == 2 && j < 2; j++)
+            _mm256_storeu_si256((void *)(to + j * VECTOR_BYTES),
+                                _mm256_permute4x64_epi64(packed[j], 0xd8));
+    }
+#endif
+    for (; i < count; i += LANES, to += bytes * LANES)
+        store_codes(bytes, to, (words)load(from + i) >> shift);
+}
+
 /* Picks from two vectors: their first or second halves interleaved, or every other lane. */
 #if LANES == 16
 #define FIRST_HALVES 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23
@@ -220,13 +245,16 @@ LP_INLINE reals load_halves(const char *from) {
     prefetch_ahead(from, 2);
     return X86(cvtph, _ps)(load_half_vector(from));
 }
+LP_INLINE half_vector to_halves(reals x) { return X86(cvtps, _ph)(x, _MM_FROUND_TO_NEAREST_INT); }
 LP_INLINE void store_halves(char *to, reals x) {
     prefetch_ahead(to, 2);
-    const half_vector codes = X86(cvtps, _ph)(x, _MM_FROUND_TO_NEAREST_INT);
+    const half_vector codes = to_halves(x);
     memcpy(to, &codes, sizeof codes);
 }
+LP_INLINE reals rounded_to_half(reals x) { return X86(cvtph, _ps)(to_halves(x)); }
 #else
 #define HAS_HALF_CONVERSION 0
+#define rounded_to_half(x) (x)
 #endif
 
 /* Each perfect shuffle rotates the bits of an element's index by one place. */

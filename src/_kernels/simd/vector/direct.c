@@ -27,6 +27,12 @@ typedef enum {
     FROM_DOUBLE
 } step;
 
+/* The rounding modes that get code of their own. */
+typedef enum { NEAREST_EVEN, DETERMINISTIC, STOCHASTIC } manner;
+
+/* Up to here, splitting cannot overflow. */
+#define LARGEST_TO_SPLIT 0x1p100f
+
 /* More lanes than this for the scalar path in one step, and the data is better staged. */
 #define MOST_ODD_LANES 2
 /* Of strided operands, this much is gathered at a time. */
@@ -37,8 +43,10 @@ typedef enum {
 typedef struct {
     const lp_map_job *job;
     bit_rule bits;
-    words kept, negates;  /* the bits of a code that count; the sign to give the second operand */
-    words lowest, width;  /* of the magnitudes that are in the normal range */
+    words kept, negates;   /* the bits of a code that count; the sign to give the second operand */
+    words lowest, highest; /* of the magnitudes that are in the normal range */
+    window normal;
+    reals splitter;       /* 2**s + 1, to drop s bits */
     reals head, tail;     /* of the Python number */
     lp_run first, second; /* from the element at which a run starts */
 } setup;
@@ -63,11 +71,25 @@ LP_INLINE words round_tiny(layout kind, const setup *at, bool stochastic, reals 
     const reals lift = choose(tiny, least, all(0)),
                 lifted = with_sign_of(lift_to_odd(size, lift), product);
     const words rounded = round_bits(&at->bits, stochastic, (words)lifted, draws, true, odd);
-    *odd |= words_less(at->lowest + at->width, (words)size) | at_most(size, all(0x1p-126f));
+    *odd |= words_less(at->highest, (words)size) | at_most(size, all(0x1p-126f));
     *lost |= tiny & differs((reals)rounded, lifted) & ~*odd;
     if (kind == HALF)
         return (words)with_sign_of(magnitude_of((reals)rounded) - lift, product);
     return rounded - choose_bits(tiny, (words)least, all_bits((lane_bits)raise << FRACTION_BITS));
+}
+
+/* Storing a half rounds it. Otherwise this is Veltkamp's splitting, which keeps a zero's sign. */
+LP_INLINE words round_to_even(layout kind, const setup *at, reals x) {
+    const reals raised = x * at->splitter;
+    return (words)(kind == HALF ? x : raised - (raised - x));
+}
+
+/* A product of halves is exact in a lane, and the CPU rounds it even to a subnormal number. */
+LP_INLINE words round_tiny_half(const setup *at, reals product, mask *odd, mask *lost) {
+    const reals size = magnitude_of(product);
+    *odd |= words_less(at->highest, (words)size);
+    *lost |= less(size, all(0x1p-14f)) & differs(rounded_to_half(product), product);
+    return (words)product;
 }
 
 /*
@@ -104,8 +126,9 @@ LP_INLINE words draws_of_half(bool interleaved, uint64_t key, size_t first, int 
     return draws;
 }
 
-LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared, size_t start,
+LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, size_t start,
                      size_t stop, unsigned *flags) {
+    const bool stochastic = mode == STOCHASTIC;
     setup at = *shared;
     at.bits.tosses_coin = false;
     at.bits.doubts_nearest = true;
@@ -130,7 +153,10 @@ LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared
             y[h] = how <= DIVIDE ? load_half_of(kind, how, &at, b, h, NULL) : all(1);
             const words draws = stochastic ? draws_of_half(interleaved, key, i, h) : all_bits(0);
             if (how == TINY) {
-                rounded[h] = round_tiny(kind, &at, stochastic, x[h], y[h], draws, &odd[h], &lost);
+                rounded[h] =
+                    kind == HALF && mode == NEAREST_EVEN
+                        ? round_tiny_half(&at, x[h] * y[h], &odd[h], &lost)
+                        : round_tiny(kind, &at, stochastic, x[h], y[h], draws, &odd[h], &lost);
                 result[h] = (reals)rounded[h];
                 continue;
             }
@@ -141,8 +167,10 @@ LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared
                         : how == SHIFT    ? ((reals)((words)x[h] ^ at.negates) + at.head) + at.tail
                         : how == INVERT   ? at.head / x[h]
                                           : x[h];
-            rounded[h] = round_bits(&at.bits, stochastic, (words)result[h], draws, true, &odd[h]);
-            odd[h] |= words_beyond((words)magnitude_of(result[h]) - at.lowest, at.width);
+            rounded[h] = mode == NEAREST_EVEN ? round_to_even(kind, &at, result[h])
+                                              : round_bits(&at.bits, stochastic, (words)result[h],
+                                                           draws, true, &odd[h]);
+            odd[h] |= is_outside(at.normal, result[h]);
         }
 
         if (LP_UNLIKELY(any(odd[0] | odd[1]))) {
@@ -185,11 +213,13 @@ LP_INLINE size_t run(layout kind, step how, bool stochastic, const setup *shared
 
 LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, size_t stop,
                           unsigned *flags) {
+    const lp_rounding rounding = at->job->out.format->rounding;
 #define SPECIALISE(constant)                                                                       \
     case constant:                                                                                 \
-        return lp_is_stochastic(at->job->out.format)                                               \
-                   ? run(kind, constant, true, at, start, stop, flags)                             \
-                   : run(kind, constant, false, at, start, stop, flags)
+        return rounding == LP_STOCHASTIC ? run(kind, constant, STOCHASTIC, at, start, stop, flags) \
+               : rounding == LP_NEAREST_EVEN && (constant != TINY || kind == HALF)                 \
+                   ? run(kind, constant, NEAREST_EVEN, at, start, stop, flags)                     \
+                   : run(kind, constant, DETERMINISTIC, at, start, stop, flags)
     switch (how) {
         SPECIALISE(ADD);
         SPECIALISE(MULTIPLY);
@@ -198,11 +228,11 @@ LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, 
         SPECIALISE(FROM_SINGLE);
         SPECIALISE(FROM_DOUBLE);
     case SHIFT:
-        return run(kind, SHIFT, true, at, start, stop, flags);
+        return run(kind, SHIFT, STOCHASTIC, at, start, stop, flags);
     case INVERT:
-        return run(kind, INVERT, true, at, start, stop, flags);
+        return run(kind, INVERT, STOCHASTIC, at, start, stop, flags);
     default:
-        return run(kind, SCALE, true, at, start, stop, flags);
+        return run(kind, SCALE, STOCHASTIC, at, start, stop, flags);
     }
 #undef SPECIALISE
 }
@@ -295,9 +325,12 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
         return start;
     const bool are_contiguous[] = {make_contiguous(&at.first, 1, 2 * LANES, copies[0]),
                                    make_contiguous(&at.second, 1, 2 * LANES, copies[1])};
-    if (at.lowest[0] >= ((words)rules.largest)[0])
+    const bool splits = format->rounding == LP_NEAREST_EVEN;
+    at.highest = (words)smaller(rules.largest, all(splits ? LARGEST_TO_SPLIT : INFINITY)) - 1;
+    if (at.lowest[0] > at.highest[0])
         return start;
-    at.width = (words)rules.largest - 1 - at.lowest;
+    at.normal = window_between(at.lowest, at.highest);
+    at.splitter = all(power_of_two(LANE_PRECISION - format->precision) + 1);
 
     stop -= (stop - start) % (2 * LANES);
     const bool tries_tiny = how == MULTIPLY && format->subnormals && !job->counts;

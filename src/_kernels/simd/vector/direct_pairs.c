@@ -26,8 +26,8 @@ LP_INLINE size_t run(layout kind, const lp_format *format, lp_run z, lp_run w, l
     const lane shift = power_of_two(LANE_PRECISION - format->precision);
     /* Under this, neither a sum nor its splitting can overflow. */
     const lane top = LP_MIN((lane)format->largest, LANE_LARGEST / shift) / 4;
-    const words lowest = (words)all((lane)format->least_normal) + 1,
-                width = (words)all(top) - lowest;
+    const window normal =
+        window_between((words)all((lane)format->least_normal) + 1, (words)all(top));
     const words kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask));
     words negates;
     for (int i = 0; i < LANES; i++)
@@ -39,8 +39,7 @@ LP_INLINE size_t run(layout kind, const lp_format *format, lp_run z, lp_run w, l
         const reals y = load_items(kind, kept, lp_item(w, done));
         /* For (a + bi)(c + di), these are (ac, bc) and (bd, ad). */
         const reals by_real = x * firsts(y), by_imag = swapped(x) * seconds(y);
-        const mask odd[] = {words_beyond((words)magnitude_of(by_real) - lowest, width),
-                            words_beyond((words)magnitude_of(by_imag) - lowest, width)};
+        const mask odd[] = {is_outside(normal, by_real), is_outside(normal, by_imag)};
         /* A zero product of a zero factor is exact. */
         if (LP_UNLIKELY(any(odd[0] | odd[1])) &&
             any((odd[0] & ~(is_zero(by_real) & (is_zero(x) | is_zero(firsts(y))))) |

@@ -50,8 +50,9 @@ LP_INLINE reals round_with_care(progress *at, bool stochastic, reals y, words ma
 LP_INLINE bool round_estimates(progress *at, bool stochastic, lane *values, lane_bits units,
                                const uint32_t *drawn, size_t count, uint16_t *doubts) {
     const bit_rule rule = at->rules.bits;
-    const words margin = all_bits(units), lowest = (words)at->rules.least_normal + margin;
-    const words width = (words)at->rules.largest - margin - lowest;
+    const words margin = all_bits(units);
+    const window normal =
+        window_between((words)at->rules.least_normal + margin, (words)at->rules.largest - margin);
     /* Both ends round alike if the increment leaves the estimate this far from a carry. */
     const lane_bits reach = stochastic ? 2 * LP_MAX(units, rule.margin[0]) : 2 * units;
     const words far_bits = reach ? rule.dropped & ~(2 * reach - 1) : ~all_bits(0);
@@ -61,8 +62,7 @@ LP_INLINE bool round_estimates(progress *at, bool stochastic, lane *values, lane
         const reals y = load(values + i);
         const words draws = stochastic ? top_aligned(load_words32(drawn + i)) : all_bits(0);
         const words sum = (words)y + increment_for(&rule, stochastic, (words)y, draws);
-        const mask odd = no_common_bits(sum + reach, far_bits) |
-                         words_beyond((words)magnitude_of(y) - lowest, width);
+        const mask odd = no_common_bits(sum + reach, far_bits) | is_outside(normal, y);
         reals rounded = (reals)(sum & ~rule.dropped);
         if (LP_UNLIKELY(any(odd)) && any(odd & ~is_zero(y))) {
             mask doubtful;

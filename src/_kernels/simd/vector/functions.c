@@ -10,7 +10,7 @@
 #define BORROWED_UNITS (LP_LANE_BITS == 32 ? 16 : 4096)
 
 #define EACH(result)                                                                               \
-    for (size_t i = 0; i < count; i += LANES) {                                                    \
+    _Pragma("GCC unroll 2") for (size_t i = 0; i < count; i += LANES) {                            \
         const reals a LP_UNUSED = load(first + i), b LP_UNUSED = load(second + i);                 \
         const reals c LP_UNUSED = load(third + i);                                                 \
         store(out + i, result);                                                                    \

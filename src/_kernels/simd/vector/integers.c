@@ -4,6 +4,7 @@
  */
 #include "arith/encoding.h"
 #include "simd/vector/kernels.h"
+#include "simd/vector/storage.h"
 
 #define EXACT_IN_SINGLE (1 << 24)
 
@@ -45,13 +46,15 @@ LP_INLINE void to_integers(int bytes, const float *restrict from, size_t count, 
         lp_store(bytes, to + i * (size_t)bytes, (uint64_t)(int64_t)(int32_t)from[i]);
 }
 
-bool VARIANT(singles_to_integers)(const float *from, size_t count, int bytes, char *to) {
-    mask fits = ~no_lanes();
-    for (size_t i = 0; i < count; i += LANES) {
-        const reals x = i + LANES <= count ? load(from + i) : load_first(from + i, count - i);
-        fits &= words_less((words)magnitude_of(x), (words)all(0x1p31f));
-    }
-    if (any(~fits))
+bool VARIANT(items_to_integers)(lp_run items, size_t count, int bytes, char *to) {
+    ALIGNED lane from[LP_CAST_CHUNK];
+    widen(items, count, from);
+    /* The bits of any magnitude from 2**31 up, or of NaN, carry into the sign. */
+    words carries = all_bits(0);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i += LANES)
+        carries |= (words)magnitude_of(load(from + i)) + (SIGN_BIT - (words)all(0x1p31f));
+    if (any(~is_positive((reals)carries)))
         return false;
     if (bytes == 1)
         to_integers(1, from, count, to);

@@ -12,7 +12,7 @@ const lp_kernels VARIANT(kernels) = {
     .map_directly = VARIANT(map_directly),
     .look_up = VARIANT(look_up),
     .integers_to_singles = VARIANT(integers_to_singles),
-    .singles_to_integers = VARIANT(singles_to_integers),
+    .items_to_integers = VARIANT(items_to_integers),
     .items_to_keys = VARIANT(items_to_keys),
     .keys_to_items = VARIANT(keys_to_items),
 #else

@@ -14,7 +14,7 @@ size_t VARIANT(find_extreme)(lp_operation operation, lp_run items, size_t count)
 void VARIANT(scatter)(const lp_scatter_job *job, unsigned *flags);
 void VARIANT(sum_compensated)(const lp_compensated_job *job, unsigned *flags);
 bool VARIANT(integers_to_singles)(lp_integers kind, const char *from, size_t count, float *to);
-bool VARIANT(singles_to_integers)(const float *from, size_t count, int bytes, char *to);
+bool VARIANT(items_to_integers)(lp_run items, size_t count, int bytes, char *to);
 unsigned VARIANT(items_to_keys)(const lp_format *format, const char *items, size_t count,
                                 int32_t *keys);
 void VARIANT(keys_to_items)(const lp_format *format, const int32_t *keys, size_t count,

@@ -128,9 +128,7 @@ LP_INLINE mask no_common_bits(words a, words b) {
 LP_INLINE words choose_bits(mask condition, words a, words b) {
     return (words)X86(mask_blend, X86_WORD)(condition, (__m512i)b, (__m512i)a);
 }
-LP_INLINE mask words_beyond(words a, words b) {
-    return X86_MASK(cmpgt, X86_UNSIGNED)((__m512i)a, (__m512i)b);
-}
+LP_INLINE mask signed_less(words a, words b) { return words_less(a, b); }
 LP_INLINE unsigned lane_set(mask condition) { return condition; }
 #else
 typedef signed_words mask;
@@ -152,8 +150,7 @@ LP_INLINE mask words_less(words a, words b) {
         return (signed_words)(a - b) >> (LP_LANE_BITS - 1);
     return (mask)((signed_words)a < (signed_words)b);
 }
-/* a > b, unsigned. */
-LP_INLINE mask words_beyond(words a, words b) { return (mask)(a > b); }
+LP_INLINE mask signed_less(words a, words b) { return (mask)((signed_words)a < (signed_words)b); }
 LP_INLINE mask no_common_bits(words a, words b) {
     const words common = a & b;
     if (LANES == 2)
@@ -182,6 +179,19 @@ LP_INLINE mask is_zero(reals x) { return equal(x, all(0)); }
 LP_INLINE mask is_infinite(reals x) { return equal(magnitude_of(x), all(INFINITY)); }
 LP_INLINE mask is_finite(reals x) { return less(magnitude_of(x), all(INFINITY)); }
 LP_INLINE mask is_positive(reals x) { return no_common_bits((words)x, all_bits(SIGN_BIT)); }
+
+/* A range of magnitudes, moved to the bottom of the integers so that one comparison tests it. */
+typedef struct {
+    words offset, top;
+} window;
+
+LP_INLINE window window_between(words lowest, words highest) {
+    return (window){SIGN_BIT - lowest, SIGN_BIT - lowest + highest};
+}
+
+LP_INLINE mask is_outside(window range, reals x) {
+    return signed_less(range.top, (words)magnitude_of(x) + range.offset);
+}
 
 LP_INLINE reals choose(mask condition, reals a, reals b) {
     return (reals)choose_bits(condition, (words)a, (words)b);

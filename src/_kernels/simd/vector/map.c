@@ -40,6 +40,9 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
     const size_t most = job->rounds ? SPAN : BATCH;
     const int inputs = lp_operands_of(job);
     const bool is_ready = job->gives_members && job->operation == LP_COPY;
+    const bool is_square = inputs > 1 && job->in[0].data == job->in[1].data &&
+                           job->in[0].stride == job->in[1].stride &&
+                           job->in[0].format == job->in[1].format;
     lp_counts counts = {0};
     lane_rules rules;
     if (job->rounds)
@@ -49,6 +52,10 @@ size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *
         count = LP_MIN(stop - first, most - (first & (most - 1)));
         for (int i = 0; i < inputs; i++) {
             const lp_run run = lp_run_from(job->in[i], first);
+            if (i == 1 && is_square) {
+                in[1] = in[0];
+                continue;
+            }
             /* Whole vectors of the lane's own float can stay where they are. */
             const bool stays = run.format == (LP_LANE_BITS == 32 ? &lp_float32 : &lp_float64) &&
                                run.stride == sizeof(lane) && count % LANES == 0 &&

@@ -22,9 +22,11 @@ static size_t terms_per_pass(const lp_product_job *job, size_t wanted) {
 
 /* Streaming works best in stretches that stay in the L1 cache. */
 static size_t terms_per_block_pass(const lp_product_job *job, lp_block block) {
-    const bool streams = is_thin(block) && job->b.column_stride == job->b.format->bytes;
-    return terms_per_pass(job,
-                          streams ? LP_MIN(LP_BLOCK_TERMS, 8192 / block.columns) : LP_BLOCK_TERMS);
+    /* A power of two, so that the squares of a transposition are whole. */
+    size_t terms = LP_BLOCK_TERMS;
+    while (is_thin(block) && terms * block.columns > 8192)
+        terms /= 2;
+    return terms_per_pass(job, terms);
 }
 
 static size_t terms_per_batch_pass(const lp_product_job *job) { return terms_per_pass(job, 64); }
@@ -43,6 +45,7 @@ static bounds bounds_of(const lane *values, size_t rows, size_t columns, size_t 
     reals least = all(INFINITY), greatest = all(0);
     for (size_t i = 0; i < rows; i++) {
         reals row_least = all(INFINITY), row_greatest = all(0);
+#pragma GCC unroll 4
         for (size_t j = 0; j < columns; j += LANES) {
             const reals magnitude = magnitude_of(load(values + i * stride + j));
             /* Taking one from the bits turns a zero into a NaN, which `smaller` passes over. */

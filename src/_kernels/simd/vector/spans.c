@@ -1,5 +1,38 @@
 #include "simd/vector/spans.h"
 
+#include "arith/counts.h"
+
+/*
+ * Ordinary results need only one test. This rounds whole vectors of them, from `i`, and returns
+ * where it stopped.
+ */
+LP_INLINE size_t round_ordinary(lp_operation operation, bool stochastic, bool by_magic,
+                                const lane_rules *restrict rules, const lane *a, const lane *b,
+                                const uint32_t *draws, size_t i, size_t stop, lane *restrict out,
+                                mask *lost) {
+    const bool adds = lp_adds(operation), checks_small = !adds || rules->has_small_sums;
+    const window ordinary =
+        window_between(checks_small && !by_magic ? (words)rules->least_normal + 1 : all_bits(0),
+                       (words)rules->largest);
+    const lane shift = power_of_two(LANE_PRECISION - rules->format->precision);
+    for (; i < stop; i += LANES) {
+        const reals x[] = {load(a + i), operation == LP_SUBTRACT ? -load(b + i) : load(b + i)};
+        const words draw = stochastic ? top_aligned(load_words32(draws + i)) : all_bits(0);
+        mask odd = no_lanes();
+        const reals result = narrow_result(adds ? LP_ADD : operation, rules, x, &odd);
+        const reals rounded =
+            by_magic ? round_by_magic(result, rules->least_normal, shift)
+                     : (reals)round_bits(&rules->bits, stochastic, (words)result, draw,
+                                         operation == LP_DIVIDE || operation == LP_SQRT, &odd);
+        if (LP_UNLIKELY(any(odd | is_outside(ordinary, result))))
+            break;
+        if (by_magic)
+            *lost |= less(magnitude_of(result), rules->least_normal) & differs(rounded, result);
+        *(reals *)(out + i) = rounded;
+    }
+    return i;
+}
+
 LP_INLINE size_t round_each(lp_operation operation, bool stochastic, const lane_rules *shared,
                             const lane *const in[], const uint32_t *draws, size_t count, lane *out,
                             unsigned *flags) {
@@ -10,39 +43,24 @@ LP_INLINE size_t round_each(lp_operation operation, bool stochastic, const lane_
     uint16_t doubtful[SPAN / LANES] = {0};
     unsigned any_doubtful = 0;
 
-    const bool adds = operation == LP_ADD || operation == LP_SUBTRACT,
-               checks_small = !adds || rules->has_small_sums;
     const bool is_simple = !rules->wide && operation != LP_FMA,
-               often_tiny = rules->often_tiny && checks_small;
+               often_tiny = rules->often_tiny && (!lp_adds(operation) || rules->has_small_sums);
     const bool by_magic = is_simple && often_tiny && !stochastic && rules->takes_magic;
-    const bit_rule rule = rules->bits;
-    const reals least_normal = rules->least_normal;
-    const words lowest = checks_small && !by_magic ? (words)least_normal + 1 : all_bits(0),
-                width = (words)rules->largest - lowest;
-    const lane shift = power_of_two(LANE_PRECISION - rules->format->precision);
     mask lost = no_lanes();
 
     /* Doubts wait for a second pass: a call here would push the rules out of their registers. */
     for (size_t i = 0; i < count; i += LANES) {
+        /* The lanes past a ragged end must not count as lost. */
+        if (by_magic)
+            i = round_ordinary(operation, false, true, rules, a, b, draws, i, count / LANES * LANES,
+                               out, &lost);
+        else if (is_simple && !often_tiny)
+            i = round_ordinary(operation, stochastic, false, rules, a, b, draws, i, count, out,
+                               &lost);
+        if (i >= count)
+            break;
         reals x[] = {load(a + i), load(b + i), load(c + i)};
         const words draw = stochastic ? top_aligned(load_words32(draws + i)) : all_bits(0);
-        /* Ordinary results need only one test. */
-        if (by_magic || (is_simple && !often_tiny)) {
-            mask odd = no_lanes();
-            const reals result =
-                narrow_result(adds ? LP_ADD : operation, rules,
-                              (reals[]){x[0], operation == LP_SUBTRACT ? -x[1] : x[1]}, &odd);
-            const reals rounded =
-                by_magic ? round_by_magic(result, least_normal, shift)
-                         : (reals)round_bits(&rule, stochastic, (words)result, draw,
-                                             operation == LP_DIVIDE || operation == LP_SQRT, &odd);
-            *(reals *)(out + i) = rounded;
-            if (by_magic && i + LANES <= count)
-                lost |= less(magnitude_of(result), least_normal) & differs(rounded, result);
-            if (LP_LIKELY(!any(odd | words_beyond((words)magnitude_of(result) - lowest, width)) &&
-                          (!by_magic || i + LANES <= count)))
-                continue;
-        }
         events.count = count - i;
         *(reals *)(out + i) = apply(operation, rules, stochastic, x, draw, &events);
         any_doubtful |= doubtful[i / LANES] = (uint16_t)lane_set(events.doubtful);

@@ -1,9 +1,7 @@
 #include "simd/vector/storage.h"
 
-#include <stdlib.h>
-
 #include "arith/encoding.h"
-#include "simd/vector/codes.h"
+#include "simd/vector/small_codes.h"
 
 /* Strided items and ragged ends pass through a buffer of this many. */
 #define STAGED_ITEMS 256
@@ -87,6 +85,7 @@ LP_INLINE void widen_sized(int bytes, const lp_format *format, const char *from,
     const lane_bits kept = (lane_bits)(format->sign_bit | format->magnitude_mask);
     const layout kind = layout_of(format);
     if (kind == LANE_PREFIX) {
+#pragma GCC unroll 4
         for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
             store(to + i, (reals)((load_codes(bytes, from) & kept) << 8 * (LANE_BYTES - bytes)));
     } else if (LP_LANE_BITS == 64 && (bytes == 2 || bytes == 4) && kind == SINGLE_PREFIX) {
@@ -96,13 +95,17 @@ LP_INLINE void widen_sized(int bytes, const lp_format *format, const char *from,
         }
 #if HAS_HALF_CONVERSION
     } else if (kind == HALF) {
+#pragma GCC unroll 4
         for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
             store(to + i, load_halves(from));
 #endif
     } else {
+        const size_t done = bytes == 1 ? widen_small_codes(format, from, count, to) : 0;
+        if (done == count)
+            return;
         const general_layout at = describe(format);
-        for (size_t i = 0; i < count; i += LANES, from += bytes * LANES)
-            store(to + i, decode(&at, load_codes(bytes, from)));
+        for (size_t i = done; i < count; i += LANES)
+            store(to + i, decode(&at, load_codes(bytes, from + i * (size_t)bytes)));
     }
 }
 
@@ -110,8 +113,7 @@ LP_INLINE void narrow_sized(int bytes, const lp_format *format, const lane *from
                             char *to) {
     const layout kind = layout_of(format);
     if (kind == LANE_PREFIX) {
-        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
-            store_codes(bytes, to, (words)load(from + i) >> 8 * (LANE_BYTES - bytes));
+        store_many_codes(bytes, to, from, count, 8 * (LANE_BYTES - bytes));
     } else if (LP_LANE_BITS == 64 && (bytes == 2 || bytes == 4) && kind == SINGLE_PREFIX) {
         for (size_t i = 0; i < count; i += LANES, to += bytes * LANES) {
             const codes32 codes = to_single_bits(load(from + i)) >> 8 * (4 - bytes) % 32;
@@ -123,9 +125,12 @@ LP_INLINE void narrow_sized(int bytes, const lp_format *format, const lane *from
             store_halves(to, load(from + i));
 #endif
     } else {
+        const size_t done = bytes == 1 ? narrow_small_codes(format, from, count, to) : 0;
+        if (done == count)
+            return;
         const general_layout at = describe(format);
-        for (size_t i = 0; i < count; i += LANES, to += bytes * LANES)
-            store_codes(bytes, to, encode(&at, load(from + i)));
+        for (size_t i = done; i < count; i += LANES)
+            store_codes(bytes, to + i * (size_t)bytes, encode(&at, load(from + i)));
     }
 }
 
@@ -143,8 +148,7 @@ static void widen_vectors(const lp_format *format, const char *from, size_t coun
 
 static void narrow_vectors(const lp_format *format, const lane *from, size_t count, char *to) {
     if (!format)
-        for (size_t i = 0; i < count; i += LANES)
-            store_codes(1, to + i, (words)load(from + i));
+        store_many_codes(1, to, from, count, 0);
     else if (format->is_integer)
         for (size_t i = 0; i < count; i += LANES)
             store_codes(4, to + 4 * i,
@@ -227,46 +231,5 @@ void narrow(const lane *from, size_t count, lp_run to) {
         const size_t items = LP_MIN(count - done, STAGED_ITEMS);
         narrow_vectors(to.format, from + done, whole_vectors(items), staged);
         lp_copy_items(bytes, lp_item(to, done), to.stride, staged, bytes, items);
-    }
-}
-
-/* Reads down up to LANES columns, which is along memory, and turns them into rows. */
-static void widen_transposing(lp_run first_column, ptrdiff_t column_stride, size_t rows,
-                              size_t columns, lane *to, size_t to_stride) {
-    ALIGNED lane staged[LANES][STAGED_ITEMS];
-    for (size_t j = 0; j < LANES; j++, first_column.data += column_stride) {
-        if (j < columns)
-            widen(first_column, rows, staged[j]);
-        else
-            memset(staged[j], 0, whole_vectors(rows) * sizeof(lane));
-    }
-    for (size_t i = 0; i < rows; i += LANES) {
-        reals square[LANES];
-#pragma GCC unroll 16
-        for (size_t j = 0; j < LANES; j++)
-            square[j] = load(staged[j] + i);
-        transpose(square);
-#pragma GCC unroll 16
-        for (size_t j = 0; j < LANES; j++)
-            if (i + j < rows)
-                store(to + (i + j) * to_stride, square[j]);
-    }
-}
-
-void widen_rows(lp_run first_row, ptrdiff_t row_stride, size_t rows, size_t columns, lane *to,
-                size_t to_stride) {
-    const bool along_rows = labs(first_row.stride) <= labs(row_stride) && columns > 2;
-    if (along_rows || rows < LANES) {
-        for (size_t i = 0; i < rows; i++, first_row.data += row_stride)
-            widen(first_row, columns, to + i * to_stride);
-        return;
-    }
-    for (size_t j = 0; j < columns; j += LANES) {
-        for (size_t i = 0; i < rows; i += STAGED_ITEMS) {
-            const lp_run column = {first_row.format,
-                                   lp_item(first_row, j) + (ptrdiff_t)i * row_stride, row_stride};
-            widen_transposing(column, first_row.stride, LP_MIN(rows - i, STAGED_ITEMS), columns - j,
-                              to + i * to_stride + j, to_stride);
-        }
     }
 }
