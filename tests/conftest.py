@@ -26,7 +26,7 @@ SANITIZED = re.compile(
     r"|operations/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
     r"|arith/test_counts\.py::(?!test_any_type)|programs/test_(watch|escapes)\.py|test_routes\.py"
     r"|block/test_quantize.*test_any_layout|test_units.*instruction_set.*hard|test_casts_with_e8m0"
-    r"|test_threads_compute|test_results_and_flags_are_the_same"
+    r"|test_bytes_convert|test_threads_compute|test_results_and_flags_are_the_same"
 )
 
 

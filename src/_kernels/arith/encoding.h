@@ -61,8 +61,11 @@ LP_INLINE lp_number lp_read(const lp_format *format, const void *item) {
 }
 
 LP_INLINE int32_t lp_read_exponent(int bytes, const void *item) {
-    const int64_t value = bytes == 4 ? (int32_t)lp_load(4, item) : (int64_t)lp_load(8, item);
-    return (int32_t)LP_MAX(-LP_FAR_EXPONENT, LP_MIN(value, LP_FAR_EXPONENT));
+    /* Kept to 32 bits where it can be, a loop of these makes better vector code. */
+    const int32_t value =
+        bytes == 4 ? (int32_t)lp_load(4, item)
+                   : (int32_t)LP_MAX(INT32_MIN, LP_MIN((int64_t)lp_load(8, item), INT32_MAX));
+    return LP_MAX(-LP_FAR_EXPONENT, LP_MIN(value, LP_FAR_EXPONENT));
 }
 
 /* Copies items of 1, 2, 4 or 8 bytes between any strides. */

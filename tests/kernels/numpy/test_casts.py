@@ -109,6 +109,14 @@ def test_a_value_that_no_integer_holds_is_invalid(value):
     assert with_flags(lambda: np.full(3, value, lp.bfloat16).astype(int))[1] == {"invalid"}
 
 
+@pytest.mark.parametrize("target", [np.complex64, np.complex128, "twin"])
+def test_a_long_cast_to_a_complex_type_has_zero_imaginary_parts(target):
+    x = every_value(lp.fp16)[::-7]
+    z = x.astype(lp.complex_type(lp.fp16) if target == "twin" else target)
+    assert_same(z.real.astype(np.float64), x.view(np.float16).astype(np.float64))
+    assert not z.imag.tobytes().strip(b"\0")
+
+
 def test_bools_complex_numbers_and_times():
     assert np.array([True, False]).astype(lp.fp16).tolist() == [1, 0]
     with pytest.warns(np.exceptions.ComplexWarning):

@@ -41,6 +41,14 @@ def test_at_takes_the_elements_in_order(dtype, ufunc, rng):
         assert_levels_agree(scattered)
 
 
+def test_at_tells_many_targets_apart(rng):
+    """Among so many stretches, some have repeats that share a bucket with another target."""
+    places = rng.integers(0, 10**6, (1000, 64)).repeat(4, axis=0).ravel()
+    totals = np.zeros(10**6, lp.fp16)
+    np.add.at(totals, places, np.ones(places.size, lp.fp16))
+    assert_same(totals, np.bincount(places, minlength=totals.size).astype(np.float64))
+
+
 def test_watch_counts_each_step_of_at():
     totals, ones = np.full(2, 2048, lp.fp16), np.ones(100, lp.fp16)
     with lp.watch() as report:

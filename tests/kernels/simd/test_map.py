@@ -9,9 +9,18 @@ from hypothesis import given, settings
 
 import lowprec as lp
 
-from support.checks import assert_levels_agree, assert_same, exhaustive
+from support.checks import assert_levels_agree, assert_same, exhaustive, with_flags
 from support.oracle import MODES, OPERATIONS
-from support.samples import DISTINCT, PRESETS, every_value, hard_operands, hard_values, seeds, types
+from support.samples import (
+    DISTINCT,
+    PRESETS,
+    SMALL,
+    every_value,
+    hard_operands,
+    hard_values,
+    seeds,
+    types,
+)
 
 UFUNCS = [
     *OPERATIONS.values(),
@@ -116,6 +125,45 @@ def test_every_code_converts_alike(dtype):
     x = every_value(dtype)
     for target in (np.float16, np.float32, np.float64, lp.float8_e4m3fn, lp.bfloat16_sr):
         assert_levels_agree(partial(x.astype, target))
+
+
+BYTES = [*SMALL, *(f"p3109_k8p{t}s{end}" for t, end in [(2, "e"), (3, "f"), (4, "e"), (7, "f")])]
+BYTES += [lp.float_type(precision=3, emax=x + 5, emin=x) for x in (-120, -59, -2, 59, 120)]
+
+
+@pytest.mark.parametrize("dtype", BYTES)
+def test_bytes_convert_alike_with_one_special_code_or_none(dtype, rng):
+    """One special code sends a whole span another way, so each is tried alone."""
+    codes = np.arange(256, dtype=np.uint8).view(lp.float_type(dtype))
+    finite = np.isfinite(codes)
+    ordinary = np.resize(codes[finite], 300)
+    for x in (ordinary, *(np.insert(ordinary, rng.integers(64), x) for x in codes[~finite])):
+        assert_levels_agree(partial(x.astype, np.float32))
+        assert_levels_agree(partial(np.negative, x))
+
+
+@pytest.mark.parametrize("precision", range(2, 12))
+def test_ties_go_to_even_at_every_scale(precision):
+    dtype = lp.float_type(precision=precision, emax=127)
+    members = np.resize(np.arange(2 ** (precision - 1), 2**precision), 1024)
+    nudges = np.array([[-1], [0], [1]]) * 2.0 ** (precision - 24)
+    rounded = np.rint(members + 0.5 + nudges)
+    for exponent in (-125, 0, 99, 100, 101, 126):
+        scale = (-1) ** exponent * 2.0 ** (exponent + 1 - precision)
+        singles = ((members + 0.5 + nudges) * scale).astype(np.float32)
+        assert_same(singles.astype(dtype), rounded * scale)
+        assert_levels_agree(partial(singles.astype, dtype))
+
+
+@pytest.mark.parametrize("dtype", [lp.fp16, lp.fp16_sr, lp.bfloat16, lp.bfloat16_sr, lp.fp32_sr])
+def test_tiny_products_underflow_only_if_inexact(dtype, rng):
+    half = 2.0 ** (lp.info(dtype).emin // 2 - 2)
+    exact = rng.integers(-2, 3, (2, 3000)) * half
+    inexact = rng.standard_normal((2, 100_000)) * 4 * half
+    for (a, b), flags in [(exact, set()), (inexact, {"underflow"})]:
+        work = partial(np.multiply, a.astype(dtype), b.astype(dtype))
+        assert set(with_flags(work)[1]) == flags
+        assert_levels_agree(work)
 
 
 @pytest.mark.parametrize("number", [0.999, 1 / 3, 3, 1e-30, 2**60 + 1, np.inf])

@@ -8,10 +8,16 @@
 /* With a span's places, this leaves few collisions. */
 #define BUCKET_BITS 14
 
-/* Lists the elements' targets, and gives each the number of the first that has the same. */
-static void assign_slots(const lp_scatter_job *job, size_t first, size_t count, uint8_t *slots,
-                         char **targets) {
-    _Static_assert(SPAN <= 256, "a slot's number is a byte");
+_Static_assert(SPAN <= 256, "an element's number is a byte");
+
+/* An element whose target is that of an earlier one. */
+typedef struct {
+    uint8_t element, first;
+} repeat;
+
+/* Lists the elements' targets, and the repeats among them. Returns how many of those there are. */
+static size_t find_repeats(const lp_scatter_job *job, size_t first, size_t count, char **targets,
+                           repeat *repeats) {
     const lp_scatter_job local = *job;
     /* Going backward leaves in each bucket the first element that falls into it. */
     uint8_t owners[1 << BUCKET_BITS], displaced[SPAN];
@@ -24,51 +30,53 @@ static void assign_slots(const lp_scatter_job *job, size_t first, size_t count, 
         buckets[i] = (uint16_t)((uint64_t)place * LP_GOLDEN_GAMMA >> (64 - BUCKET_BITS));
         owners[buckets[i]] = (uint8_t)i;
     }
+    size_t found = 0;
     for (size_t i = 0, known = 0; i < count; i++) {
-        size_t slot = owners[buckets[i]];
-        if (LP_UNLIKELY(targets[slot] != targets[i])) {
+        size_t owner = owners[buckets[i]];
+        if (LP_LIKELY(owner == i))
+            continue;
+        if (targets[owner] != targets[i]) {
             displaced[known] = (uint8_t)i;
-            for (size_t j = 0; targets[slot = displaced[j]] != targets[i];)
+            for (size_t j = 0; targets[owner = displaced[j]] != targets[i];)
                 j++;
-            known += slot == i;
         }
-        slots[i] = (uint8_t)slot;
+        if (owner == i)
+            known++;
+        else
+            repeats[found++] = (repeat){(uint8_t)i, (uint8_t)owner};
+    }
+    return found;
+}
+
+/* Going backward, the first element of each target is the last to write to it. */
+LP_INLINE void move_codes(int bytes, bool back, char *codes, char *const *targets, size_t count) {
+#pragma GCC unroll 4
+    for (size_t i = count; i-- > 0;) {
+        char *code = codes + i * (size_t)bytes;
+        memcpy(back ? targets[i] : code, back ? code : targets[i], (size_t)bytes);
     }
 }
 
-LP_INLINE void move_codes(int bytes, bool back, char *codes, const uint8_t *slots,
-                          char *const *targets, size_t count) {
-    for (size_t i = 0; i < count; i++)
-        memcpy(back ? targets[i] : codes + i * (size_t)bytes,
-               back ? codes + slots[i] * bytes : targets[i], (size_t)bytes);
-}
-
-LP_INLINE void move_sized(lp_run codes, bool back, const uint8_t *slots, char *const *targets,
-                          size_t count) {
+LP_INLINE void move_sized(lp_run codes, bool back, char *const *targets, size_t count) {
     if (codes.stride == 2)
-        move_codes(2, back, codes.data, slots, targets, count);
+        move_codes(2, back, codes.data, targets, count);
     else if (codes.stride == 4)
-        move_codes(4, back, codes.data, slots, targets, count);
+        move_codes(4, back, codes.data, targets, count);
     else if (codes.stride == 1)
-        move_codes(1, back, codes.data, slots, targets, count);
+        move_codes(1, back, codes.data, targets, count);
     else
-        move_codes(sizeof(lane), back, codes.data, slots, targets, count);
+        move_codes(sizeof(lane), back, codes.data, targets, count);
 }
 
 /* The first element of each target is done with all the others, and then its repeats in order. */
 static void scatter_span(lp_operation operation, const lane_rules *rules, lane *before,
-                         const uint8_t *slots, lane *terms, const uint32_t *draws, size_t count,
-                         lane *totals, unsigned *flags) {
-    uint8_t repeats[SPAN];
+                         const repeat *repeats, size_t repeated, lane *terms, const uint32_t *draws,
+                         size_t count, lane *totals, unsigned *flags) {
     lane later[SPAN];
-    size_t repeated = 0;
-    for (size_t i = 0; i < count; i++) {
-        repeats[repeated] = (uint8_t)i;
-        repeated += slots[i] != i;
-    }
     for (size_t j = 0; j < repeated; j++) {
-        later[j] = terms[repeats[j]];
-        before[repeats[j]] = terms[repeats[j]] = 0;
+        const size_t i = repeats[j].element;
+        later[j] = terms[i];
+        before[i] = terms[i] = 0;
     }
     const lane *const in[] = {before, terms};
     if (lp_is_arithmetic(operation))
@@ -78,9 +86,9 @@ static void scatter_span(lp_operation operation, const lane_rules *rules, lane *
 
     lane_events events = {.count = 1};
     for (size_t j = 0; j < repeated; j++) {
-        lane *total = &totals[slots[repeats[j]]];
+        lane *total = &totals[repeats[j].first];
         const reals a = all(*total), b = all(operation == LP_SUBTRACT ? -later[j] : later[j]);
-        const uint32_t draw = draws ? draws[repeats[j]] : 0;
+        const uint32_t draw = draws ? draws[repeats[j].element] : 0;
         *total =
             (!lp_is_arithmetic(operation) ? without_payload(extreme_of(operation, a, b))
              : operation == LP_MULTIPLY ? chain_step(LP_MULTIPLY, draws, rules, a, b, draw, &events)
@@ -96,7 +104,7 @@ void VARIANT(scatter)(const lp_scatter_job *job, unsigned *flags) {
     ALIGNED lane before[SPAN], totals[SPAN], terms[SPAN];
     ALIGNED char codes[SPAN * sizeof(lane)];
     uint32_t draws[SPAN];
-    uint8_t slots[SPAN];
+    repeat repeats[SPAN];
     char *targets[SPAN];
     const lp_run gathered = {format, codes, bytes};
     lane_rules rules;
@@ -104,16 +112,16 @@ void VARIANT(scatter)(const lp_scatter_job *job, unsigned *flags) {
 
     for (size_t first = 0; first < job->count; first += SPAN) {
         const size_t count = LP_MIN(job->count - first, SPAN);
-        assign_slots(job, first, count, slots, targets);
-        move_sized(gathered, false, slots, targets, count);
+        const size_t repeated = find_repeats(job, first, count, targets, repeats);
+        move_sized(gathered, false, targets, count);
         widen(gathered, count, before);
         widen(lp_run_from(job->in, first), count, terms);
         for (size_t i = 0; draws_each && i < whole_vectors(count); i++)
             draws[i] = lp_element_draw(lp_ticket_at(job->tickets, first + i), 0);
-        scatter_span(job->operation, &rules, before, slots, terms, draws_each ? draws : NULL, count,
-                     totals, flags);
+        scatter_span(job->operation, &rules, before, repeats, repeated, terms,
+                     draws_each ? draws : NULL, count, totals, flags);
         narrow(totals, count, gathered);
-        move_sized(gathered, true, slots, targets, count);
+        move_sized(gathered, true, targets, count);
     }
 }
 

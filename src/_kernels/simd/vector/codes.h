@@ -102,6 +102,14 @@ LP_INLINE void store_codes(int bytes, char *to, words codes) {
             _mm_storel_epi64((void *)to, _mm_packus_epi16(packed, packed));
         return;
     }
+#elif VECTOR_BYTES == 32
+    if (bytes <= 2) {
+        const __m128i four = _mm256_castsi256_si128(
+            _mm256_permutevar8x32_epi32((__m256i)codes, (__m256i)(packed_words){0, 2, 4, 6}));
+        const __m128i two = _mm_packus_epi32(four, four), one = _mm_packus_epi16(two, two);
+        memcpy(to, bytes == 2 ? &two : &one, LANES * (size_t)bytes);
+        return;
+    }
 #endif
     /* AVX-512 narrows by any factor at once; the others halve. */
     const bool direct = VECTOR_BYTES == 64;

@@ -68,13 +68,17 @@ LP_INLINE words round_tiny(layout kind, const setup *at, bool stochastic, reals 
     const reals product = (x * power_of_two(raise / 2)) * (y * power_of_two(raise / 2));
     const reals size = magnitude_of(product), least = all(kind == HALF ? 0x1p-14f : 0x1p-62f);
     const mask tiny = less(size, least);
+    /* The margin for doubt covers the half unit that a plain addition may lose. */
     const reals lift = choose(tiny, least, all(0)),
-                lifted = with_sign_of(lift_to_odd(size, lift), product);
+                lifted = with_sign_of(stochastic ? size + lift : lift_to_odd(size, lift), product);
     const words rounded = round_bits(&at->bits, stochastic, (words)lifted, draws, true, odd);
-    *odd |= words_less(at->highest, (words)size) | at_most(size, all(0x1p-126f));
-    *lost |= tiny & differs((reals)rounded, lifted) & ~*odd;
+    const reals lowered = magnitude_of((reals)rounded) - lift;
+    *odd |= words_less(at->highest, (words)size);
+    if (kind != HALF)
+        *odd |= at_most(size, all(0x1p-126f));
+    *lost |= tiny & differs(lowered, size) & ~*odd;
     if (kind == HALF)
-        return (words)with_sign_of(magnitude_of((reals)rounded) - lift, product);
+        return (words)with_sign_of(lowered, product);
     return rounded - choose_bits(tiny, (words)least, all_bits((lane_bits)raise << FRACTION_BITS));
 }
 

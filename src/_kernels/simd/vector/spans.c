@@ -24,7 +24,10 @@ LP_INLINE size_t round_ordinary(lp_operation operation, bool stochastic, bool by
             by_magic ? round_by_magic(result, rules->least_normal, shift)
                      : (reals)round_bits(&rules->bits, stochastic, (words)result, draw,
                                          operation == LP_DIVIDE || operation == LP_SQRT, &odd);
-        if (LP_UNLIKELY(any(odd | is_outside(ordinary, result))))
+        odd |= is_outside(ordinary, result);
+        /* A zero that comes of a zero operand is exact. */
+        if (LP_UNLIKELY(any(odd)) &&
+            (adds || any(odd & ~(is_zero(result) & (is_zero(x[0]) | is_zero(x[1]))))))
             break;
         if (by_magic)
             *lost |= less(magnitude_of(result), rules->least_normal) & differs(rounded, result);
