@@ -76,9 +76,11 @@ def _skew(q):
     return size(adjoint(q) @ wide(q) - np.eye(q.shape[1])) / np.sqrt(q.shape[1])
 
 
-def _solution(a, x, b, growth=1):
+def _solution(a, x, b, growth=1, lost=0):
+    """`lost` is what underflow may have cost the factors of `a`."""
     scale = _norm(a) * _norm(x) * growth + _norm(b)
-    backward = _over(_norm(wide(a) @ wide(x) - wide(b)), scale, _norm(a) * _grain(x))
+    slack = _norm(a) * _grain(x) + lost * _norm(x)
+    backward = _over(_norm(wide(a) @ wide(x) - wide(b)), scale, slack)
     (unit, of_a), (sides, of_b) = _in_float64(a), _in_float64(b)
     if lp.info(a).precision > 40:
         return Errors(backward)
@@ -113,7 +115,7 @@ def _growth(a):
 def of_lu(a, b):
     p, lower, upper = linalg.lu(a)
     error, scale = _norm(wide(p) @ wide(lower) @ wide(upper) - wide(a)), abs(wide(lower))
-    slack = _grain(upper) * min(a.shape)
+    slack = _grain(a) * min(a.shape)
     return Errors(_over(error, _norm(scale @ abs(wide(upper))), slack), _over(error, _norm(a)))
 
 
@@ -125,7 +127,8 @@ def of_solve(a, b):
 def of_lu_solve(a, b):
     a, b = _square(a, b)
     factors = linalg.lu_factor(a)
-    return Errors(_solution(a, linalg.lu_solve(factors, b), b, _growth(a)).backward)
+    x = linalg.lu_solve(factors, b)
+    return Errors(_solution(a, x, b, _growth(a), len(a) * _grain(a)).backward)
 
 
 def of_inv(a, b):

@@ -156,7 +156,7 @@ def difference(ours, theirs, dtype):
         return "wider" if is_wide(ours) else "differs"
     tolerance = 8 * max(lp.info(dtype).eps, 2**-10)
     ours, theirs = ours.astype(complex), theirs.astype(complex)
-    finite = np.isfinite(theirs) | np.isnan(theirs)  # float16 overflows early
+    finite = ~(abs(theirs) > lp.info(dtype).max)  # float16 and fp16's twin overflow early
     close = np.array_equal(ours, theirs) or (
         ours.shape == theirs.shape
         and np.allclose(

@@ -1,13 +1,15 @@
 """Products of Householder reflectors, and the QR factorisation that they give."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from lowprec._dtypes.types import info
 from lowprec.linalg._basics import identity
 from lowprec.linalg._compiled import Routine, Sequence
 from lowprec.linalg._complex_steps import run
 from lowprec.linalg._products import BLOCK, multiply, subtract_product, uses_unit
+from lowprec.linalg._scaling import COLUMNS, fitted, scaled, with_headroom
 from lowprec.linalg._stacks import Array, adjoint, conjugate
 from lowprec.linalg._triangular import substitute, triangle_of
 
@@ -31,6 +33,18 @@ class Reflectors(NamedTuple):
         return self._apply(identity(self.packed, None, count), Sequence.FORM_PRODUCT)
 
     def _apply(self, c: Array, sequence: Sequence) -> Array:
+        # Even in a column of length 1, a long inner product can lose digits to underflow.
+        limits = info(c)
+        if c.shape[-2] * limits.smallest_subnormal <= limits.unit_roundoff:
+            return self._apply_as_given(c, sequence)
+
+        def attempt(top: int) -> Array:
+            lifted, shifts = fitted(c, top, COLUMNS)
+            return cast(Array, scaled(self._apply_as_given(lifted, sequence), -shifts))
+
+        return with_headroom(c, attempt)
+
+    def _apply_as_given(self, c: Array, sequence: Sequence) -> Array:
         if not self.blocked:
             operands = self.packed.mT, self.taus, c.mT
             return run(Routine.APPLY_REFLECTORS, c.shape[:-2], *operands, option=sequence)[-1].mT

@@ -96,7 +96,10 @@ def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
 
 def is_tiny(sizes: Array, like: Array, beside: Any = 1.0) -> Any:
     """Whether each size is so small, alone or over `beside`, that underflow would cost digits."""
-    least = np.ldexp(np.maximum(beside, 1.0), format_of_parts(like).emin + 1)
+    spec = format_of_parts(like)
+    # A flush loses as much as a few roundings of a number this many binades up.
+    binades = 1 if spec.subnormals else max(spec.precision - 1, 1)
+    least = np.ldexp(np.maximum(beside, 1.0), spec.emin + binades)
     return (sizes > 0) & (sizes < least)
 
 

@@ -8,16 +8,18 @@ from numpy.linalg import LinAlgError
 
 from lowprec import _checks
 from lowprec._dtypes.registry import type_name
+from lowprec._dtypes.types import info
 from lowprec.linalg._estimates import System, check_solution, solved, widened
 from lowprec.linalg._products import BLOCK, subtract_product
 from lowprec.linalg._routine import require_finite, require_rows, require_square, routine
-from lowprec.linalg._scaling import solve_in_range
+from lowprec.linalg._scaling import is_tiny, magnitudes, scaled, solve_in_range
 from lowprec.linalg._stacks import (
     Array,
     broadcast,
     conjugate,
     diagonal,
     in_step_unless_stochastic,
+    is_complex,
     stack_last,
     working_copy,
 )
@@ -34,6 +36,17 @@ def require_nonsingular(t: Array) -> None:
         )
 
 
+def _are_extreme(pivots: Any) -> bool:
+    sizes = magnitudes(pivots)
+    return bool((is_tiny(sizes, pivots) | (sizes > info(pivots).max / 2)).any())
+
+
+def _divide_in_range(x: Any, pivot: Any) -> Any:
+    """A complex quotient has steps of its divisor's size, which may leave the range."""
+    shift = np.maximum(-np.frexp(magnitudes(pivot))[1] - 1, -1)
+    return scaled(x, shift) / scaled(pivot, shift)
+
+
 def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
     """Solve t @ x = b by columns, reading one triangle of t. Only a lone t takes a vector."""
     if not unit:
@@ -46,10 +59,13 @@ def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
     x, n = working_copy(b), t.shape[-1]
     rows, entries = stack_last(x), stack_last(t)
     block, columns = (n + 1, entries) if b.ndim == 1 else (BLOCK, entries[:, :, None])
+    needs_care = is_complex(t) and not unit and _are_extreme(diagonal(t))
     for start in range(0, n, block):
         stop = min(start + block, n)
         for k in range(start, stop):
-            if not unit:
+            if needs_care:
+                rows[k] = _divide_in_range(rows[k], entries[k, k])
+            elif not unit:
                 rows[k] /= entries[k, k]
             rows[k + 1 : stop] -= columns[k + 1 : stop, k] * rows[k]
         if stop < n:

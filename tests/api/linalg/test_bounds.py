@@ -17,11 +17,10 @@ BY_ELIMINATION = {"lu", "solve", "lu_solve", "inv", "solve_triangular", "refine"
 BY_SCHUR = {"schur", "complex_schur", "sorted_schur", "eig", "solve_sylvester"}
 BASES = ["bfloat16", "fp16", "tf32", "fp32", "fp64", "float8_e4m3fn", "float8_e5m2"]
 MODES = ["nearest_even"] * 4 + ["stochastic", "up", "toward_zero", "away_from_zero", "odd"]
+FLUSHING = lp.float_type("fp16", subnormals=False)
 
 types = st.builds(lp.float_type, st.sampled_from(BASES), rounding=st.sampled_from(MODES))
-types |= st.sampled_from(
-    [np.float32, np.float64, lp.float6_e3m2fn, lp.float_type("fp16", subnormals=False)]
-)
+types |= st.sampled_from([np.float32, np.float64, lp.float6_e3m2fn, FLUSHING])
 types |= st.builds(lp.complex_type, types.filter(lambda x: x not in (np.float32, np.float64)))
 sides = st.integers(1, 24)
 shapes = st.tuples(sides, sides) | st.tuples(st.integers(50, 900), st.integers(1, 5)).flatmap(
@@ -36,7 +35,8 @@ def bound(name, a):
         return 4 * ((a.shape[1] if name == "cholesky" else short) + 1) * limits.unit_roundoff
     unbiased = limits.rounding in ("nearest_even", "stochastic")
     multiple = (4 * short**0.5 if unbiased else 32 * short) + 4 * math.log2(2 * long + 1)
-    return multiple * (2 if name in ("polar", "cossin", *BY_SCHUR) else 1) * limits.unit_roundoff
+    stages = 3 if name == "polar" else 2 if name in ("cossin", *BY_SCHUR) else 1
+    return stages * multiple * limits.unit_roundoff
 
 
 def check(name, dtype, shape, kind, height, seed):
@@ -75,8 +75,21 @@ def test_within_the_bound_or_not_silent(name, dtype, shape, kind, height, seed):
     [
         ("solve_triangular", lp.fp16, (4, 451), "graded", -1, 4),
         ("svd", lp.float6_e3m2fn, (12, 12), "constant", 0, 0),
+        ("pivoted_qr", FLUSHING, (665, 3), "constant", 0, 0),
+        ("cholesky", FLUSHING, (1, 13), "normal", -0.5, 0),
+        ("solve", FLUSHING, (4, 494), "uniform", -0.81, 41),
+        ("solve_triangular", lp.complex_type(FLUSHING), (1, 1), "normal", -0.875, 0),
+        ("solve", lp.complex_type("bfloat16"), (504, 4), "uniform", 1, 81),
     ],
-    ids=["a subnormal triangle", "an error of rank one"],
+    ids=[
+        "a subnormal triangle",
+        "an error of rank one",
+        "flushes in Q",
+        "flushes in Cholesky",
+        "flushes in elimination",
+        "flushes in a complex quotient",
+        "a complex pivot near overflow",
+    ],
 )
 def test_rare_problems(problem):
     check(*problem)
