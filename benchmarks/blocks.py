@@ -48,7 +48,7 @@ def gfloat(name):
 def pychop(name):
     from pychop.mx_formats import MX_FORMATS, mx_quantize
 
-    theirs = MX_FORMATS[name.replace("fp4", "fp4_e2m1")]
+    theirs = MX_FORMATS[name.replace("fp4", "fp4_e2m1")].name
     return len(NUMBERS) / FEW_ROWS, partial(mx_quantize, NUMBERS[:FEW_ROWS], theirs)
 
 

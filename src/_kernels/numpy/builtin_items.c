@@ -102,9 +102,13 @@ static bool holds_bytes(const lp_format *format, int number) {
 static unsigned convert_singles(int number, float *values, lp_run to, size_t count,
                                 lp_counts *counts) {
     const lp_format *format = to.format;
-    lp_map_job job = {
-        LP_COPY,          {{&lp_float32, (char *)values, sizeof *values}}, to, .count = count,
-        .counts = counts, .gives_members = holds_bytes(format, number)};
+    lp_map_job job = {LP_COPY,
+                      {{&lp_float32, (char *)values, sizeof *values}},
+                      to,
+                      .count = count,
+                      .counts = counts,
+                      .gives_members = holds_bytes(format, number),
+                      .takes_integers = true};
     const unsigned flags = lp_map(&job);
     if (!job.rounds && !lp_format_holds(format, &lp_float64))
         lp_ticket_for(format);

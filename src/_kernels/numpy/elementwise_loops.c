@@ -74,7 +74,7 @@ static bool describe_job(const call *at, int output, lp_map_job *job, uint64_t c
     job->out = argument_run(at, at->inputs + output, at->row->outputs[output]);
     job->count = at->count;
     job->counts = at->counts;
-    job->gives_members = false;
+    job->gives_members = job->takes_integers = false;
     job->estimator = route->operation == LP_BORROWED ? &route->estimator : NULL;
     job->ticket = at->tickets[output];
     for (int i = 0; i < at->inputs; i++) {

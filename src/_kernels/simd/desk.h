@@ -40,7 +40,7 @@ typedef struct lp_desk_kernels {
      * If set, a short cut for complex products that takes no span. It returns how many it did
      * before it met one that needs the formula.
      */
-    size_t (*multiply_directly)(const lp_desk *desk, lp_run z, lp_run w, lp_run out, size_t count);
+    size_t (*multiply_directly)(lp_desk *desk, lp_run z, lp_run w, lp_run out, size_t count);
 } lp_desk_kernels;
 
 /* The fastest kernels for this many elements. With `wide`, their spans hold doubles. */

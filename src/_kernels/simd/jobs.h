@@ -59,6 +59,7 @@ typedef struct {
     size_t count;
     lp_counts *counts;             /* if set, events are added to it */
     bool gives_members;            /* the caller knows that no result needs rounding, or is NaN */
+    bool takes_integers;           /* the caller knows that a cast's operand holds only integers */
     const lp_estimator *estimator; /* for LP_BORROWED */
     /* Set by the driver. */
     bool rounds; /* false where every result is known to be a member */

@@ -39,13 +39,16 @@ static bool is_fold(const lp_map_job *job) {
 static const lp_kernels *choose_kernels(lp_map_job *job) {
     const bool arithmetic = lp_is_arithmetic(job->operation);
     const lp_format *out = job->out.format;
-    bool single = !out || lp_fits_single(out, job->rounds), dual = !out || lp_fits_dual(out);
+    bool single = !out || lp_fits_single(out, job->rounds);
+    bool dual = single || lp_fits_dual(out);
     job->wide = out && lp_is_wide(out);
     for (int i = 0; i < lp_operands_of(job); i++) {
         const lp_format *format = job->in[i].format;
+        if (format == out)
+            continue;
         single &= lp_fits_single(format, false);
         dual &= lp_fits_dual(format);
-        job->wide |= arithmetic && format != out;
+        job->wide |= arithmetic;
     }
     return single && !job->wide ? lp_active_level->single : dual ? lp_active_level->dual : NULL;
 }

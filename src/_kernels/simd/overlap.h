@@ -29,13 +29,13 @@ typedef enum {
 } lp_dependence;
 
 static inline lp_dependence lp_dependence_of(lp_run in, lp_run out, size_t count) {
+    if (in.data == out.data && in.stride == out.stride && in.stride != 0)
+        return LP_INDEPENDENT;
     if (!lp_overlap(lp_extent_of(in, count), lp_extent_of(out, count)))
         return LP_INDEPENDENT;
     if (in.stride != out.stride || in.stride == 0)
         return LP_FEEDS_BACK;
     const ptrdiff_t offset = in.data - out.data, period = labs(in.stride);
-    if (offset == 0)
-        return LP_INDEPENDENT;
     const ptrdiff_t phase = (offset % period + period) % period;
     if (phase == 0)
         return offset / in.stride < 0 ? LP_FEEDS_BACK : LP_READS_AHEAD;

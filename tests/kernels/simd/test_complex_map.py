@@ -1,4 +1,5 @@
 import operator
+from functools import partial
 
 import apytypes
 import numpy as np
@@ -102,6 +103,20 @@ def test_any_layout_with_a_share_of_hard_values(dtype, share, rng):
     z = np.where(rng.random(5000) < share, hard_complex(rng, dtype, 5000), z)
     assert_same(z * w, formulas.product(z, w), z, w)
     assert_levels_agree(lambda: np.stack([z * w, w[0] * z, z * z, operator.imul(z.copy(), -1j)]))
+
+
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16, lp.tf32])
+@pytest.mark.parametrize("scale", [1, 2**-8, 2**-13])
+def test_small_products_keep_their_zeros_signs_and_flags(dtype, scale, rng):
+    whole = np.round(rng.standard_normal((4, 5000)) * 2)
+    for parts in (whole, whole * rng.random(whole.shape)):
+        a, b, c, d = (parts * scale).astype(dtype)
+        z, w = joined(a, b), joined(c, d)
+        expected, expected_flags = with_flags(partial(formulas.product, z, w))
+        actual, flags = with_flags(partial(np.multiply, z, w))
+        assert actual.tobytes() == expected.tobytes()
+        assert flags == expected_flags
+        assert_levels_agree(partial(np.multiply, z, w))
 
 
 def test_smiths_method_overflows_only_near_the_top():

@@ -155,6 +155,29 @@ def test_ties_go_to_even_at_every_scale(precision):
         assert_levels_agree(partial(singles.astype, dtype))
 
 
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16, lp.tf32])
+def test_doubles_near_a_tie_round_once(dtype, rng):
+    """Rounded to float32 first, these would all be ties."""
+    top = 2 ** lp.info(dtype).precision
+    x = rng.integers(top // 2, top - 1, 20_000) + rng.choice([0.25, 0.5], 20_000, p=[0.9, 0.1])
+    x = (x + rng.integers(-1, 2, x.size) * 2.0**-30) * rng.choice(
+        [-1, 1, 0], x.size, p=[0.5, 0.49, 0.01]
+    )
+    assert_same(x.astype(dtype), np.rint(x))
+    assert_levels_agree(partial(x.astype, dtype))
+
+
+@pytest.mark.parametrize("precision", [2, 5, 8, 11])
+def test_tiny_products_at_every_depth(precision, rng, quiet):
+    dtype = lp.float_type(precision=precision, emax=127)
+    a, b = (rng.standard_normal((2, 50_000)) * 2.0 ** rng.integers(-72, -58, (2, 50_000))).astype(
+        dtype
+    )
+    a[::301], b[::903] = 0, np.inf
+    assert_same(a * b, (a.astype(float) * b.astype(float)).astype(dtype))
+    assert_levels_agree(partial(np.multiply, a, b))
+
+
 @pytest.mark.parametrize("dtype", [lp.fp16, lp.fp16_sr, lp.bfloat16, lp.bfloat16_sr, lp.fp32_sr])
 def test_tiny_products_underflow_only_if_inexact(dtype, rng):
     half = 2.0 ** (lp.info(dtype).emin // 2 - 2)

@@ -115,6 +115,25 @@ def test_enough_stochastic_terms_to_meet_near_carries(precision, rng):
     assert_levels_agree(partial(np.matmul, a[:, None, :, 0], b))
 
 
+@pytest.mark.parametrize("precision", [8, 10, 11])
+@pytest.mark.parametrize("scale", [2**-2, 2**-7, 2**-11])
+def test_the_same_where_products_underflow(precision, scale, rng):
+    dtype = lp.float_type("fp16", precision=precision, rounding="stochastic")
+    a, b = (rng.standard_normal((2, 300, 260)) * scale).astype(dtype)
+    a[::5] = 0
+    assert_levels_agree(partial(np.matmul, a[:, :16].T, b))
+    assert_levels_agree(partial(np.matmul, a[:, :3].T, b))
+
+
+def test_tiny_stochastic_products_underflow_only_if_inexact(rng):
+    a, b = (rng.integers(-3, 4, (2, 32, 32)) * 2.0**-12).astype(lp.fp16_sr)
+    product, flags = with_flags(partial(np.matmul, a, b))
+    assert_same(product, a.astype(float) @ b.astype(float))
+    assert not flags
+    a[21, 30] = 2.0**-20
+    assert set(with_flags(partial(np.matmul, a, b))[1]) == {"underflow"}
+
+
 @settings(max_examples=30)
 @given(types(), seeds)
 def test_any_format(dtype, seed):

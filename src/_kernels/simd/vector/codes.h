@@ -218,8 +218,8 @@ LP_INLINE reals from_single_bits(codes32 bits) {
 }
 
 #if LP_LANE_BITS == 32
-/* Rounds float64 to odd, wherever the result is a normal float32. `zero` gets the true zeros. */
-LP_INLINE reals load_doubles_to_odd(const char *from, mask *zero) {
+/* Rounds to nearest, or to odd wherever the result is normal. `zero` gets the true zeros. */
+LP_INLINE reals load_doubles(const char *from, bool to_odd, mask *zero) {
     typedef uint64_t long_words __attribute__((vector_size(VECTOR_BYTES)));
     typedef double doubles __attribute__((vector_size(VECTOR_BYTES)));
     typedef float half_reals __attribute__((vector_size(VECTOR_BYTES / 2)));
@@ -227,10 +227,11 @@ LP_INLINE reals load_doubles_to_odd(const char *from, mask *zero) {
     long_words bits[2];
     half_reals parts[2];
     for (int i = 0; i < 2; i++, from += VECTOR_BYTES) {
-        prefetch_ahead(from, 4);
+        if (i == 0 || VECTOR_BYTES == 64)
+            prefetch_ahead(from, 4);
         memcpy(&bits[i], from, VECTOR_BYTES);
         const long_words odd = (bits[i] | ((bits[i] & dropped) + dropped)) & ~dropped;
-        parts[i] = __builtin_convertvector((doubles)odd, half_reals);
+        parts[i] = __builtin_convertvector((doubles)(to_odd ? odd : bits[i]), half_reals);
     }
     const words either = PICK((words)bits[0], (words)bits[1], EVEN_LANES) |
                          PICK((words)bits[0], (words)bits[1], ODD_LANES) << 1;

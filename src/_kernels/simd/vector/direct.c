@@ -46,9 +46,10 @@ typedef struct {
     words kept, negates;   /* the bits of a code that count; the sign to give the second operand */
     words lowest, highest; /* of the magnitudes that are in the normal range */
     window normal;
-    reals splitter;       /* 2**s + 1, to drop s bits */
-    reals head, tail;     /* of the Python number */
-    lp_run first, second; /* from the element at which a run starts */
+    words spare;           /* s, the number of bits to drop */
+    reals shift, splitter; /* 2**s and 2**s + 1 */
+    reals head, tail;      /* of the Python number */
+    lp_run first, second;  /* from the element at which a run starts */
 } setup;
 
 LP_COLD static uint32_t exact_lane(const lp_map_job *job, size_t index, unsigned *flags) {
@@ -88,6 +89,28 @@ LP_INLINE words round_to_even(layout kind, const setup *at, reals x) {
     return (words)(kind == HALF ? x : raised - (raised - x));
 }
 
+/* A double that is rounded twice goes wrong only if the first rounding makes a tie. */
+LP_INLINE words round_unless_tied(layout kind, const setup *at, reals x, mask *odd) {
+    const words sum = (words)x + at->bits.if_set;
+    *odd |= no_common_bits(sum, at->bits.dropped);
+    return kind == HALF ? (words)x : sum & ~at->bits.dropped;
+}
+
+/*
+ * For a raised product, to nearest even. Beside the magic number, its low bits count the format's
+ * spacings, and that count carries into the exponent as a code does.
+ */
+LP_INLINE words round_tiny_to_even(const setup *at, reals x, reals y, mask *odd, mask *lost) {
+    const reals product = (x * 0x1p32f) * (y * 0x1p32f);
+    const reals size = magnitude_of(product), least = all(0x1p-62f);
+    const reals binade = larger((reals)((words)product & (words)all(INFINITY)), least);
+    const reals sum = multiply_add(binade, at->shift, size);
+    *odd |= is_outside(window_between((words)all(0x1p-126f), at->highest), product);
+    *lost |= less(size, least) & differs(sum - least * at->shift, size) & ~*odd;
+    return (shifted_left((words)sum, at->spare) + ((words)binade - (words)least)) |
+           sign_of(product);
+}
+
 /* A product of halves is exact in a lane, and the CPU rounds it even to a subnormal number. */
 LP_INLINE words round_tiny_half(const setup *at, reals product, mask *odd, mask *lost) {
     const reals size = magnitude_of(product);
@@ -104,10 +127,7 @@ LP_INLINE bool interleaves(layout kind, step how) {
     return kind == SHORT_PREFIX && how < FROM_SINGLE;
 }
 
-LP_INLINE reals load_half_of(layout kind, step how, const setup *at, const char *from, int half,
-                             mask *zero) {
-    if (how == FROM_DOUBLE)
-        return load_doubles_to_odd(from + 8 * LANES * half, zero);
+LP_INLINE reals load_half_of(layout kind, step how, const setup *at, const char *from, int half) {
     if (how == FROM_SINGLE)
         return (reals)load_codes(4, from + 4 * LANES * half);
     if (!interleaves(kind, how))
@@ -138,6 +158,7 @@ LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, si
     at.bits.doubts_nearest = true;
     at.bits.draw_mask = ~all_bits(0);
     const bool interleaved = interleaves(kind, how);
+    const bool fears_ties = how == FROM_DOUBLE && mode == NEAREST_EVEN;
     const int bytes = kind == LONG_PREFIX ? 4 : 2;
     const char *a = at.first.data, *b = at.second.data;
     char *out = lp_item(at.job->out, start);
@@ -153,14 +174,16 @@ LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, si
         words rounded[2];
 #pragma GCC unroll 2
         for (int h = 0; h < 2; h++) {
-            x[h] = load_half_of(kind, how, &at, a, h, &zero[h]);
-            y[h] = how <= DIVIDE ? load_half_of(kind, how, &at, b, h, NULL) : all(1);
+            x[h] = how == FROM_DOUBLE
+                       ? load_doubles(a + 8 * LANES * h, mode == DETERMINISTIC, &zero[h])
+                       : load_half_of(kind, how, &at, a, h);
+            y[h] = how <= DIVIDE ? load_half_of(kind, how, &at, b, h) : all(1);
             const words draws = stochastic ? draws_of_half(interleaved, key, i, h) : all_bits(0);
             if (how == TINY) {
-                rounded[h] =
-                    kind == HALF && mode == NEAREST_EVEN
-                        ? round_tiny_half(&at, x[h] * y[h], &odd[h], &lost)
-                        : round_tiny(kind, &at, stochastic, x[h], y[h], draws, &odd[h], &lost);
+                rounded[h] = mode != NEAREST_EVEN ? round_tiny(kind, &at, stochastic, x[h], y[h],
+                                                               draws, &odd[h], &lost)
+                             : kind == HALF ? round_tiny_half(&at, x[h] * y[h], &odd[h], &lost)
+                                            : round_tiny_to_even(&at, x[h], y[h], &odd[h], &lost);
                 result[h] = (reals)rounded[h];
                 continue;
             }
@@ -171,9 +194,10 @@ LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, si
                         : how == SHIFT    ? ((reals)((words)x[h] ^ at.negates) + at.head) + at.tail
                         : how == INVERT   ? at.head / x[h]
                                           : x[h];
-            rounded[h] = mode == NEAREST_EVEN ? round_to_even(kind, &at, result[h])
-                                              : round_bits(&at.bits, stochastic, (words)result[h],
-                                                           draws, true, &odd[h]);
+            rounded[h] = fears_ties             ? round_unless_tied(kind, &at, result[h], &odd[h])
+                         : mode == NEAREST_EVEN ? round_to_even(kind, &at, result[h])
+                                                : round_bits(&at.bits, stochastic, (words)result[h],
+                                                             draws, true, &odd[h]);
             odd[h] |= is_outside(at.normal, result[h]);
         }
 
@@ -181,6 +205,11 @@ LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, si
             unsigned sets[2];
 #pragma GCC unroll 2
             for (int h = 0; h < 2; h++) {
+                if (fears_ties) {
+                    x[h] = load_doubles(a + 8 * LANES * h, true, &zero[h]);
+                    rounded[h] = round_to_even(kind, &at, x[h]);
+                    odd[h] = is_outside(at.normal, x[h]);
+                }
                 /* A zero result of a zero operand is exact, and the hardware gave it its sign. */
                 if (how != FROM_DOUBLE)
                     zero[h] = is_zero(result[h]) & (is_zero(x[h]) | is_zero(y[h]));
@@ -201,12 +230,10 @@ LP_INLINE size_t run(layout kind, step how, manner mode, const setup *shared, si
                 }
             }
         }
-        if (interleaved) {
+        if (interleaved)
             store_codes(4, out, rounded[0] >> 16 | rounded[1]);
-        } else {
-            store_items(kind, out, rounded[0]);
-            store_items(kind, out + bytes * LANES, rounded[1]);
-        }
+        else
+            store_both(kind, out, rounded);
         a += 2 * LANES * at.first.stride;
         b += 2 * LANES * at.second.stride;
         out += 2 * LANES * bytes;
@@ -221,7 +248,7 @@ LP_INLINE size_t run_step(layout kind, step how, const setup *at, size_t start, 
 #define SPECIALISE(constant)                                                                       \
     case constant:                                                                                 \
         return rounding == LP_STOCHASTIC ? run(kind, constant, STOCHASTIC, at, start, stop, flags) \
-               : rounding == LP_NEAREST_EVEN && (constant != TINY || kind == HALF)                 \
+               : rounding == LP_NEAREST_EVEN                                                       \
                    ? run(kind, constant, NEAREST_EVEN, at, start, stop, flags)                     \
                    : run(kind, constant, DETERMINISTIC, at, start, stop, flags)
     switch (how) {
@@ -286,8 +313,11 @@ static step set_up_constant(setup *at) {
     return SHIFT;
 }
 
-static step choose_step(setup *at, const lane_rules *rules) {
+static step choose_step(setup *at) {
     const lp_map_job *job = at->job;
+    /* No integer is tiny in these layouts, and zeros are common among them. */
+    if (job->takes_integers)
+        at->lowest = all_bits(0);
     if (job->operation == LP_COPY)
         return at->first.format == &lp_float32   ? FROM_SINGLE
                : at->first.format == &lp_float64 ? FROM_DOUBLE
@@ -296,9 +326,9 @@ static step choose_step(setup *at, const lane_rules *rules) {
         return job->operation <= LP_DIVIDE ? set_up_constant(at) : NO_STEP;
     if (job->operation == LP_ADD || job->operation == LP_SUBTRACT) {
         at->negates = all_bits(job->operation == LP_SUBTRACT ? SIGN_BIT : 0);
-        if (!rules->has_small_sums)
+        if (!has_small_sums(job->out.format))
             at->lowest = all_bits(0);
-        return rules->needs_odd ? NO_STEP : ADD;
+        return needs_odd(job->out.format) ? NO_STEP : ADD;
     }
     return job->operation == LP_MULTIPLY ? MULTIPLY
            : job->operation == LP_DIVIDE ? DIVIDE
@@ -312,29 +342,30 @@ size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, u
         format->rounding == LP_STOCHASTIC_EQUAL || format->random_bits)
         return start;
 
-    lane_rules rules;
-    make_rules(&rules, format, false);
     setup at;
     at.job = job;
-    at.bits = rules.bits;
+    make_bit_rule(&at.bits, format, LANE_PRECISION - format->precision, false);
     at.kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask));
-    at.lowest = (words)rules.least_normal + 1;
+    at.lowest = (words)all((lane)format->least_normal) + 1;
     at.negates = all_bits(0);
     at.head = at.tail = all(0);
     at.first = job->in[0];
     at.second = job->in[lp_operands_of(job) > 1];
-    const step how = choose_step(&at, &rules);
+    const step how = choose_step(&at);
     char copies[2][16 * LANES];
     if (how == NO_STEP)
         return start;
     const bool are_contiguous[] = {make_contiguous(&at.first, 1, 2 * LANES, copies[0]),
                                    make_contiguous(&at.second, 1, 2 * LANES, copies[1])};
     const bool splits = format->rounding == LP_NEAREST_EVEN;
-    at.highest = (words)smaller(rules.largest, all(splits ? LARGEST_TO_SPLIT : INFINITY)) - 1;
+    at.highest =
+        (words)smaller(all((lane)format->largest), all(splits ? LARGEST_TO_SPLIT : INFINITY)) - 1;
     if (at.lowest[0] > at.highest[0])
         return start;
     at.normal = window_between(at.lowest, at.highest);
-    at.splitter = all(power_of_two(LANE_PRECISION - format->precision) + 1);
+    at.spare = all_bits((lane_bits)(LANE_PRECISION - format->precision));
+    at.shift = all(power_of_two(LANE_PRECISION - format->precision));
+    at.splitter = at.shift + 1;
 
     stop -= (stop - start) % (2 * LANES);
     const bool tries_tiny = how == MULTIPLY && format->subnormals && !job->counts;

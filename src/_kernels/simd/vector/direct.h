@@ -34,6 +34,20 @@ LP_INLINE void store_items(layout kind, char *to, words bits) {
     store_codes(kind == SHORT_PREFIX ? 2 : 4, to, kind == SHORT_PREFIX ? bits >> 16 : bits);
 }
 
+/* Two vectors of items, one after the other. */
+LP_INLINE void store_both(layout kind, char *to, const words bits[2]) {
+#if VECTOR_BYTES == 32
+    if (kind == SHORT_PREFIX) {
+        const __m256i packed =
+            _mm256_packus_epi32((__m256i)(bits[0] >> 16), (__m256i)(bits[1] >> 16));
+        store_codes(4, to, (words)_mm256_permute4x64_epi64(packed, 0xd8));
+        return;
+    }
+#endif
+    store_items(kind, to, bits[0]);
+    store_items(kind, to + (kind == LONG_PREFIX ? 4 : 2) * LANES, bits[1]);
+}
+
 /* A constant operand becomes this many lanes' worth of copies. */
 static inline bool make_contiguous(lp_run *run, int parts, size_t lanes, char *copies) {
     const int bytes = parts * run->format->bytes;

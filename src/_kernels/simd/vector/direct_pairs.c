@@ -1,68 +1,113 @@
 /*
- * Complex products in one pass, on parts that stay interleaved, for the commonest case: nearest
- * even, a layout of direct.h, and real products in the normal range. Only 32-bit lanes have this.
+ * Complex products in one pass, for the commonest case: nearest even, a layout of direct.h, and
+ * real products in the normal range. Only 32-bit lanes have this.
  */
 #include "simd/vector/direct.h"
 #include "simd/vector/kernels.h"
 #include "simd/vector/rounding.h"
 
-#ifdef __x86_64__
-LP_INLINE reals swapped(reals x) { return X86(shuffle, _ps)(x, x, 0xb1); }
-LP_INLINE reals firsts(reals x) { return X86(shuffle, _ps)(x, x, 0xa0); }
-LP_INLINE reals seconds(reals x) { return X86(shuffle, _ps)(x, x, 0xf5); }
-#else
-LP_INLINE reals swapped(reals x) { return (reals){x[1], x[0], x[3], x[2]}; }
-LP_INLINE reals firsts(reals x) { return (reals){x[0], x[0], x[2], x[2]}; }
-LP_INLINE reals seconds(reals x) { return (reals){x[1], x[1], x[3], x[3]}; }
-#endif
+/* The parts of LANES items, in whichever order of items is cheapest. */
+typedef struct {
+    reals real, imag;
+} parts;
 
-/* Splitting leaves a sum under the least normal number alone, as it should, but drops a -0. */
-LP_INLINE reals rounded(reals x, reals shift) {
-    return with_sign_of(round_by_splitting(x, shift), x);
+LP_INLINE parts load_parts(layout kind, words kept, const char *from) {
+    if (kind == SHORT_PREFIX) {
+        const words pairs = load_codes(4, from);
+        return (parts){(reals)(pairs << 16), (reals)(pairs & 0xffff0000)};
+    }
+    const reals first = load_items(kind, kept, from),
+                second = load_items(kind, kept, from + (kind == HALF ? 2 : 4) * LANES);
+#ifdef __x86_64__
+    return (parts){X86(shuffle, _ps)(first, second, 0x88), X86(shuffle, _ps)(first, second, 0xdd)};
+#else
+    return (parts){PICK(first, second, EVEN_LANES), PICK(first, second, ODD_LANES)};
+#endif
 }
 
-LP_INLINE size_t run(layout kind, const lp_format *format, lp_run z, lp_run w, lp_run out,
-                     size_t count) {
-    const lane shift = power_of_two(LANE_PRECISION - format->precision);
+LP_INLINE void store_parts(layout kind, char *to, parts z) {
+    if (kind == SHORT_PREFIX) {
+        store_codes(4, to, (words)z.real >> 16 | (words)z.imag);
+        return;
+    }
+#ifdef __x86_64__
+    const reals both[] = {X86(unpacklo, _ps)(z.real, z.imag), X86(unpackhi, _ps)(z.real, z.imag)};
+#else
+    const reals both[] = {PICK(z.real, z.imag, FIRST_HALVES), PICK(z.real, z.imag, SECOND_HALVES)};
+#endif
+    store_both(kind, to, (words[]){(words)both[0], (words)both[1]});
+}
+
+/* Splitting leaves a sum under the least normal number alone, as it should, but drops a -0. */
+LP_INLINE reals rounded(reals x, reals shift, bool keeps_sign) {
+    const reals split = round_by_splitting(x, shift);
+    return keeps_sign ? with_sign_of(split, x) : split;
+}
+
+/* Storing a half rounds it. */
+LP_INLINE parts combined(layout kind, const reals products[4], reals shift, bool keeps_sign) {
+    const parts sums = {products[0] - products[1], products[2] + products[3]};
+    return kind == HALF ? sums
+                        : (parts){rounded(sums.real, shift, keeps_sign),
+                                  rounded(sums.imag, shift, keeps_sign)};
+}
+
+LP_INLINE size_t run(layout kind, lp_desk *desk, lp_run z, lp_run w, lp_run out, size_t count) {
+    const lp_format *format = desk->format;
+    const reals shift = all(power_of_two(LANE_PRECISION - format->precision));
+    const reals least = all((lane)format->least_normal);
     /* Under this, neither a sum nor its splitting can overflow. */
-    const lane top = LP_MIN((lane)format->largest, LANE_LARGEST / shift) / 4;
-    const window normal =
-        window_between((words)all((lane)format->least_normal) + 1, (words)all(top));
+    const reals top = smaller(all((lane)format->largest), LANE_LARGEST / shift) / 4;
+    const window normal = window_between((words)least + 1, (words)top);
     const words kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask));
-    words negates;
-    for (int i = 0; i < LANES; i++)
-        negates[i] = i % 2 ? 0 : SIGN_BIT;
 
     size_t done = 0;
-    for (; done + LANES / 2 <= count; done += LANES / 2) {
-        const reals x = load_items(kind, kept, lp_item(z, done));
-        const reals y = load_items(kind, kept, lp_item(w, done));
-        /* For (a + bi)(c + di), these are (ac, bc) and (bd, ad). */
-        const reals by_real = x * firsts(y), by_imag = swapped(x) * seconds(y);
-        const mask odd[] = {is_outside(normal, by_real), is_outside(normal, by_imag)};
-        /* A zero product of a zero factor is exact. */
-        if (LP_UNLIKELY(any(odd[0] | odd[1])) &&
-            any((odd[0] & ~(is_zero(by_real) & (is_zero(x) | is_zero(firsts(y))))) |
-                (odd[1] & ~(is_zero(by_imag) & (is_zero(swapped(x)) | is_zero(seconds(y)))))))
+    for (; done + LANES <= count; done += LANES) {
+        const parts x = load_parts(kind, kept, lp_item(z, done));
+        const parts y = load_parts(kind, kept, lp_item(w, done));
+        const reals a[] = {x.real, x.imag, x.imag, x.real}, b[] = {y.real, y.imag, y.real, y.imag};
+        reals products[4];
+        mask odd = no_lanes();
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            odd |= is_outside(normal, a[i] * b[i]);
+            products[i] = rounded(a[i] * b[i], shift, false);
+        }
+        if (LP_LIKELY(!any(odd))) {
+            store_parts(kind, lp_item(out, done), combined(kind, products, shift, false));
+            continue;
+        }
+
+        /* A zero product of a zero factor is exact, and the CPU rounds any small one to a half. */
+        mask lost = odd = no_lanes();
+#pragma GCC unroll 4
+        for (int i = 0; i < 4; i++) {
+            const reals exact = a[i] * b[i];
+            products[i] = kind == HALF ? rounded_to_half(exact) : rounded(exact, shift, true);
+            const mask is_served = kind == HALF ? at_most(magnitude_of(exact), least)
+                                                : is_zero(exact) & (is_zero(a[i]) | is_zero(b[i]));
+            odd |= is_outside(normal, exact) & ~is_served;
+            lost |= less(magnitude_of(exact), least) & differs(products[i], exact);
+        }
+        if (any(odd))
             break;
-        const reals sum =
-            rounded(by_real, all(shift)) + (reals)((words)rounded(by_imag, all(shift)) ^ negates);
-        store_items(kind, lp_item(out, done), (words)rounded(sum, all(shift)));
+        desk->flags |= kind == HALF && any(lost) ? LP_UNDERFLOW : 0;
+        store_parts(kind, lp_item(out, done), combined(kind, products, shift, true));
     }
     return done;
 }
 
-size_t VARIANT(multiply_pairs_directly)(const lp_desk *desk, lp_run z, lp_run w, lp_run out,
+size_t VARIANT(multiply_pairs_directly)(lp_desk *desk, lp_run z, lp_run w, lp_run out,
                                         size_t count) {
     const lp_format *format = desk->format;
     const layout kind = layout_of(format);
-    char copies[2][4 * LANES];
+    char copies[2][8 * LANES];
     if (kind == NO_LAYOUT || format->rounding != LP_NEAREST_EVEN || !format->subnormals ||
-        out.stride != 2 * format->bytes || !make_contiguous(&z, 2, LANES, copies[0]) ||
-        !make_contiguous(&w, 2, LANES, copies[1]))
+        out.stride != 2 * format->bytes || !make_contiguous(&z, 2, 2 * LANES, copies[0]) ||
+        !make_contiguous(&w, 2, 2 * LANES, copies[1]))
         return 0;
     if (HAS_HALF_CONVERSION && kind == HALF)
-        return run(HALF, format, z, w, out, count);
-    return kind == SHORT_PREFIX ? run(SHORT_PREFIX, format, z, w, out, count)
-                                : run(LONG_PREFIX, format, z, w, out, count);
+        return run(HALF, desk, z, w, out, count);
+    return kind == SHORT_PREFIX ? run(SHORT_PREFIX, desk, z, w, out, count)
+                                : run(LONG_PREFIX, desk, z, w, out, count);
 }

@@ -6,7 +6,7 @@
 
 size_t VARIANT(map)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
 size_t VARIANT(map_directly)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);
-size_t VARIANT(multiply_pairs_directly)(const lp_desk *desk, lp_run z, lp_run w, lp_run out,
+size_t VARIANT(multiply_pairs_directly)(lp_desk *desk, lp_run z, lp_run w, lp_run out,
                                         size_t count);
 void VARIANT(fold)(const lp_map_job *job, unsigned *flags);
 void VARIANT(estimate)(const lp_map_job *job, size_t start, size_t stop, unsigned *flags);

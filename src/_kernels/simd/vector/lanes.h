@@ -279,6 +279,10 @@ LP_INLINE words shifted_right(words bits, words counts) {
     return VECTOR_BYTES > 16 ? bits >> counts : bits >> counts[0];
 }
 
+LP_INLINE words shifted_left(words bits, words counts) {
+    return VECTOR_BYTES > 16 ? bits << counts : bits << counts[0];
+}
+
 LP_INLINE lane largest_lane(reals x) {
 #if VECTOR_BYTES == 64
     return X86(reduce_max, X86_REAL)(x);

@@ -21,14 +21,7 @@ static void set_deterministic_increments(bit_rule *rule, lp_rounding mode, lane_
     rule->if_set = all_bits(increments[mode].if_set);
 }
 
-/* Whether the draw is so short that it ends above the sticky bit of a result rounded to odd. */
-static bool has_short_draw(const lp_format *format, int spare_bits) {
-    return format->random_bits && format->random_bits <= LP_MIN(LEADING_DRAW_BITS, spare_bits - 1);
-}
-
-/* `for_members` promises that nothing needs rounding, so nothing is doubtful either. */
-static void make_bit_rule(bit_rule *rule, const lp_format *format, int spare_bits,
-                          bool for_members) {
+void make_bit_rule(bit_rule *rule, const lp_format *format, int spare_bits, bool for_members) {
     const lane_bits dropped = ((lane_bits)1 << spare_bits) - 1;
     const bool proportional = format->rounding == LP_STOCHASTIC && !for_members;
     const uint32_t leading = format->draw_mask & UINT32_MAX << (32 - LEADING_DRAW_BITS);
@@ -60,10 +53,8 @@ void make_rules(lane_rules *rules, const lp_format *format, bool wide) {
     if (rules->extended)
         make_bit_rule(&rules->extended_bits, format, spare_bits + EXTRA_BITS, false);
 #endif
-    rules->needs_odd = format->rounding == LP_STOCHASTIC ? has_short_draw(format, spare_bits)
-                                                         : !lp_is_nearest(format);
-    /* A tiny sum of two members is a member, and needs no care but for a flush or a zero's sign. */
-    rules->has_small_sums = wide || !format->subnormals || format->rounding == LP_DOWN;
+    rules->needs_odd = needs_odd(format);
+    rules->has_small_sums = wide || has_small_sums(format);
     rules->often_tiny = format->emin > -10;
     rules->takes_magic = format->rounding == LP_NEAREST_EVEN && format->subnormals &&
                          rules->often_tiny && format->emax < 32 && spare_bits > 1;

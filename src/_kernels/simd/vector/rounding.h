@@ -43,6 +43,26 @@ typedef struct {
     reals least_normal, largest, overflow_above, overflow_below;
 } lane_rules;
 
+/* Whether the draw is so short that it ends above the sticky bit of a result rounded to odd. */
+LP_INLINE bool has_short_draw(const lp_format *format, int spare_bits) {
+    return format->random_bits && format->random_bits <= LP_MIN(LEADING_DRAW_BITS, spare_bits - 1);
+}
+
+LP_INLINE bool needs_odd(const lp_format *format) {
+    return format->rounding == LP_STOCHASTIC
+               ? has_short_draw(format, LANE_PRECISION - format->precision)
+               : !lp_is_nearest(format);
+}
+
+/* A tiny sum of two members is a member, and needs no care but for a flush or a zero's sign. */
+LP_INLINE bool has_small_sums(const lp_format *format) {
+    return !format->subnormals || format->rounding == LP_DOWN;
+}
+
+/* `for_members` promises that nothing needs rounding, so nothing is doubtful either. */
+#define make_bit_rule VARIANT(make_bit_rule)
+void make_bit_rule(bit_rule *rule, const lp_format *format, int spare_bits, bool for_members);
+
 #define make_rules VARIANT(make_rules)
 void make_rules(lane_rules *rules, const lp_format *format, bool wide);
 
