@@ -37,6 +37,7 @@ OTHERS = {
     "np.add(a, b, out=out); np.clip(a, -0.5, 0.5); np.clip(a, -p, p); np.round(a); np.round(a, 1); "
     "np.ldexp(a, exponents); np.ldexp(a, 2); np.where(mask, a, b); np.where(a > 0, a, 0); "
     "a + b.T; a[:, ::2] * b[:, ::2]; a[:, 1:] - a[:, :-1]; a[::-1, ::-1] + b; np.nan_to_num(a); "
+    "np.vecdot(a, b); np.matvec(a, b[0]); np.vecmat(b[0], a); "
     "np.isclose(a, b); np.add.at(out.ravel(), places, v); np.maximum.at(out.ravel(), places, v)",
     "Reductions": "; ".join(
         f"np.{name}(a{axis})"

@@ -2,7 +2,17 @@
 
 #include "linalg/pairwise.h"
 
+static bool has_negative_zero(lp_grid a) {
+    bool found = false;
+    for (size_t i = 0; i < a.rows; i++)
+        for (size_t j = 0; j < a.columns; j++)
+            found |= *lp_cell(a, i, j) == 0 && signbit(*lp_cell(a, i, j));
+    return found;
+}
+
 void lp_cholesky(lp_calculator *in, lp_grid a) {
+    /* A fused step may lose the sign of a zero, but only an entry of -0 can leave a -0. */
+    const bool fuses = !has_negative_zero(a);
     for (size_t k = 0; k < a.rows && *lp_cell(a, k, k) > 0 && goes_on(in); k++) {
         const lp_grid row = row_of(a, k);
         row.data[k] = root(in, row.data[k]);
@@ -11,9 +21,13 @@ void lp_cholesky(lp_calculator *in, lp_grid a) {
         for (size_t i = k + 1, height; i < a.rows; i += height) {
             height = tile_height(corner(a, i, i));
             const lp_grid tile = rows_from(corner(a, i, i), 0, height), right = corner(row, 0, i);
+            const lp_grid left = rows_from(transposed(right), 0, tile.rows);
+            if (fuses) {
+                lp_subtract_outer(in, left, right, tile);
+                continue;
+            }
             const lp_grid update = packed_like(tile, in->tiles[0]);
-            lp_calculate(in, LP_MULTIPLY, rows_from(transposed(right), 0, tile.rows), right,
-                         update);
+            lp_calculate(in, LP_MULTIPLY, left, right, update);
             lp_calculate(in, LP_SUBTRACT, tile, update, tile);
         }
     }

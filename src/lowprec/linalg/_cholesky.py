@@ -9,7 +9,7 @@ from lowprec._dtypes.registry import exact, type_name
 from lowprec.linalg._basics import hermitian_from
 from lowprec.linalg._compiled import Routine
 from lowprec.linalg._complex_steps import run
-from lowprec.linalg._estimates import check_product
+from lowprec.linalg._estimates import check_product, widened
 from lowprec.linalg._products import BLOCK, subtract_product, uses_unit
 from lowprec.linalg._routine import require_square, routine
 from lowprec.linalg._scaling import as_given_if_possible, is_tiny, scaled
@@ -98,5 +98,6 @@ def cholesky(
     upper = bool(upper if lower is None else not lower)
     a = hermitian_from(a, lower=not upper)
     factor = lower_cholesky(a)
-    check_product(a, factor, adjoint(factor))
+    wide = widened(factor)
+    check_product(a, wide, adjoint(wide))
     return adjoint(factor) if upper else factor

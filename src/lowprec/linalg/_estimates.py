@@ -43,8 +43,11 @@ def probes(rows: int, count: int = _PROBES) -> Array:
 def _probed(error: Callable[[Array], Any], rows: int) -> Any:
     """error(probes). A few can miss most of an error of low rank, so a near call gets more."""
     rough = error(probes(rows))
-    is_near = rows > 2 * _PROBES and np.any((rough > MEANINGLESS / 8) & (rough < MEANINGLESS))
-    return error(probes(rows, 16 * _PROBES)) if is_near else rough
+    if rows <= 2 * _PROBES or not np.any((rough > MEANINGLESS / 8) & (rough < MEANINGLESS)):
+        return rough
+    # Each threshold lets such an error slip by less than once in 2,000 times.
+    finer = error(probes(rows, 4 * _PROBES))
+    return finer if np.all(finer < MEANINGLESS / 2.5) else error(probes(rows, 16 * _PROBES))
 
 
 def widened(x: Array) -> Array:

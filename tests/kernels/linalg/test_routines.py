@@ -76,10 +76,11 @@ def test_a_sweep_rounds_every_step(dtype, rng, quiet):
 
 
 @pytest.mark.parametrize("dtype", [*DETERMINISTIC, lp.float_type("fp16", rounding="down")])
-def test_cholesky_gives_the_textbooks_bits(dtype, rng, quiet):
+@pytest.mark.parametrize("zero", [0.0, -0.0])
+def test_cholesky_gives_the_textbooks_bits(dtype, zero, rng, quiet):
     n = 12 if dtype is lp.float8_e4m3fn else 110
     a = rng.standard_normal((n, n)) * (rng.random((n, n)) < 0.2) / 8 + 4 * np.eye(n)
-    a = a.astype(dtype)
+    a = np.where(a == 0, zero, a).astype(dtype)
     factor = linalg.cholesky(a)
     for k in range(n):
         a[k, k] = np.sqrt(a[k, k])

@@ -113,6 +113,7 @@ def test_enough_stochastic_terms_to_meet_near_carries(precision, rng):
     )
     assert_levels_agree(partial(np.matmul, a[0, :, :16].T, b[0]))
     assert_levels_agree(partial(np.matmul, a[:, None, :, 0], b))
+    assert_levels_agree(partial(np.vecdot, a, b))
 
 
 @pytest.mark.parametrize("precision", [8, 10, 11])
@@ -123,6 +124,7 @@ def test_the_same_where_products_underflow(precision, scale, rng):
     a[::5] = 0
     assert_levels_agree(partial(np.matmul, a[:, :16].T, b))
     assert_levels_agree(partial(np.matmul, a[:, :3].T, b))
+    assert_levels_agree(partial(np.vecdot, a, b))
 
 
 def test_tiny_stochastic_products_underflow_only_if_inexact(rng):

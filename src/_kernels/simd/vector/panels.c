@@ -8,13 +8,17 @@
 
 /* Whole squares of a layout that needs no staging. Prefixes of 16 bits are turned two at a time. */
 LP_INLINE size_t turn_squares(layout kind, lp_run first_column, ptrdiff_t column_stride,
-                              size_t rows, lane *to, size_t to_stride) {
+                              size_t rows, lane *panel, size_t to_stride) {
     const lp_format *format = first_column.format;
     const words kept = all_bits((lane_bits)(format->sign_bit | format->magnitude_mask));
     const size_t step = kind == SHORT_PREFIX ? 2 * LANES : LANES;
-    size_t i = 0;
-    for (; i + step <= rows; i += step) {
+    if (rows < step)
+        return 0;
+    for (size_t done = 0; done < rows; done += step) {
+        /* The last square overlaps the one before, so that none is ragged. */
+        const size_t i = LP_MIN(done, rows - step);
         const char *from = lp_item(first_column, i);
+        lane *to = panel + i * to_stride;
         reals square[LANES];
 #pragma GCC unroll 16
         for (size_t j = 0; j < LANES; j++, from += column_stride)
@@ -28,7 +32,7 @@ LP_INLINE size_t turn_squares(layout kind, lp_run first_column, ptrdiff_t column
                 store(to += to_stride, (reals)((words)square[j] & 0xffff0000));
         }
     }
-    return i;
+    return rows;
 }
 
 /* Returns how many rows it did. */

@@ -31,12 +31,15 @@ static size_t terms_per_block_pass(const lp_product_job *job, lp_block block) {
 
 static size_t terms_per_batch_pass(const lp_product_job *job) { return terms_per_pass(job, 64); }
 
+/* An odd number of rows, so that a row of sums spreads over the cache sets. */
+static size_t rows_of_sums(lp_block block) { return block.rows | 1; }
+
 size_t VARIANT(scratch_bytes)(const lp_product_job *job, lp_block block, bool batched) {
     if (batched)
         return ((job->m + job->n) * terms_per_batch_pass(job) + job->m * job->n) * TILE_LANES *
                sizeof(lane);
     return (block.rows * A_STRIDE +
-            (terms_per_block_pass(job, block) + block.rows) * b_stride(block.columns)) *
+            (terms_per_block_pass(job, block) + rows_of_sums(block)) * b_stride(block.columns)) *
            sizeof(lane);
 }
 
@@ -72,6 +75,13 @@ static void start_context(tile_context *context, const lp_product_job *job, lp_w
                job->wide);
 }
 
+static void make_term_keys(tile_context *context, size_t first, size_t terms) {
+    const lp_product_job *job = context->job;
+    for (size_t j = 0; lp_is_stochastic(job->out.format) && j < terms; j++)
+        memcpy(context->keys[j], &(uint64_t){lp_leading_key(job->ticket, first + j)},
+               sizeof(uint64_t));
+}
+
 static lp_run through_batch(const lp_matrices *x, size_t batch, size_t row, size_t column) {
     return (lp_run){x->format, lp_entry(x, batch, row, column), x->batch_stride};
 }
@@ -94,7 +104,7 @@ static void finish_sums(lane *sums, size_t count, lp_run out) {
 /* The sums of a tile lie together: down the rows or, in a thin block, along them. */
 static reals *sums_at(reals *sums, lp_block block, size_t row, size_t column) {
     return sums + (is_thin(block) ? (row * whole_vectors(block.columns) + column) / LANES
-                                  : column / LANES * block.rows + row);
+                                  : column / LANES * rows_of_sums(block) + row);
 }
 
 /* Sets a tile to the next whole vectors of a line of `count` lanes, or to its ragged end. */
@@ -152,11 +162,10 @@ static bool multiply_lifted(const lp_product_job *job, const lp_matrices *out, i
     tile_context context;
     start_context(&context, job, worker);
 
-    for (size_t i = 0; i < block.rows; i++) {
-        start_sums(job,
-                   job->c.data ? lp_row(&job->c, block.batch, block.row + i, block.column)
-                               : (lp_run){0},
-                   block.columns, line);
+    if (!job->c.data)
+        memset(sums, 0, rows_of_sums(block) * whole_vectors(block.columns) * sizeof(lane));
+    for (size_t i = 0; job->c.data && i < block.rows; i++) {
+        widen(lp_row(&job->c, block.batch, block.row + i, block.column), block.columns, line);
         for (size_t j = 0; j < block.columns; j += LANES)
             *sums_at(sums, block, i, j) = load(line + j);
     }
@@ -171,9 +180,7 @@ static bool multiply_lifted(const lp_product_job *job, const lp_matrices *out, i
         if (!bound_products(&context, of_a, bounds_of(b, terms, block.columns, stride)) ||
             (lift && isinf(of_a.greatest)))
             return false;
-        for (size_t j = 0; lp_is_stochastic(job->out.format) && j < terms; j++)
-            memcpy(context.keys[j], &(uint64_t){lp_leading_key(job->ticket, k + j)},
-                   sizeof(uint64_t));
+        make_term_keys(&context, k, terms);
         const tile first = {.a = a,
                             .b = b,
                             .b_step = stride,
@@ -217,6 +224,8 @@ bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worke
 /* Packs `lines` rows of a, or columns of b, as one row of TILE_LANES for each line and term. */
 static bounds pack_batch(lp_run first, size_t batches, ptrdiff_t line_stride, size_t lines,
                          ptrdiff_t term_stride, size_t terms, lane *to) {
+    if (terms == 1)
+        term_stride = line_stride;
     if (line_stride == (ptrdiff_t)terms * term_stride) {
         terms *= lines;
         lines = 1;
@@ -243,6 +252,7 @@ static bool multiply_few(tile_context *context, size_t batch, size_t batches, lp
                                        job->b.row_stride, terms, job->b.column_stride, n, b);
         if (!bound_products(context, of_a, of_b))
             return false;
+        make_term_keys(context, k, terms);
 
         for (size_t i = 0; i < m; i++) {
             for (size_t j = 0; j < n; j++) {

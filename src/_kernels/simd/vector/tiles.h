@@ -22,7 +22,7 @@ typedef struct {
     bounds products; /* of the packed operands */
     unsigned *flags;
     lp_counts *counts;                /* NULL unless lowprec.watch wants them */
-    uint32_t keys[LP_BLOCK_TERMS][2]; /* the halves of each term's leading key, in a block's pass */
+    uint32_t keys[LP_BLOCK_TERMS][2]; /* the halves of each term's leading key, in this pass */
 } tile_context;
 
 /*

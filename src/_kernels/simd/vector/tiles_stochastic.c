@@ -149,11 +149,13 @@ LP_INLINE void accumulate(const tile_context *context, const tile *at, tile_shap
         for (size_t i = 0; i < LANES; i++)
             keys[r / ROWS_PER_WORD][ROWS_PER_WORD * i + r % ROWS_PER_WORD] = entry_keys[r][i];
     ALIGNED lane least[LP_BLOCK_TERMS];
-    if (has_tiny)
+    const bool looks_ahead = has_tiny && shape != ANY_SHAPE;
+    if (looks_ahead)
         find_least_factors(at, shape, least);
 
     for (size_t k = 0; k < local.terms; k++) {
-        if (!has_tiny || !may_underflow(&local, shape, k, least[k], context->rules.least_normal)) {
+        if (looks_ahead ? !may_underflow(&local, shape, k, least[k], context->rules.least_normal)
+                        : !has_tiny) {
             add_term(context, at, &local, shape, spare, false, keys, k);
             continue;
         }
@@ -168,7 +170,7 @@ bool try_stochastic(const tile_context *context, const tile *at) {
     const tile_shape shape = shape_of(at);
     const bool has_tiny = !(context->products.least >= format->least_normal);
     if (format->rounding != LP_STOCHASTIC || format->random_bits || !format->subnormals ||
-        format->precision < LEAST_PRECISION || shape == ANY_SHAPE || context->job->pairing ||
+        format->precision < LEAST_PRECISION || at->rows < TILE_ROWS || context->job->pairing ||
         !has_plain_terms(context) || (has_tiny && LP_LANE_BITS == 64))
         return false;
     /* Even if every rounding goes outward, a pass's worth grows a sum less than eightfold. */
@@ -190,15 +192,15 @@ bool try_stochastic(const tile_context *context, const tile *at) {
     const bool is_usual = spare == usual && !has_tiny, is_fp16 = LP_LANE_BITS == 32 && spare == 13;
     if (is_usual && shape == OUTER)
         accumulate(context, at, OUTER, usual, false);
-    else if (is_usual)
+    else if (is_usual && shape == ALONG_ONE_ROW)
         accumulate(context, at, ALONG_ONE_ROW, usual, false);
     else if (is_fp16 && shape == OUTER)
         accumulate(context, at, OUTER, 13, has_tiny);
-    else if (is_fp16)
+    else if (is_fp16 && shape == ALONG_ONE_ROW)
         accumulate(context, at, ALONG_ONE_ROW, 13, has_tiny);
     else if (shape == OUTER)
         accumulate(context, at, OUTER, spare, has_tiny);
     else
-        return false;
+        accumulate(context, at, ANY_SHAPE, spare, has_tiny);
     return true;
 }
