@@ -46,6 +46,10 @@ def awkward_operands():
             print_row(f"`a {sign} b`, {name}", *ratios)
 
 
+def convolve_by_product(x, taps):
+    return np.lib.stride_tricks.sliding_window_view(x, len(taps)) @ taps[::-1]
+
+
 def other_shapes():
     print_header("Other shapes, over float32", "Work", *NAMES)
     for title, function, shapes in [
@@ -53,14 +57,19 @@ def other_shapes():
         ("vector @ matrix, n = 2000", np.matmul, [(2000,), (2000, 2000)]),
         ("10,000 products of 4 by 4", np.matmul, [(10_000, 4, 4)] * 2),
         ("1,000 products of 16 by 16", np.matmul, [(1000, 16, 16)] * 2),
+        ("512 by 3 @ 3 by 512", np.matmul, [(512, 3), (3, 512)]),
         ("one product of 10 by 10", np.matmul, [(10, 10)] * 2),
         ("`np.vecdot`, 10,000 by 100", np.vecdot, [(10_000, 100)] * 2),
         ("`np.dot`, two vectors of 2^20", np.dot, [(2**20,)] * 2),
         ("`np.dot`, n = 128", np.dot, [(128, 128)] * 2),
+        ("`np.convolve`, 2^16 by 5", np.convolve, [(2**16,), (5,)]),
+        ("the same, as windows @ taps", convolve_by_product, [(2**16,), (5,)]),
         ("`a + b`, 100 elements", np.add, [(100,)] * 2),
         ("`0.9 * a`, 2^20 elements", partial(np.multiply, 0.9), [(2**20,)]),
         ("`a.sum()`, 100 elements", np.sum, [(100,)]),
         ("`a.sum(axis=0)`, n = 1000", partial(np.sum, axis=0), [(1000, 1000)]),
+        ("`a.sum(axis=0)`, 100,000 by 3", partial(np.sum, axis=0), [(100_000, 3)]),
+        ("`a.sum(axis=1)`, 100,000 by 3", partial(np.sum, axis=1), [(100_000, 3)]),
         ("`a.max()`, 2^20 elements", np.max, [(2**20,)]),
         ("`a < b`, 2^20 elements", np.less, [(2**20,)] * 2),
     ]:
