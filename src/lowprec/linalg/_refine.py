@@ -204,8 +204,9 @@ def _iterate(
 ) -> tuple[RefineResult, bool]:
     eps, minus_a = info(a).eps, -a.astype(solver.balanced.dtype)
     # The norm of `a` is size * peak, which float64 may not hold.
-    peak = math.ldexp(0.5, exponents_of(a, MATRIX).item())
-    size = float(abs(exact(a) / peak).sum(1).max(initial=0))
+    exponent = exponents_of(a, MATRIX).item() - 1
+    peak = math.ldexp(1, exponent)
+    size = float(abs(ldexp(exact(a), -exponent)).sum(1).max(initial=0))
     x, _ = solver.solve(b, "lu")
     errors: list[float] = []
     steps, changes = [0], [math.inf, largest(x)]

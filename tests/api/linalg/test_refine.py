@@ -90,3 +90,11 @@ def test_bad_input():
             linalg.refine(np.eye(2), [1, 1], **options)
     with pytest.raises(ValueError, match="b must be a vector of length 2"):
         linalg.refine(np.eye(2), np.eye(2))
+
+
+@pytest.mark.filterwarnings("ignore::lowprec.linalg.LinAlgWarning")
+def test_a_complex_system_among_float64s_subnormals():
+    """The error estimate leaves float64's range there, so it may warn."""
+    a, b = np.array([[2 + 2j, 1], [1j, 4]]), np.array([3 + 3j, 4 + 5j])
+    x = linalg.refine(a * 2.0**-1030, b * 2.0**-1030).x
+    np.testing.assert_allclose(x, [1, 1 + 1j], rtol=1e-12)
