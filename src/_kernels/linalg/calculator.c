@@ -101,6 +101,10 @@ void lp_subtract_outer(lp_calculator *in, lp_grid column, lp_grid row, lp_grid t
                                      broadcast(tile, tile)});
         return;
     }
+    lp_subtract_outer_unfused(in, column, row, tile);
+}
+
+void lp_subtract_outer_unfused(lp_calculator *in, lp_grid column, lp_grid row, lp_grid tile) {
     const lp_grid products = packed_like(tile, in->tiles[1]);
     lp_calculate(in, LP_MULTIPLY, column, row, products);
     lp_calculate(in, LP_SUBTRACT, tile, products, tile);

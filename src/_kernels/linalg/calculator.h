@@ -101,6 +101,9 @@ void lp_calculate(lp_calculator *in, lp_operation operation, lp_grid a, lp_grid 
 /* tile -= column * row */
 void lp_subtract_outer(lp_calculator *in, lp_grid column, lp_grid row, lp_grid tile);
 
+/* The same, with the right sign for every zero. */
+void lp_subtract_outer_unfused(lp_calculator *in, lp_grid column, lp_grid row, lp_grid tile);
+
 /*
  * Cuts the rows of v * tile into LP_FOLDED_TERMS parts as wide as `out`, and adds them by halves.
  * `out` lies at the start of the first scratch tile, which is laid out as by packed_like.

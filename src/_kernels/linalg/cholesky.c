@@ -22,13 +22,7 @@ void lp_cholesky(lp_calculator *in, lp_grid a) {
             height = tile_height(corner(a, i, i));
             const lp_grid tile = rows_from(corner(a, i, i), 0, height), right = corner(row, 0, i);
             const lp_grid left = rows_from(transposed(right), 0, tile.rows);
-            if (fuses) {
-                lp_subtract_outer(in, left, right, tile);
-                continue;
-            }
-            const lp_grid update = packed_like(tile, in->tiles[0]);
-            lp_calculate(in, LP_MULTIPLY, left, right, update);
-            lp_calculate(in, LP_SUBTRACT, tile, update, tile);
+            (fuses ? lp_subtract_outer : lp_subtract_outer_unfused)(in, left, right, tile);
         }
     }
 }

@@ -79,17 +79,17 @@ LP_INLINE size_t run(layout kind, lp_desk *desk, lp_run z, lp_run w, lp_run out,
         }
 
         /* A zero product of a zero factor is exact, and the CPU rounds any small one to a half. */
-        mask lost = odd = no_lanes();
+        mask unserved = no_lanes(), lost = no_lanes();
 #pragma GCC unroll 4
         for (int i = 0; i < 4; i++) {
             const reals exact = a[i] * b[i];
             products[i] = kind == HALF ? rounded_to_half(exact) : rounded(exact, shift, true);
             const mask is_served = kind == HALF ? at_most(magnitude_of(exact), least)
                                                 : is_zero(exact) & (is_zero(a[i]) | is_zero(b[i]));
-            odd |= is_outside(normal, exact) & ~is_served;
+            unserved |= is_outside(normal, exact) & ~is_served;
             lost |= less(magnitude_of(exact), least) & differs(products[i], exact);
         }
-        if (any(odd))
+        if (any(unserved))
             break;
         desk->flags |= kind == HALF && any(lost) ? LP_UNDERFLOW : 0;
         store_parts(kind, lp_item(out, done), combined(kind, products, shift, true));

@@ -264,6 +264,9 @@ LP_INLINE reals smaller(reals a, reals b) {
 #endif
 }
 
+/* Just under |x|. A zero becomes a NaN, which `smaller` and comparisons pass over. */
+LP_INLINE reals just_under(reals x) { return (reals)((words)magnitude_of(x) - 1); }
+
 /* The larger of |x| and a positive floor. A NaN gives either. */
 LP_INLINE reals larger_magnitude(reals x, reals floor) {
 #if VECTOR_BYTES == 64

@@ -50,10 +50,9 @@ static bounds bounds_of(const lane *values, size_t rows, size_t columns, size_t 
         reals row_least = all(INFINITY), row_greatest = all(0);
 #pragma GCC unroll 4
         for (size_t j = 0; j < columns; j += LANES) {
-            const reals magnitude = magnitude_of(load(values + i * stride + j));
-            /* Taking one from the bits turns a zero into a NaN, which `smaller` passes over. */
-            row_least = smaller((reals)((words)magnitude - 1), row_least);
-            row_greatest = larger(magnitude, row_greatest);
+            const reals x = load(values + i * stride + j);
+            row_least = smaller(just_under(x), row_least);
+            row_greatest = larger(magnitude_of(x), row_greatest);
         }
         least = smaller(row_least, least);
         greatest = larger(row_greatest, greatest);

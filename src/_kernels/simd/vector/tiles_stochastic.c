@@ -47,9 +47,6 @@ LP_INLINE words raised_by(reals x, words draw, int spare) {
     return (words)x - complement;
 }
 
-/* Under any magnitude but a zero's, which becomes a NaN that comparisons pass over. */
-LP_INLINE reals just_under(reals x) { return (reals)((words)magnitude_of(x) - 1); }
-
 /* For each term, a bound under the tile's nonzero factors from `a`. Rows are padded. */
 LP_INLINE void find_least_factors(const tile *at, tile_shape shape, lane *least) {
     const size_t rows = shape == OUTER ? TILE_ROWS : 1;
