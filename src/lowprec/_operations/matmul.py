@@ -187,23 +187,28 @@ def result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tu
     return product if c is None else np.broadcast_shapes(product, c.shape)
 
 
+def _broadcast(x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """NumPy's function costs more than a small product, even with nothing to do."""
+    return x if x.shape == shape else np.broadcast_to(x, shape)
+
+
 def multiply_into(
     a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None, out: NDArray[Any], how: Accumulation
 ) -> None:
     # A vector is a matrix with an axis of one, which the result lacks.
-    missing = (-2,) * (a.ndim == 1) + (-1,) * (b.ndim == 1)
-    start = None if c is None else np.expand_dims(np.broadcast_to(c, out.shape), missing)
-    out = np.expand_dims(out, missing)
+    as_matrix = (..., *(slice(None) if x.ndim > 1 else None for x in (a, b)))
+    start = None if c is None else _broadcast(c, out.shape)[as_matrix]
+    out = out[as_matrix]
     *batch, m, n = out.shape
-    a = np.broadcast_to(a, (*batch, m, a.shape[-1]))
-    b = np.broadcast_to(b[:, None] if b.ndim == 1 else b, (*batch, a.shape[-1], n))
+    a = _broadcast(a, (*batch, m, a.shape[-1]))
+    b = _broadcast(b[:, None] if b.ndim == 1 else b, (*batch, a.shape[-1], n))
 
     # The C code takes one batch axis, so it gets the longest, and the others are looped over.
-    stacks = [x if x is None or batch else x[None] for x in (a, b, start, out)]
-    longest = int(np.argmax(batch)) if batch else 0
-    moved: list[Any] = [None if x is None else np.moveaxis(x, longest, -3) for x in stacks]
+    stacks: list[Any] = [x if x is None or batch else x[None] for x in (a, b, start, out)]
+    if len(batch) > 1:
+        stacks = [None if x is None else np.moveaxis(x, np.argmax(batch), -3) for x in stacks]
     flags = 0
-    for index in np.ndindex(moved[0].shape[:-3]):
-        parts: list[Any] = [None if x is None else x[index] for x in moved]
+    for index in np.ndindex(stacks[0].shape[:-3]):
+        parts: list[Any] = [None if x is None else x[index] for x in stacks]
         flags |= _core.multiply(parts[0], parts[1], parts[2], parts[3], how)
     _core.report_flags("matmul", flags)

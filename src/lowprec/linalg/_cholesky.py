@@ -54,7 +54,7 @@ def _factor(a: Array) -> Array:
     if is_stochastic(a) and not uses_unit(a) and not is_complex(a):
         return _factor_by_ufuncs(a)
     # The transposed factor has the columns as contiguous rows.
-    r, block = a.copy(), BLOCK if uses_unit(a) else 3 * BLOCK
+    r, block = a.copy(), BLOCK if uses_unit(a) else 2 * BLOCK
     for start in range(0, a.shape[-1], block):
         rows, done = r[..., start : start + block, start:], r[..., :start, start:]
         subtract_product(rows, adjoint(done[..., :block]), done)
