@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec._dtypes.registry import is_ours
+from lowprec._operations.matmul import broadcast_view
 
 # np.einsum's integer labels, in its order.
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase
@@ -122,8 +123,7 @@ def _arranged(tensor: _Tensor, labels: str, sizes: dict[str, int]) -> NDArray[An
     missing = "".join(x for x in labels if x not in tensor.labels)
     values = tensor.values.reshape(tensor.values.shape + (1,) * len(missing))
     values = values.transpose([(tensor.labels + missing).index(x) for x in labels])
-    shape = tuple(sizes[x] for x in labels)
-    return values if values.shape == shape else np.broadcast_to(values, shape)
+    return broadcast_view(values, tuple(sizes[x] for x in labels))
 
 
 def _contract(factors: list[_Tensor], needed: str, sizes: dict[str, int]) -> _Tensor:

@@ -187,21 +187,24 @@ def result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tu
     return product if c is None else np.broadcast_shapes(product, c.shape)
 
 
-def _broadcast(x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def broadcast_view(x: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     """NumPy's function costs more than a small product, even with nothing to do."""
     return x if x.shape == shape else np.broadcast_to(x, shape)
+
+
+def with_matrix_axes(result: NDArray[Any], a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
+    """A vector is a matrix with an axis of one. The result lacks that axis; this view has it."""
+    return result[(..., *(slice(None) if x.ndim > 1 else None for x in (a, b)))]
 
 
 def multiply_into(
     a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None, out: NDArray[Any], how: Accumulation
 ) -> None:
-    # A vector is a matrix with an axis of one, which the result lacks.
-    as_matrix = (..., *(slice(None) if x.ndim > 1 else None for x in (a, b)))
-    start = None if c is None else _broadcast(c, out.shape)[as_matrix]
-    out = out[as_matrix]
+    start = None if c is None else with_matrix_axes(broadcast_view(c, out.shape), a, b)
+    out = with_matrix_axes(out, a, b)
     *batch, m, n = out.shape
-    a = _broadcast(a, (*batch, m, a.shape[-1]))
-    b = _broadcast(b[:, None] if b.ndim == 1 else b, (*batch, a.shape[-1], n))
+    a = broadcast_view(a, (*batch, m, a.shape[-1]))
+    b = broadcast_view(b[:, None] if b.ndim == 1 else b, (*batch, a.shape[-1], n))
 
     # The C code takes one batch axis, so it gets the longest, and the others are looped over.
     stacks: list[Any] = [x if x is None or batch else x[None] for x in (a, b, start, out)]

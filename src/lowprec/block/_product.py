@@ -15,9 +15,11 @@ from lowprec._operations.hardware import scaled_model_for
 from lowprec._operations.matmul import (
     Accumulation,
     Options,
+    broadcast_view,
     multiply_into,
     plain_array,
     result_shape,
+    with_matrix_axes,
 )
 from lowprec.block._operand import Operand
 from lowprec.block._values import unwatched
@@ -41,15 +43,14 @@ def product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[An
     )
     start = None if c is None else plain_array("c", c)
     shape = result_shape(a, b, start)
-    missing = (-2,) * (a.ndim == 1) + (-1,) * (b.ndim == 1)
-    ndim = len(shape) + len(missing)
+    ndim = len(shape) + (a.ndim == 1) + (b.ndim == 1)
     plan = _Plan(Operand("a", a, ndim), Operand("b", b, ndim), options)
 
     result = np.empty(shape, plan.how.dtype)
-    stack = np.expand_dims(result, missing)
+    stack = with_matrix_axes(result, a, b)
     if start is not None:
         start = start.astype(result.dtype, casting="same_kind", copy=False)
-        start = np.expand_dims(np.broadcast_to(start, shape), missing)
+        start = with_matrix_axes(broadcast_view(start, shape), a, b)
     m, n, k = (max(min(x, _SIDE), 1) for x in (*stack.shape[-2:], a.shape[-1]))
     for batch in windows(stack.shape[:-2], (1,) * (ndim - 2), _SIDE**2 // max(m * k, k * n, m * n)):
         for place in itertools.product(*(stretches(0, x, _SIDE) for x in stack.shape[-2:])):
