@@ -23,16 +23,7 @@ if get_option('python')
   install_subdir(
     'src/lowprec',
     install_dir: python.get_install_dir(),
-    exclude_directories: [
-      '__pycache__',
-      '_dtypes/__pycache__',
-      '_interop/__pycache__',
-      '_operations/__pycache__',
-      '_programs/__pycache__',
-      '_programs/runner/__pycache__',
-      'block/__pycache__',
-      'linalg/__pycache__',
-    ],
+    exclude_files: '_core.py',
     install_tag: 'python-runtime',
   )
 else

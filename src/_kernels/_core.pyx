@@ -26,16 +26,16 @@ include "scalar_methods.pxi"
 include "sums.pxi"
 include "watch.pxi"
 
-cdef c.lp_python_hooks hooks
-hooks.find_site = find_site
-hooks.find_twin = find_twin
-hooks.read_object = read_object
-hooks.split_object = split_object
-hooks.write_complex = write_complex
-hooks.write_text = write_text
-hooks.read_matmul_mode = read_matmul_mode
+cdef c.lp_python_callbacks callbacks
+callbacks.find_site = find_site
+callbacks.find_twin = find_twin
+callbacks.read_object = read_object
+callbacks.split_object = split_object
+callbacks.write_complex = write_complex
+callbacks.write_text = write_text
+callbacks.read_matmul_mode = read_matmul_mode
 c.lp_initialize(
-    hooks,
+    callbacks,
     {"as_integer_ratio": as_integer_ratio, "is_integer": is_integer, "__round__": round_decimal},
     threading.main_thread().ident,
 )
@@ -137,7 +137,7 @@ def new_stream(uint64_t key):
 
 def swap_stream(stream):
     """Gives this thread or task a stream of its own, or None. Returns the one before."""
-    return c.lp_swap_task_local(c.LP_LOCAL_STREAM, stream)
+    return c.lp_swap_own_stream(stream)
 
 
 def assume_operators_are_hidden():

@@ -4,7 +4,7 @@ from cpython.object cimport PyObject
 from libc.stdint cimport uint32_t, uint64_t
 
 
-cdef extern from "numpy/setup.h":
+cdef extern from "numpy/types/setup.h":
     const char *LP_VERSION
     const char *COMPILER_VERSION "__VERSION__"
     int LP_MAX_TYPES
@@ -56,7 +56,7 @@ cdef extern from "numpy/setup.h":
 
     ctypedef struct NpyAuxData:
         pass
-    ctypedef struct lp_python_hooks:
+    ctypedef struct lp_python_callbacks:
         int (*find_site)(PyObject *, PyObject *, NpyAuxData **) except -1
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
         object (*split_object)(PyObject *)
@@ -64,7 +64,7 @@ cdef extern from "numpy/setup.h":
         object (*find_twin)(PyObject *)
         object (*write_text)(const lp_format *, double)
         int (*read_matmul_mode)(PyObject *, lp_accumulation *, lp_model *) except -1
-    int lp_initialize(lp_python_hooks hooks, dict methods, unsigned long main_thread) except -1
+    int lp_initialize(lp_python_callbacks, dict methods, unsigned long main_thread) except -1
     object lp_make_type(
         const lp_format *options, str class_name, str stored_name, str dtype_name, str expression
     )
@@ -73,16 +73,16 @@ cdef extern from "numpy/setup.h":
     )
 
 
-cdef extern from "numpy/complex_parts.h":
+cdef extern from "numpy/types/complex_parts.h":
     int lp_hook_parts() except -1
 
 
-cdef extern from "numpy/complex_hooks.h":
+cdef extern from "numpy/hooks/complex_hooks.h":
     void lp_hook_conjugates(vdot, correlate)
     void lp_hook_python_complex()
 
 
-cdef extern from "simd/product.h" nogil:
+cdef extern from "simd/product/product.h" nogil:
     ctypedef enum lp_outcome:
         pass
     ctypedef struct lp_matrices:
@@ -98,14 +98,14 @@ cdef extern from "simd/product.h" nogil:
     int lp_thread_limit()
 
 
-cdef extern from "numpy/exceptions.h":
+cdef extern from "numpy/base/exceptions.h":
     ctypedef struct PyArrayObject:
         pass
     char *PyArray_BYTES(PyArrayObject *array)
     int lp_report_flags(const char *operation, unsigned flags) except -1
 
 
-cdef extern from "numpy/casts.h":
+cdef extern from "numpy/hooks/foreign_casts.h":
     int lp_add_foreign_casts(
         PyArray_Descr *ours, PyArray_Descr *foreign, const lp_format *format
     ) except -1
@@ -115,48 +115,46 @@ cdef extern from "numpy/casts.h":
     int lp_add_byte_casts(PyArray_Descr *ours, PyArray_Descr *foreign, lp_byte_type kind) except -1
 
 
-cdef extern from "numpy/ufuncs.h":
+cdef extern from "numpy/loops/ufuncs.h":
     PyObject *lp_fma_ufunc
 
 
-cdef extern from "numpy/foreign_promoters.h":
+cdef extern from "numpy/hooks/foreign_promoters.h":
     int lp_demote_catch_all_promoters() except -1
 
 
-cdef extern from "numpy/product_loops.h":
+cdef extern from "numpy/loops/product_loops.h":
     lp_outcome lp_multiply_and_count(
         const lp_product_job *job, const lp_accumulation *how, unsigned *flags, NpyAuxData *site
     ) nogil
     int lp_finish_product(lp_outcome outcome) except -1
 
 
-cdef extern from "arith/random.h" nogil:
+cdef extern from "arith/numbers/random.h" nogil:
     ctypedef struct lp_stream:
         uint64_t key
-    uint64_t lp_step_key(uint64_t ticket, uint64_t step)
-    uint64_t lp_take_ticket()
+    uint64_t lp_step_key(uint64_t call_key, uint64_t step)
+    uint64_t lp_take_call_key()
     void lp_seed_process(uint64_t key)
     int lp_seed_from_entropy()
 
 
-cdef extern from "numpy/task_local.h":
-    ctypedef enum lp_local:
-        LP_LOCAL_STREAM
-    object lp_swap_task_local(lp_local which, capsule)
+cdef extern from "numpy/hooks/own_stream.h":
+    object lp_swap_own_stream(capsule)
 
 
-cdef extern from "numpy/elision.h":
+cdef extern from "numpy/hooks/elision.h":
     bint lp_operators_are_hidden
 
 
-cdef extern from "simd/dispatch.h":
+cdef extern from "simd/common/dispatch.h":
     ctypedef struct lp_level:
         const char *name
     const lp_level *lp_available_level(int index)
     const lp_level *lp_active_level
 
 
-cdef extern from "simd/blocks.h" nogil:
+cdef extern from "simd/elementwise/blocks.h" nogil:
     ctypedef struct lp_run:
         const lp_format *format
         char *data
@@ -175,7 +173,7 @@ cdef extern from "simd/blocks.h" nogil:
     void lp_quantize(lp_quantize_job *job)
 
 
-cdef extern from "simd/chop.h" nogil:
+cdef extern from "simd/elementwise/chop.h" nogil:
     ctypedef enum lp_chop_mode:
         pass
     ctypedef struct lp_chop_options:
@@ -194,7 +192,7 @@ cdef extern from "simd/chop.h" nogil:
     int lp_bit_to_flip(uint64_t fault, double probability, int bits)
 
 
-cdef extern from "numpy/watch.h":
+cdef extern from "numpy/trace/watch.h":
     int LP_EXPONENT_LIMIT
     int lp_watch_blocks, lp_escape_blocks
     ctypedef struct lp_counts:
@@ -210,7 +208,7 @@ cdef extern from "numpy/watch.h":
     void NPY_AUXDATA_FREE(NpyAuxData *aux)
 
 
-cdef extern from "numpy/route.h":
+cdef extern from "numpy/trace/route.h":
     ctypedef enum lp_shortcut:
         pass
     object lp_new_route(function, plan, lp_shortcut shortcut)
@@ -233,7 +231,7 @@ cdef extern from "linalg/routines.h" nogil:
         lp_counts *counts
     lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags)
 
-cdef extern from "simd/chains.h" nogil:
+cdef extern from "simd/elementwise/chains.h" nogil:
     bint lp_sum_compensated(
         const lp_matrices *terms, size_t rows, size_t columns, char *out, unsigned *flags
     )

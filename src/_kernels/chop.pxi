@@ -30,11 +30,11 @@ def chop(
 @cython.cdivision(True)
 def flip_bits(unsigned char[::1] items, int itemsize, double probability, int lowest, int bits):
     """With the probability, flips one of `bits` bits from `lowest` up in each item."""
-    cdef uint64_t ticket = c.lp_take_ticket()
+    cdef uint64_t call_key = c.lp_take_call_key()
     cdef Py_ssize_t i
     cdef int bit
     with nogil:
         for i in range(items.shape[0] // itemsize):
-            bit = c.lp_bit_to_flip(c.lp_step_key(ticket, i), probability, bits)
+            bit = c.lp_bit_to_flip(c.lp_step_key(call_key, i), probability, bits)
             if bit >= 0:
                 items[i * itemsize + (lowest + bit) // 8] ^= 1 << (lowest + bit) % 8

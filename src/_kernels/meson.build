@@ -9,49 +9,55 @@ if host_machine.cpu_family() == 'x86_64'
   }
 endif
 
-vector_sources = files(
-  'simd/vector/blocks.c',
-  'simd/vector/chains.c',
-  'simd/vector/chop.c',
-  'simd/vector/counts.c',
-  'simd/vector/desk.c',
-  'simd/vector/estimate.c',
-  'simd/vector/functions.c',
-  'simd/vector/kernels.c',
-  'simd/vector/map.c',
-  'simd/vector/panels.c',
-  'simd/vector/product.c',
-  'simd/vector/rounding.c',
-  'simd/vector/spans.c',
-  'simd/vector/storage.c',
-  'simd/vector/tiles.c',
-  'simd/vector/tiles_bounded.c',
-  'simd/vector/tiles_nearest.c',
-  'simd/vector/tiles_stochastic.c',
-)
-
-sources_by_lane = {
-  '32': files(
-    'simd/vector/direct.c',
-    'simd/vector/direct_pairs.c',
-    'simd/vector/integers.c',
-    'simd/vector/table.c',
-  ),
-  '64': files(
-    'simd/vector/grid.c',
-    'simd/vector/grid_plain.c',
-    'simd/vector/tiles_hardware.c',
-    'simd/vector/units.c',
-  ),
+# The C files of each part, by folder. Vector code is built for each set and each size of lane.
+names = {
+  'vector': {
+    'simd/vector/common': 'chunks counts kernels rounding storage',
+    'simd/vector/elementwise': 'blocks chains chop estimate functions map workspace',
+    'simd/vector/product': 'panels product tiles tiles_bounded tiles_nearest tiles_stochastic',
+  },
+  '32': {'simd/vector/elementwise': 'direct direct_pairs integers table'},
+  '64': {'simd/vector/elementwise': 'grid grid_plain', 'simd/vector/product': 'tiles_hardware units'},
+  'kernels': {
+    'arith/numbers': 'encoding exact format random round',
+    'arith/operations': '''algebraic chop complex_algebraic complex_elementary counts
+      elementary hardware operations''',
+    'linalg': 'calculator cholesky complex_schur halves householder routines schur sweeps',
+    'simd/common': 'dispatch stack team',
+    'simd/complex': 'complex_formulas complex_map complex_moduli workspace',
+    'simd/elementwise': 'blocks chains chop map map_plan table',
+    'simd/product': 'complex_product product product_plan',
+  },
+  'numpy': {
+    'numpy/casts': 'casts text',
+    'numpy/hooks': '''complex_hooks elision foreign_casts foreign_promoters own_stream
+      partition type_number''',
+    'numpy/items': 'builtin_items foreign_bytes objects order scalar scalar_math weak',
+    'numpy/loops': '''comparands complex_loops complex_table elementwise_loops product_loops
+      promotion ufunc_table ufuncs''',
+    'numpy/trace': 'route watch',
+    'numpy/types': '''array_functions complex_parts complex_scalar
+      dtype setup''',
+  },
 }
+sources = {}
+foreach part, folders : names
+  paths = []
+  foreach folder, stems : folders
+    foreach stem : stems.split()
+      paths += f'@folder@/@stem@.c'
+    endforeach
+  endforeach
+  sources += {part: files(paths)}
+endforeach
 
 vector_builds = []
 foreach name, flags : instruction_sets
-  foreach bits, own_sources : sources_by_lane
+  foreach bits : ['32', '64']
     variant = f'@name@_@bits@'
     vector_builds += static_library(
       variant,
-      vector_sources + own_sources,
+      sources['vector'] + sources[bits],
       c_args: flags + [f'-DLP_VARIANT=@variant@', f'-DLP_LANE_BITS=@bits@'],
       include_directories: kernel_includes,
       gnu_symbol_visibility: 'hidden',
@@ -60,45 +66,7 @@ foreach name, flags : instruction_sets
 endforeach
 
 kernels = declare_dependency(
-  sources: files(
-    'arith/algebraic.c',
-    'arith/chop.c',
-    'arith/complex_algebraic.c',
-    'arith/complex_elementary.c',
-    'arith/counts.c',
-    'arith/elementary.c',
-    'arith/encoding.c',
-    'arith/exact.c',
-    'arith/format.c',
-    'arith/hardware.c',
-    'arith/operations.c',
-    'arith/random.c',
-    'arith/round.c',
-    'linalg/calculator.c',
-    'linalg/cholesky.c',
-    'linalg/complex_schur.c',
-    'linalg/householder.c',
-    'linalg/pairwise.c',
-    'linalg/routines.c',
-    'linalg/schur.c',
-    'linalg/sweeps.c',
-    'simd/blocks.c',
-    'simd/chains.c',
-    'simd/chop.c',
-    'simd/complex_formulas.c',
-    'simd/complex_map.c',
-    'simd/complex_moduli.c',
-    'simd/complex_product.c',
-    'simd/desk.c',
-    'simd/dispatch.c',
-    'simd/map.c',
-    'simd/map_plan.c',
-    'simd/product.c',
-    'simd/product_plan.c',
-    'simd/stack.c',
-    'simd/table.c',
-    'simd/team.c',
-  ),
+  sources: sources['kernels'],
   link_with: vector_builds,
   include_directories: kernel_includes,
   dependencies: [cc.find_library('m', required: false), dependency('threads')],
@@ -118,41 +86,7 @@ numpy_include = run_command(
 
 python.extension_module(
   '_core',
-  files(
-    '_core.pyx',
-    'numpy/array_functions.c',
-    'numpy/builtin_items.c',
-    'numpy/casts.c',
-    'numpy/comparands.c',
-    'numpy/complex_array_functions.c',
-    'numpy/complex_hooks.c',
-    'numpy/complex_loops.c',
-    'numpy/complex_parts.c',
-    'numpy/complex_scalar.c',
-    'numpy/complex_table.c',
-    'numpy/dtype.c',
-    'numpy/elementwise_loops.c',
-    'numpy/elision.c',
-    'numpy/foreign_bytes.c',
-    'numpy/foreign_casts.c',
-    'numpy/foreign_promoters.c',
-    'numpy/objects.c',
-    'numpy/order.c',
-    'numpy/partition.c',
-    'numpy/product_loops.c',
-    'numpy/promotion.c',
-    'numpy/route.c',
-    'numpy/scalar.c',
-    'numpy/scalar_math.c',
-    'numpy/setup.c',
-    'numpy/task_local.c',
-    'numpy/text.c',
-    'numpy/type_number.c',
-    'numpy/ufunc_table.c',
-    'numpy/ufuncs.c',
-    'numpy/watch.c',
-    'numpy/weak.c',
-  ),
+  files('_core.pyx') + sources['numpy'],
   c_args: [
     f'-isystem@numpy_include@',
     '-DNPY_NO_DEPRECATED_API=NPY_2_4_API_VERSION',

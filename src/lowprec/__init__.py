@@ -9,8 +9,8 @@ from lowprec import _core
 # Types last as long as the process, so a second import takes up the modules that know them.
 _sys.modules.update(_core.first_modules)
 
-from lowprec import _config, _interop, _pickles
-from lowprec._config import show_config
+from lowprec import _hooks, _machine
+from lowprec._base import pickles as _pickles
 from lowprec._core import fma
 from lowprec._dtypes import formats as _formats
 from lowprec._dtypes import registry as _registry
@@ -38,9 +38,8 @@ from lowprec._dtypes.presets import (
     tf32_sr,
 )
 from lowprec._dtypes.random import seed, seeded
-from lowprec._dtypes.storage import load
 from lowprec._dtypes.types import TypeInfo, complex_type, float_type, info
-from lowprec._interop.patch import patch_numpy
+from lowprec._machine import show_config
 from lowprec._operations.chop import Chop, chop
 from lowprec._operations.derivatives import complex_step
 from lowprec._operations.einsum import einsum
@@ -112,9 +111,9 @@ __all__ = [
 ]
 
 if not _core.first_modules:
-    _config.choose_simd_level()
+    _machine.choose_simd_level()
     set_num_threads(None)
-    _interop.introduce_types()
+    _hooks.introduce_types()
     _core.first_modules.update(
         {name: module for name, module in _sys.modules.items() if name.startswith("lowprec._")}
     )
@@ -123,39 +122,43 @@ _pickles.keep_names_stable()
 
 def load_ipython_extension(shell: object) -> None:
     """IPython calls this for `%load_ext lowprec`, which gives the cell magic `%%lowprec`."""
-    from lowprec._programs.runner import magic
+    from lowprec._cli import magic
 
     magic.register(shell)
 
 
 if _TYPE_CHECKING:
     from lowprec import block, fft, gallery, linalg
-    from lowprec._checkpoints import load_safetensors, save_safetensors
-    from lowprec._programs.compare import Comparison, Trial, compare
-    from lowprec._programs.escapes import EscapeError
-    from lowprec._programs.policy import native
-    from lowprec._programs.report import Line, Report
-    from lowprec._programs.watch import strict, watch
+    from lowprec._analysis.compare import Comparison, Trial, compare
+    from lowprec._io.checkpoints import load_safetensors, save_safetensors
+    from lowprec._io.npy import load
+    from lowprec._runner.policy import native
+    from lowprec._substitutes.patch import patch_numpy
+    from lowprec._watch.blocks import strict, watch
+    from lowprec._watch.escapes import EscapeError
+    from lowprec._watch.report import Report
+    from lowprec._watch.report.model import Line
 else:
-    _IN_PROGRAMS = {
-        **dict.fromkeys(["Comparison", "Trial", "compare"], "compare"),
-        **dict.fromkeys(["Line", "Report"], "report"),
-        **dict.fromkeys(["strict", "watch"], "watch"),
-        "EscapeError": "escapes",
-        "native": "policy",
+    # These load on first use, which keeps the import short.
+    _HOMES = {
+        **dict.fromkeys(["Comparison", "Trial", "compare"], "_analysis.compare"),
+        **dict.fromkeys(["Line", "Report"], "_watch.report"),
+        **dict.fromkeys(["strict", "watch"], "_watch.blocks"),
+        **dict.fromkeys(["load_safetensors", "save_safetensors"], "_io.checkpoints"),
+        "EscapeError": "_watch.escapes",
+        "load": "_io.npy",
+        "native": "_runner.policy",
+        "patch_numpy": "_substitutes.patch",
     }
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *__all__})
 
     def __getattr__(name: str) -> object:
-        # These load on first use, which keeps the import short.
         if name in ("block", "fft", "gallery", "linalg"):
             return _import_module(f"lowprec.{name}")
-        if name in ("load_safetensors", "save_safetensors"):
-            return getattr(_import_module("lowprec._checkpoints"), name)
-        if name in _IN_PROGRAMS:
-            return getattr(_import_module(f"lowprec._programs.{_IN_PROGRAMS[name]}"), name)
+        if name in _HOMES:
+            return getattr(_import_module(f"lowprec.{_HOMES[name]}"), name)
         # A pickle names a custom type, or a twin, as an attribute of this module.
         part = name.removesuffix(_formats.COMPLEX_SUFFIX)
         spec = _formats.named(part)

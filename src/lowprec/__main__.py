@@ -4,9 +4,9 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from lowprec import __version__
-from lowprec._programs.runner.launch import LaunchError, launch
-from lowprec._programs.runner.session import (
+from lowprec import _core
+from lowprec._runner.launch import LaunchError, launch
+from lowprec._runner.session import (
     add_running_options,
     add_watching_options,
     check_products,
@@ -21,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "lowprec", description="With no command, show the formats and two experiments on them."
     )
-    parser.add_argument("--version", action="version", version=f"lowprec {__version__}")
+    parser.add_argument("--version", action="version", version=f"lowprec {_core.version}")
     commands = parser.add_subparsers(dest="command")
     for name, purpose in [
         ("run", "run an unedited float64 program in a type, and report what that did to it"),
@@ -64,7 +64,7 @@ def _main() -> None:
     ours, theirs = _split(sys.argv[1:])
     options = _parser().parse_args(ours)
     if options.command is None:
-        from lowprec._demonstration import demonstrate
+        from lowprec._cli.demonstration import demonstrate
 
         demonstrate()
         return

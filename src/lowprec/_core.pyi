@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._operations.matmul import Accumulation
-from lowprec._programs.watch import Scope
-
-matmul_mode: ContextVar[Callable[[np.dtype[Any]], Accumulation] | None]
+matmul_mode: ContextVar[Callable[[np.dtype[Any]], object] | None]
 version: str
 compiler: str
 max_types: int
@@ -68,7 +65,7 @@ def multiply(
     b: NDArray[Any],
     start: NDArray[Any] | None,
     out: NDArray[Any],
-    how: Accumulation,
+    how: object,
 ) -> int: ...
 def run_routine(
     routine: int, dtype: np.dtype[Any], stacks: list[NDArray[np.float64]], option: int
@@ -81,7 +78,7 @@ def report_flags(operation: str, flags: int) -> None: ...
 def set_thread_limit(threads: int) -> None: ...
 def thread_limit() -> int: ...
 
-watch_scope: ContextVar[Scope | None]
+watch_scope: ContextVar[Any]
 harmless_places: dict[tuple[int, int], CodeType]
 EXPONENT_LIMIT: int
 
@@ -90,7 +87,7 @@ class Site:
     @property
     def counts(self) -> dict[str, int]: ...
 
-def open_scope() -> Scope | None: ...
+def open_scope() -> Any: ...
 def count_open_blocks(watching: int, guarding: int) -> None: ...
 def set_plan_chooser(chooser: Callable[[Any], tuple[Any, int] | None]) -> None: ...
 def route(function: Any, plan: Any, shortcut: int) -> Callable[..., Any]: ...

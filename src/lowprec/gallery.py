@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec._dtypes.registry import as_ours, complex_if, real_or_complex_dtype_of
 
 __all__ = [
@@ -34,7 +34,7 @@ def _rounded(values: Any, dtype: Any) -> NDArray[Any]:
 
 
 def _indices(n: int) -> NDArray[np.intp]:
-    return np.arange(_checks.integer("n", n, 0))
+    return np.arange(checks.integer("n", n, 0))
 
 
 def hilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
@@ -107,7 +107,7 @@ def grcar(n: int, k: int = 3, *, dtype: Any = np.float64) -> NDArray[Any]:
 
     It has -1 under the diagonal, and 1 on it and on the k diagonals above.
     """
-    i, k = _indices(n), _checks.integer("k", k, 0)
+    i, k = _indices(n), checks.integer("k", k, 0)
     offset = i - i[:, None]
     return _rounded(((offset >= 0) & (offset <= k)) - np.eye(n, k=-1), dtype)
 
@@ -117,7 +117,7 @@ def wilkinson_growth(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
 
     It has 1 on the diagonal and in the last column, and -1 under the diagonal.
     """
-    matrix = np.eye(_checks.integer("n", n, 0)) - np.tri(n, k=-1)
+    matrix = np.eye(checks.integer("n", n, 0)) - np.tri(n, k=-1)
     matrix[:, -1:] = 1
     return _rounded(matrix, dtype)
 
@@ -131,7 +131,7 @@ def _haar(rows: int, columns: int, generator: np.random.Generator) -> NDArray[An
 
 def orthogonal(n: int, *, rng: Any = None, dtype: Any = np.float64) -> NDArray[Any]:
     """Return a Haar-distributed orthogonal matrix. `rng` is a seed or a NumPy generator."""
-    return _rounded(_haar(_checks.integer("n", n, 0), n, np.random.default_rng(rng)), dtype)
+    return _rounded(_haar(checks.integer("n", n, 0), n, np.random.default_rng(rng)), dtype)
 
 
 def randsvd(
@@ -148,13 +148,13 @@ def randsvd(
     value; 2, one small; 3, geometric; 4, arithmetic; 5, random with uniform logarithms.
     """
     rows, columns = (
-        _checks.integer("n", x, 1) for x in (n if isinstance(n, tuple | list) else (n, n))
+        checks.integer("n", x, 1) for x in (n if isinstance(n, tuple | list) else (n, n))
     )
     if not 1 <= kappa < math.inf:
         raise ValueError(f"kappa must be a finite number of at least 1, not {kappa!r}")
     generator, count = np.random.default_rng(rng), min(rows, columns)
     place = np.linspace(0, 1, count)
-    if _checks.one_of("mode", mode, range(1, 6)) == 5:
+    if checks.one_of("mode", mode, range(1, 6)) == 5:
         place[1:-1] = np.sort(generator.random(max(count - 2, 0)))
     if mode == 4:
         values = (1 - place) + place / kappa

@@ -4,15 +4,15 @@
  */
 #include <stdio.h>
 
-#include "arith/algebraic.h"
-#include "arith/random.h"
-#include "arith/round.h"
-#include "simd/chop.h"
-#include "simd/complex_map.h"
-#include "simd/dispatch.h"
-#include "simd/map.h"
-#include "simd/product.h"
-#include "simd/table.h"
+#include "arith/numbers/random.h"
+#include "arith/numbers/round.h"
+#include "arith/operations/algebraic.h"
+#include "simd/common/dispatch.h"
+#include "simd/complex/complex_map.h"
+#include "simd/elementwise/chop.h"
+#include "simd/elementwise/map.h"
+#include "simd/elementwise/table.h"
+#include "simd/product/product.h"
 
 enum { M = 19, K = 45, N = 37, COUNT = K * N };
 

@@ -5,10 +5,10 @@ import textwrap
 import numpy as np
 
 import lowprec as lp
-from lowprec._programs.frames import RUNTIME
-from lowprec._programs.policy import Policy, applied
-from lowprec._programs.runner import runtime
-from lowprec._programs.runner.importer import compiled
+from lowprec._base.frames import RUNTIME
+from lowprec._runner import runtime
+from lowprec._runner.importer import compiled
+from lowprec._runner.policy import Policy, applied
 
 
 def run_in(dtype, source, *, all_floats=False, **names):

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from lowprec import linalg
-from lowprec.linalg import _as_numpy, _as_scipy
+from lowprec._substitutes.table import TABLE
 
 calls = 0
 # Our own checks call NumPy too, and must reach it.
@@ -61,12 +61,10 @@ def _replace(module, name, ours):
 
 
 def pytest_configure():
-    if os.environ["LOWPREC_UPSTREAM"] == "numpy":
-        for name, ours in _as_numpy.COUNTERPARTS.items():
-            _replace(np.linalg, name, ours)
-    else:
-        for name, (_, ours) in _as_scipy.COUNTERPARTS.items():
-            _replace(scipy.linalg, name, ours)
+    module = np.linalg if os.environ["LOWPREC_UPSTREAM"] == "numpy" else scipy.linalg
+    for name, row in TABLE[module.__name__].items():
+        if row.patched or module is scipy.linalg:
+            _replace(module, name, row.substitute)
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -1,9 +1,9 @@
 #include "linalg/calculator.h"
 
-#include "arith/algebraic.h"
-#include "arith/random.h"
-#include "arith/round.h"
-#include "simd/dispatch.h"
+#include "arith/numbers/random.h"
+#include "arith/numbers/round.h"
+#include "arith/operations/algebraic.h"
+#include "simd/common/dispatch.h"
 
 /* Within these exponents, no product of members leaves float64's normal range. */
 #define PLAIN_RANGE 400
@@ -20,8 +20,8 @@ lp_arithmetic lp_arithmetic_of(const lp_format *format, bool counting) {
                            narrow ? ldexp(1.5, lp_float64.precision - format->precision) : 0};
 }
 
-static uint64_t next_ticket(lp_calculator *in) {
-    return lp_is_stochastic(in->now.format) ? lp_step_key(in->ticket, in->steps_taken++) : 0;
+static uint64_t next_call_key(lp_calculator *in) {
+    return lp_is_stochastic(in->now.format) ? lp_step_key(in->call_key, in->steps_taken++) : 0;
 }
 
 static double evaluate(lp_calculator *in, lp_function *function, lp_operation operation, double a,
@@ -40,7 +40,7 @@ double lp_calculate_exactly(lp_calculator *in, lp_function *function, lp_operati
                             double a, double b) {
     if (in->counts)
         in->counts->operations++;
-    return evaluate(in, function, operation, a, b, (uint32_t)(next_ticket(in) >> 32));
+    return evaluate(in, function, operation, a, b, (uint32_t)(next_call_key(in) >> 32));
 }
 
 double lp_hypotenuse(lp_calculator *in, double a, double b) {
@@ -60,7 +60,7 @@ static void map_grid_exactly(lp_calculator *in, const lp_grid_job *job) {
         for (size_t j = 0; j < job->out.columns; j++, index++)
             *lp_cell(job->out, i, j) = evaluate(
                 in, lp_definitions[job->operation].exact, job->operation, *lp_cell(job->a, i, j),
-                *lp_cell(job->b, i, j), lp_element_draw(job->ticket, index));
+                *lp_cell(job->b, i, j), lp_element_draw(job->call_key, index));
 }
 
 LP_INLINE lp_grid broadcast(lp_grid x, lp_grid out) {
@@ -74,8 +74,8 @@ void lp_calculate(lp_calculator *in, lp_operation operation, lp_grid a, lp_grid 
     a = broadcast(a, out);
     b = broadcast(b, out);
     const bool swaps = b.column_step == 0;
-    const lp_grid_job job = {operation,           in->now.format, swaps ? b : a,  swaps ? a : b,
-                             broadcast(out, out), in->counts,     next_ticket(in)};
+    const lp_grid_job job = {operation,           in->now.format, swaps ? b : a,    swaps ? a : b,
+                             broadcast(out, out), in->counts,     next_call_key(in)};
     if (in->counts)
         in->counts->operations += count;
     if (count && in->now.is_plain)

@@ -23,7 +23,7 @@ typedef struct {
     /* The format's precision and mode with the exponent kept apart, so that no square underflows.
      */
     lp_arithmetic unbounded;
-    uint64_t ticket, steps_taken;
+    uint64_t call_key, steps_taken;
     unsigned flags;
     lp_counts *counts; /* NULL unless lowprec.watch wants them */
     lp_worker *worker;

@@ -1,6 +1,6 @@
 #include "linalg/cholesky.h"
 
-#include "linalg/pairwise.h"
+#include "linalg/halves.h"
 
 static bool has_negative_zero(lp_grid a) {
     bool found = false;

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-#include "simd/jobs.h"
+#include "simd/common/jobs.h"
 
 LP_INLINE lp_grid transposed(lp_grid x) {
     return (lp_grid){x.data, x.columns, x.rows, x.column_step, x.row_step};

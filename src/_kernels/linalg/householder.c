@@ -1,6 +1,6 @@
 #include "linalg/householder.h"
 
-#include "linalg/pairwise.h"
+#include "linalg/halves.h"
 
 typedef struct {
     lp_grid v;
@@ -104,7 +104,7 @@ void lp_bidiagonalise(lp_calculator *in, lp_grid a, lp_grid row_taus, lp_grid co
 /* From both sides: a -= outer(w, v) + outer(v, w), for w = p - tau / 2 * dot(p, v) * v. */
 static void reflect_symmetric(lp_calculator *in, reflector h, lp_grid a) {
     const lp_grid w = vector_at(in->vectors[1], a.rows), along = vector_at(in->tiles[1], a.rows);
-    lp_multiply_pairwise(in, h.v, transposed(a), w);
+    lp_multiply_by_halves(in, h.v, transposed(a), w);
     lp_calculate(in, LP_MULTIPLY, number_at(&h.tau), w, w);
     double amount = times(in, times(in, h.tau, 0.5), *lp_inner_products(in, h.v, w).data);
     lp_calculate(in, LP_MULTIPLY, number_at(&amount), h.v, along);

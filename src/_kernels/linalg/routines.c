@@ -1,12 +1,12 @@
 #include "linalg/routines.h"
 
-#include "arith/random.h"
+#include "arith/numbers/random.h"
 #include "linalg/cholesky.h"
+#include "linalg/halves.h"
 #include "linalg/householder.h"
-#include "linalg/pairwise.h"
 #include "linalg/schur.h"
 #include "linalg/sweeps.h"
-#include "simd/dispatch.h"
+#include "simd/common/dispatch.h"
 
 typedef struct {
     const lp_routine_job *job;
@@ -16,8 +16,8 @@ typedef struct {
 
 static void dispatch(lp_calculator *in, lp_routine routine, const lp_grid x[], int option) {
     switch (routine) {
-    case LP_MULTIPLY_PAIRWISE:
-        lp_multiply_pairwise(in, x[0], x[1], x[2]);
+    case LP_MULTIPLY_BY_HALVES:
+        lp_multiply_by_halves(in, x[0], x[1], x[2]);
         break;
     case LP_CHOLESKY:
         lp_cholesky(in, x[0]);
@@ -68,7 +68,7 @@ static void run_one(const void *shared, size_t index, lp_worker *worker) {
         return;
     lp_counts counts = {0};
     lp_calculator in = how->start;
-    in.ticket = lp_step_key(in.ticket, index);
+    in.call_key = lp_step_key(in.call_key, index);
     in.counts = job->counts ? &counts : NULL;
     in.worker = worker;
     for (size_t i = 0; i < 3; i++)
@@ -103,7 +103,7 @@ lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags) {
     const lp_format unbounded = without_bounds(*job->format);
     plan how = {job, .start = {.now = lp_arithmetic_of(job->format, job->counts),
                                .unbounded = lp_arithmetic_of(&unbounded, job->counts),
-                               .ticket = lp_ticket_for(job->format)}};
+                               .call_key = lp_call_key_for(job->format)}};
     size_t entries = 0;
     for (size_t i = 0; i < LP_MOST_GRIDS; i++) {
         const lp_grid x = job->operands[i];

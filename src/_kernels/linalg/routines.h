@@ -1,11 +1,11 @@
 /* Runs one of the compiled algorithms on each matrix of a stack. */
 #pragma once
 
-#include "simd/jobs.h"
+#include "simd/common/jobs.h"
 
 /* The operands and the option are the arguments of the function of the same name. */
 typedef enum {
-    LP_MULTIPLY_PAIRWISE,
+    LP_MULTIPLY_BY_HALVES,
     LP_CHOLESKY,
     LP_TRIANGULARISE,
     LP_BIDIAGONALISE,

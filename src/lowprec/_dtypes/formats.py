@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from lowprec import _checks
+from lowprec._base import checks
 
 # Both are in the order of the C enumerations.
 ROUNDINGS = (
@@ -43,18 +43,18 @@ class Format:
 
     def checked(self) -> "Format":
         """Return the same format in plain ints and bools, or raise if it cannot exist."""
-        precision = _checks.integer("precision", self.precision, 1 if self.has_one_zero else 2, 53)
+        precision = checks.integer("precision", self.precision, 1 if self.has_one_zero else 2, 53)
         least_emin = precision - 1075  # the least subnormal is then float64's
-        emax = _checks.integer("emax", self.emax, least_emin, 1023)
-        emin = _checks.integer("emin (by default 1 - emax)", self.emin, least_emin, emax)
-        rounding = _checks.one_of("rounding", self.rounding, ROUNDINGS)
+        emax = checks.integer("emax", self.emax, least_emin, 1023)
+        emin = checks.integer("emin (by default 1 - emax)", self.emin, least_emin, emax)
+        rounding = checks.one_of("rounding", self.rounding, ROUNDINGS)
         random_bits = self.random_bits
         if random_bits is not None:
-            random_bits = _checks.integer("random_bits", random_bits, 1, 32)
+            random_bits = checks.integer("random_bits", random_bits, 1, 32)
             if rounding != "stochastic":
                 raise ValueError(f"random_bits needs rounding='stochastic', not {rounding!r}")
-        subnormals = _checks.boolean("subnormals", self.subnormals)
-        saturate = _checks.boolean("saturate", self.saturate)
+        subnormals = checks.boolean("subnormals", self.subnormals)
+        saturate = checks.boolean("saturate", self.saturate)
         return Format(
             precision, emin, emax, self.specials, rounding, subnormals, saturate, random_bits
         )

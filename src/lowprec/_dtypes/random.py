@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 
 
 def seed(n: int | None = None) -> None:
@@ -11,7 +12,7 @@ def seed(n: int | None = None) -> None:
 
     The same seed and the same calls give the same bits on any CPU and with any thread count.
     """
-    _core.seed_process(None if n is None else _core.stream_key(_checks.integer("n", n, 0)))
+    _core.seed_process(None if n is None else _core.stream_key(checks.integer("n", n, 0)))
 
 
 @contextmanager
@@ -21,7 +22,7 @@ def seeded(n: int) -> Iterator[None]:
     Other threads and tasks, and the process's stream, are untouched. A task started inside the
     block shares its stream. Blocks may nest.
     """
-    previous = _core.swap_stream(_core.new_stream(_core.stream_key(_checks.integer("n", n, 0))))
+    previous = _core.swap_stream(_core.new_stream(_core.stream_key(checks.integer("n", n, 0))))
     try:
         yield
     finally:

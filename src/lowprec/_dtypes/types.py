@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 from lowprec._dtypes.formats import COMPLEX_SUFFIX, Format
 from lowprec._dtypes.registry import (
     ComplexType,
@@ -62,7 +63,7 @@ def float_type(
     else:
         start = Format(precision, 0, 0)
     if emax is not None and emin is None and (base is None or emax != start.emax):
-        emin = 1 - _checks.integer("emax", emax)
+        emin = 1 - checks.integer("emax", emax)
     if rounding is not None and rounding != "stochastic":
         start = replace(start, random_bits=None)
     given: dict[str, Any] = {

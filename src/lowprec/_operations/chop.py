@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import float_type
 
@@ -49,17 +50,17 @@ class Chop:
     _c_options: tuple[Any, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        name = _checks.one_of("format", self.format, [*_PARAMS, *_CUSTOM])
+        name = checks.one_of("format", self.format, [*_PARAMS, *_CUSTOM])
         subnormal = name not in _BFLOAT16 if self.subnormal is None else self.subnormal
-        probability = _checks.probability("p", self.p)
+        probability = checks.probability("p", self.p)
         if self.randfunc is not None and not callable(self.randfunc):
             raise TypeError(f"randfunc must map n to n uniform numbers, not be {self.randfunc!r}")
         options = (
             *_checked_params(name, self.params),
-            _checks.one_of("round", self.round, range(1, 7)),
-            _checks.boolean("subnormal", subnormal),
-            _checks.boolean("explim", self.explim),
-            probability * _checks.boolean("flip", self.flip),
+            checks.one_of("round", self.round, range(1, 7)),
+            checks.boolean("subnormal", subnormal),
+            checks.boolean("explim", self.explim),
+            probability * checks.boolean("flip", self.flip),
         )
         object.__setattr__(self, "_c_options", options)
 
@@ -165,8 +166,8 @@ def _checked_params(name: str, params: Any) -> tuple[int, int]:
     if np.shape(params) != (2,):
         raise ValueError(f"format={name!r} needs params=(t, emax), not {params!r}")
     return (
-        _checks.integer("t in params", params[0], 2, 53),
-        _checks.integer("emax in params", params[1], 1, 1023),
+        checks.integer("t in params", params[0], 2, 53),
+        checks.integer("emax in params", params[1], 1, 1023),
     )
 
 

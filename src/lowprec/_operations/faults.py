@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 from lowprec._dtypes.registry import format_of
 
 
@@ -22,8 +23,8 @@ def flip_bits(a: Any, p: float, *, bits: str = "significand") -> Any:
     """
     dtype = np.asanyarray(a).dtype
     precision = format_of("a's dtype", dtype).precision
-    probability = _checks.probability("p", p)
-    anywhere = _checks.one_of("bits", bits, ("significand", "any")) == "any"
+    probability = checks.probability("p", p)
+    anywhere = checks.one_of("bits", bits, ("significand", "any")) == "any"
     exponent_bits, padding, _ = _core.layout(dtype)
     result = np.array(a, dtype.type, order="C", subok=True)
     _core.flip_bits(

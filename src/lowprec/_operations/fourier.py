@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import NDArray
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec._dtypes.registry import as_ours, complex_of, dtype_of, exact, format_of_parts, part_of
 from lowprec._operations import twiddles
 
@@ -26,7 +26,7 @@ def transform(
     a: Any, n: Any, axis: Any, is_real: bool, is_forward: bool, norm: Any, out: Any = None
 ) -> Any:
     """`fft`, `ifft`, `rfft` or `irfft` of n points. The parameters are those of NumPy's own."""
-    if (n := _checks.integer("n, the number of points,", n)) < 1:
+    if (n := checks.integer("n, the number of points,", n)) < 1:
         raise ValueError(f"Invalid number of FFT data points: n must be at least 1, not {n}")
     axis = normalize_axis_index(axis, a.ndim)
     if is_real and is_forward and a.dtype.kind == "c":
@@ -62,7 +62,7 @@ def transform(
 
 def _scaling(n: int, norm: Any, is_forward: bool) -> tuple[int, float]:
     """The divisor that `norm` asks for, as a power of two and a number from 1/2 to 1."""
-    norm = _checks.one_of("norm", "backward" if norm is None else norm, _NORMS)
+    norm = checks.one_of("norm", "backward" if norm is None else norm, _NORMS)
     if norm == ("backward" if is_forward else "forward"):
         return 0, 1.0
     halvings = _bits(n) if norm != "ortho" else (_bits(n) + 1) // 2

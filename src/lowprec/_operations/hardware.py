@@ -4,7 +4,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec._dtypes.formats import PRESET_NAMES, PRESETS, ROUNDINGS, Format, expression
 
 
@@ -67,15 +67,15 @@ class BlockFMA:
     precision: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.integer("block", self.block, 1, 64)
-        _checks.integer("fraction_bits", self.fraction_bits, 1, 44)
+        checks.integer("block", self.block, 1, 64)
+        checks.integer("fraction_bits", self.fraction_bits, 1, 44)
         if self.least_exponent is not None:
-            _checks.integer("least_exponent", self.least_exponent, _NO_LEAST_EXPONENT, 127)
+            checks.integer("least_exponent", self.least_exponent, _NO_LEAST_EXPONENT, 127)
         if self.rounding is not None:
             modes = [mode for mode in ROUNDINGS if not mode.startswith("stochastic")]
-            _checks.one_of("rounding", self.rounding, modes)
+            checks.one_of("rounding", self.rounding, modes)
         if self.precision is not None:
-            _checks.integer("precision", self.precision, 2, 24)
+            checks.integer("precision", self.precision, 2, 24)
 
 
 _Combinations = dict[tuple[str, str], BlockFMA]
@@ -144,7 +144,7 @@ _CDNA3_FRACTION_BITS = 24
 def checked_hardware(hardware: object) -> str | BlockFMA:
     if isinstance(hardware, BlockFMA):
         return hardware
-    return _checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_OTHERS])
+    return checks.one_of("hardware, unless a BlockFMA,", hardware, [*_GPUS, *_OTHERS])
 
 
 def model_for(hardware: str | BlockFMA, operands: Format, sums: Format) -> tuple[Unit, Parameters]:

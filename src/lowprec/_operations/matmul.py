@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
+from lowprec._base.context import holding
 from lowprec._dtypes.registry import (
     complex_if,
     dtype_of,
@@ -18,9 +20,6 @@ from lowprec._dtypes.registry import (
     real_or_complex_dtype_of,
 )
 from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
-
-if TYPE_CHECKING:
-    from lowprec.block import BlockArray
 
 # Holds the options of `matmul` that lowprec.linalg is to use, if there are any.
 linalg_options: ContextVar[dict[str, Any] | None] = ContextVar("lowprec.linalg", default=None)
@@ -43,8 +42,8 @@ class Options:
             None if accumulate is None else dtype_of("accumulate", part_of(accumulate))
         )
         self.names_complex = is_complex_type(accumulate)
-        self.fused = _checks.boolean("fused", fused)
-        self.block = 0 if block is None else _checks.integer("block", block, 1, 2**62)
+        self.fused = checks.boolean("fused", fused)
+        self.block = 0 if block is None else checks.integer("block", block, 1, 2**62)
         self.hardware = None if hardware is None else checked_hardware(hardware)
         if self.hardware and (self.fused or self.block):
             raise ValueError(
@@ -66,9 +65,16 @@ class Options:
         return Accumulation(sums, 0, *model_for(self.hardware, *formats))
 
 
+class InBlocks(Protocol):
+    """A BlockArray, which brings its own product."""
+
+    @staticmethod
+    def _multiply_blocks(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]: ...
+
+
 def matmul(
-    a: "ArrayLike | BlockArray",
-    b: "ArrayLike | BlockArray",
+    a: ArrayLike | InBlocks,
+    b: ArrayLike | InBlocks,
     c: ArrayLike | None = None,
     *,
     accumulate: Any = None,
@@ -103,9 +109,10 @@ def matmul(
         Where to put the result, which is cast if the type differs.
     """
     options = Options(accumulate, fused, block, hardware)
-    has_blocks: list[Any] = [x for x in (a, b) if hasattr(type(x), "_multiply_blocks")]
+    operands: Any = a, b
+    has_blocks = [x for x in operands if hasattr(type(x), "_multiply_blocks")]
     if options.are_defaults and c is None and not has_blocks:
-        return np.matmul(a, b) if out is None else np.matmul(a, b, out=out)
+        return np.matmul(*operands) if out is None else np.matmul(operands[0], operands[1], out=out)
     result = (has_blocks[0]._multiply_blocks if has_blocks else _product)(a, b, c, options)
     if out is not None and not (isinstance(out, np.ndarray) and out.shape == result.shape):
         raise ValueError(f"out must be an array of shape {result.shape}, not {np.shape(out)}")
@@ -115,7 +122,7 @@ def matmul(
     return out
 
 
-def _product(a: ArrayLike, b: ArrayLike, c: ArrayLike | None, options: Options) -> NDArray[Any]:
+def _product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
     a, b = plain_array("a", a), plain_array("b", b)
     operands = real_or_complex_dtype_of("the common type of a and b", np.result_type(a, b))
     operands = complex_if(options.names_complex, operands)
@@ -151,21 +158,12 @@ def matmul_mode(
     """
     given = {"accumulate": accumulate, "fused": fused, "block": block, "hardware": hardware}
     options = Options(**given)
-    for_linalg = _checks.boolean("linalg", linalg) and not options.are_defaults
+    for_linalg = checks.boolean("linalg", linalg) and not options.are_defaults
     with (
         holding(_core.matmul_mode, None if options.are_defaults else options.resolve),
         holding(linalg_options, given if for_linalg else None),
     ):
         yield
-
-
-@contextmanager
-def holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
-    token = variable.set(value)
-    try:
-        yield
-    finally:
-        variable.reset(token)
 
 
 def plain_array(name: str, value: ArrayLike) -> NDArray[Any]:

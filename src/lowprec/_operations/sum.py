@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 from lowprec._dtypes.registry import as_ours, complex_if, real_or_complex_dtype_of
 
 _METHODS = ("recursive", "pairwise", "compensated", "blocked")
@@ -42,7 +43,7 @@ def sum(
     block : int, optional
         The length of a run. The default is the square root of the number of terms, rounded up.
     """
-    _checks.one_of("method", method, _METHODS)
+    checks.one_of("method", method, _METHODS)
     if block is not None and method != "blocked":
         raise ValueError(f"block is for method='blocked', but method is {method!r}")
     values = np.asarray(np.ma.filled(a, 0) if hasattr(a, "mask") else a)
@@ -56,7 +57,7 @@ def sum(
     terms = terms.reshape(count, *terms.shape[len(axes) :])
     if method == "blocked":
         default = math.isqrt(max(count - 1, 0)) + 1
-        terms = _run_sums(terms, default if block is None else _checks.integer("block", block, 1))
+        terms = _run_sums(terms, default if block is None else checks.integer("block", block, 1))
     terms = terms.astype(as_ours(result_dtype), copy=False)
 
     if method == "pairwise" and count:

@@ -3,7 +3,8 @@
 import os
 import warnings
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
 
 
 def set_num_threads(n: int | None) -> None:
@@ -12,7 +13,7 @@ def set_num_threads(n: int | None) -> None:
     Results are the same for any count. None restores the default: OMP_NUM_THREADS if it is set,
     or else the number of CPUs that the process may use.
     """
-    _core.set_thread_limit(_default() if n is None else _checks.integer("n", n, 1, 2**16))
+    _core.set_thread_limit(_default() if n is None else checks.integer("n", n, 1, 2**16))
 
 
 def get_num_threads() -> int:

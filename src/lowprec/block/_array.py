@@ -10,13 +10,13 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
+from lowprec._base.context import unwatched
 from lowprec._dtypes.registry import dtype_of, format_of
-from lowprec._dtypes.storage import BLOCK_FIELD
 from lowprec._operations.matmul import Options, plain_array
 from lowprec.block._codes import Bytes, Coding, element_coding, scale_coding
 from lowprec.block._formats import Format, checked_format, description_of
 from lowprec.block._product import product
-from lowprec.block._values import holder_of, scaled, unwatched
+from lowprec.block._values import holder_of, scaled
 from lowprec.block._windows import (
     WINDOW_SIZE,
     Shape,
@@ -27,6 +27,9 @@ from lowprec.block._windows import (
     split_index,
     windows,
 )
+
+# A BlockArray is stored as bytes in one field, whose name is this and then its description.
+BLOCK_FIELD = "lowprec_block "
 
 
 class BlockArray:

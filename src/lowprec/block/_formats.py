@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec._dtypes import formats as scalar
 from lowprec._dtypes.registry import dtype_of, format_of, is_our_type, type_for
 from lowprec._dtypes.types import TypeInfo, info
@@ -55,14 +55,14 @@ class Format:
                 type_for(_within_single("element, unless 'int2' to 'int8',", self.element)),
             )
         lengths = self.block if isinstance(self.block, tuple | list) else (self.block,)
-        lengths = tuple(_checks.integer("block", x, 1, 2**62) for x in lengths or [0])
+        lengths = tuple(checks.integer("block", x, 1, 2**62) for x in lengths or [0])
         keep("block", lengths if len(lengths) > 1 else lengths[0])
         keep("scale_type", _checked_scale_type(self.scale_type))
         if not isinstance(self.least_peak, Real) or not 0 <= float(self.least_peak) <= 2.0**127:
             raise ValueError(f"least_peak must be from 0 to 2**127, not {self.least_peak!r}")
         keep("least_peak", float(self.least_peak))
         if self.recipe is not None:
-            _checks.one_of("recipe", self.recipe, _RECIPES)
+            checks.one_of("recipe", self.recipe, _RECIPES)
             narrow = self._has_narrow_scales and self._spec.precision <= _NARROW_PRECISION
             if (
                 self._is_mx
@@ -169,7 +169,7 @@ def description_of(format: Format) -> dict[str, Any]:
 def checked_format(format: Any) -> Format:
     if isinstance(format, Format):
         return format
-    return FORMATS[_checks.one_of("format, unless a lowprec.block.Format,", format, FORMATS)]
+    return FORMATS[checks.one_of("format, unless a lowprec.block.Format,", format, FORMATS)]
 
 
 FORMATS: Mapping[str, Format] = MappingProxyType(

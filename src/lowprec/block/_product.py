@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _core
+from lowprec._base.context import unwatched
 from lowprec._dtypes.presets import bfloat16, tf32
 from lowprec._dtypes.registry import format_of_parts, is_ours
 from lowprec._operations.hardware import scaled_model_for
@@ -22,7 +23,6 @@ from lowprec._operations.matmul import (
     with_matrix_axes,
 )
 from lowprec.block._operand import Operand
-from lowprec.block._values import unwatched
 from lowprec.block._windows import Window, stretches, windows
 
 # A tile's side. About its square is unpacked at once. Seeded results depend on it.

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks, _core
+from lowprec import _core
+from lowprec._base import checks
+from lowprec._base.context import unwatched
 from lowprec._dtypes import formats as scalar
 from lowprec._operations.matmul import plain_array
 from lowprec.block._array import BlockArray, adopted
 from lowprec.block._formats import Format, checked_format
 from lowprec.block._scales import Recipe, Scaling, by_powers, by_ratio, checked_rule
-from lowprec.block._values import holder_of, unwatched
+from lowprec.block._values import holder_of
 from lowprec.block._windows import (
     Shape,
     block_shape,
@@ -65,7 +67,7 @@ def quantize(
     rule, spec = checked_rule(scale, format), format._spec
     if rounding is not None and rounding != spec.rounding:
         spec = replace(
-            spec, rounding=_checks.one_of("rounding", rounding, scalar.ROUNDINGS), random_bits=None
+            spec, rounding=checks.one_of("rounding", rounding, scalar.ROUNDINGS), random_bits=None
         )
     # A transpose is faster in the order of memory, but draws must not depend on the layout.
     draws = any(x.rounding.startswith("stochastic") for x in (spec, format._scale_limits))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec.block._formats import Format
 
 _POWER_RULES = ("floor", "ceil", "even", "rceil")
@@ -24,7 +24,7 @@ def checked_rule(rule: Any, format: Format) -> str:
     if format.recipe and rule not in (None, "ratio"):
         raise ValueError(f"the recipe of {format!r} chooses its scales: leave out scale={rule!r}")
     rules = _POWER_RULES if format._is_mx else ("ratio", *_POWER_RULES)
-    return rules[0] if rule is None else _checks.one_of("scale", rule, rules)
+    return rules[0] if rule is None else checks.one_of("scale", rule, rules)
 
 
 def by_powers(peaks: NDArray[Any], format: Format, rule: str) -> Scaling:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lowprec import _checks
+from lowprec._base import checks
 from lowprec.block._array import BlockArray, checked, members
 from lowprec.block._codes import Bytes, Coding, element_coding, scale_coding
 from lowprec.block._formats import Format, checked_format
@@ -104,7 +104,7 @@ def from_record(record: NDArray[Any], description: str) -> BlockArray:
 
 def _checked_shape(shape: Any) -> Shape:
     lengths = shape if isinstance(shape, Sequence) else [shape]
-    return tuple(_checks.integer("each length in shape", n, 0) for n in lengths)
+    return tuple(checks.integer("each length in shape", n, 0) for n in lengths)
 
 
 def _shape_of_scales(format: Format, shape: Shape, axis: Any) -> Shape:

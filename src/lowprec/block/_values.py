@@ -1,19 +1,11 @@
 """Exact values, in NumPy's floats."""
 
-from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec import _core
-from lowprec._operations.matmul import holding
 from lowprec.block._windows import Shape, Window, spread
-
-
-def unwatched() -> AbstractContextManager[None]:
-    """For steps that are no part of the user's arithmetic: they neither count nor escape."""
-    return holding(_core.watch_scope, None)
 
 
 def holder_of(name: str, dtype: np.dtype[Any]) -> np.dtype[Any]:

@@ -14,7 +14,7 @@ from lowprec.block._formats import Format
 Shape: TypeAlias = tuple[int, ...]
 Window: TypeAlias = tuple[slice, ...]
 
-# Each window takes a stochastic ticket, so seeded results depend on this.
+# Each window takes a stochastic call key, so seeded results depend on this.
 WINDOW_SIZE = 2**19
 
 

@@ -5,31 +5,32 @@ Names and signatures follow numpy.linalg, or else scipy.linalg. Matrices are rea
 
 from numpy.linalg import LinAlgError
 
-from lowprec.linalg._balance import matrix_balance
-from lowprec.linalg._cholesky import cholesky
-from lowprec.linalg._cosm import cosm, sinm
-from lowprec.linalg._cossin import cossin
-from lowprec.linalg._eig import eig, eigvals
-from lowprec.linalg._eigh import eigh, eigvalsh
-from lowprec.linalg._expm import expm, expm_cond, expm_frechet, expm_parameters
-from lowprec.linalg._frechet import frechet, funm_cond
-from lowprec.linalg._funm import funm
-from lowprec.linalg._logm import fractional_matrix_power, logm
-from lowprec.linalg._lu import growth_factor, lu, lu_factor
-from lowprec.linalg._norms import cond, norm
-from lowprec.linalg._parlett import signm, unwinding_number, unwindm
-from lowprec.linalg._qr import qr
-from lowprec.linalg._refine import ConvergenceError, refine
-from lowprec.linalg._schur import hessenberg, rsf2csf, schur
-from lowprec.linalg._sketch import svdsketch
-from lowprec.linalg._solve import det, inv, lu_solve, slogdet, solve, woodbury_solve
-from lowprec.linalg._spectrum import charpoly, departure_from_normality, field_of_values
-from lowprec.linalg._sqrtm import sqrtm
-from lowprec.linalg._svd import svd
-from lowprec.linalg._sylvester import solve_sylvester
-from lowprec.linalg._through_svd import adjugate, lstsq, matrix_rank, pinv, polar
-from lowprec.linalg._triangular import solve_triangular
-from lowprec.linalg._warning import LinAlgWarning
+from lowprec._base.pickles import keep_flat_names as _keep_flat_names
+from lowprec.linalg._factor.cholesky import cholesky
+from lowprec.linalg._factor.lu import growth_factor, lu, lu_factor
+from lowprec.linalg._factor.qr import qr
+from lowprec.linalg._factor.refine import ConvergenceError, refine
+from lowprec.linalg._factor.solve import det, inv, lu_solve, slogdet, solve, woodbury_solve
+from lowprec.linalg._factor.triangular import solve_triangular
+from lowprec.linalg._functions.cosm import cosm, sinm
+from lowprec.linalg._functions.expm import expm, expm_cond, expm_frechet, expm_parameters
+from lowprec.linalg._functions.frechet import frechet, funm_cond
+from lowprec.linalg._functions.funm import funm
+from lowprec.linalg._functions.logm import fractional_matrix_power, logm
+from lowprec.linalg._functions.parlett import signm, unwinding_number, unwindm
+from lowprec.linalg._functions.sqrtm import sqrtm
+from lowprec.linalg._spectral.balance import matrix_balance
+from lowprec.linalg._spectral.cossin import cossin
+from lowprec.linalg._spectral.eig import eig, eigvals
+from lowprec.linalg._spectral.eigh import eigh, eigvalsh
+from lowprec.linalg._spectral.norms import cond, norm
+from lowprec.linalg._spectral.schur import hessenberg, rsf2csf, schur
+from lowprec.linalg._spectral.sketch import svdsketch
+from lowprec.linalg._spectral.spectrum import charpoly, departure_from_normality, field_of_values
+from lowprec.linalg._spectral.svd import svd
+from lowprec.linalg._spectral.sylvester import solve_sylvester
+from lowprec.linalg._spectral.through_svd import adjugate, lstsq, matrix_rank, pinv, polar
+from lowprec.linalg._support.warning import LinAlgWarning
 
 __all__ = [
     "ConvergenceError",
@@ -86,3 +87,5 @@ __all__ = [
     "unwindm",
     "woodbury_solve",
 ]
+
+_keep_flat_names(__name__)

@@ -5,7 +5,7 @@ import pytest
 
 import lowprec as lp
 from lowprec import linalg
-from lowprec.linalg._compiled import Routine, run
+from lowprec.linalg._support.compiled import Routine, run
 
 from support.checks import VECTOR_LEVELS, assert_levels_agree, assert_same, simd_level
 
@@ -35,7 +35,7 @@ def summed(terms):
 def test_inner_products_round_every_step(dtype, rng, quiet):
     for m, k, n in [(1, 1, 1), (2, 7, 33), (3, 8, 5), (2, 77, 70), (1, 2100, 2)]:
         a, b = ((rng.standard_normal((x, k)) / 4).astype(dtype) for x in (m, n))
-        result = run(Routine.MULTIPLY_PAIRWISE, (), a, b, np.zeros((m, n), dtype))[-1]
+        result = run(Routine.MULTIPLY_BY_HALVES, (), a, b, np.zeros((m, n), dtype))[-1]
         np.testing.assert_array_equal(result, summed(a[:, None] * b))
 
 

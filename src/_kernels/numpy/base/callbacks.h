@@ -1,0 +1,24 @@
+/* Work on Python objects, which the Cython module does. All hold the GIL. */
+#pragma once
+
+#include "numpy/base/api.h"
+#include "simd/product/product.h"
+
+typedef struct {
+    /* The exact value of anything that float() accepts, to as many bits as the format needs. */
+    int (*read_object)(PyObject *object, const lp_format *format, lp_number *x);
+    /* The shortest decimal that reads back as the member x. */
+    PyObject *(*write_text)(const lp_format *format, double x);
+    /* A tuple of two objects for read_object: the parts of anything that complex() accepts. */
+    PyObject *(*split_object)(PyObject *object);
+    /* The text of a twin's scalar or, given the twin's expression and not None, its repr. */
+    PyObject *(*write_complex)(PyObject *scalar, PyObject *expression);
+    /* The scalar class of the twin of a real one. It is made if need be. */
+    PyObject *(*find_twin)(PyObject *real);
+    /* Returns 1, having filled in both, if lowprec.matmul_mode applies to the dtype; else 0. */
+    int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
+    /* As lp_find_escape or, without `wider`, lp_find_site. */
+    int (*find_site)(PyObject *scalar_type, PyObject *wider, NpyAuxData **site);
+} lp_python_callbacks;
+
+extern lp_python_callbacks lp_callbacks;

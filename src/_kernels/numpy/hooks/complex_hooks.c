@@ -1,0 +1,94 @@
+#include "numpy/hooks/complex_hooks.h"
+
+#include "numpy/loops/promotion.h"
+
+typedef PyObject *without_keywords(PyObject *, PyObject *const[], Py_ssize_t);
+typedef PyObject *with_keywords(PyObject *, PyObject *const[], Py_ssize_t, PyObject *);
+
+/* Both take two operands, and a correlation its mode. */
+#define MOST_ARGUMENTS 3
+
+/* By the place of the operand to conjugate: first for vdot, second for correlate. */
+static PyMethodDef originals[2], wrappers[2];
+
+/* A new reference to the operands' common type if that is a twin. NumPy reports any error. */
+static PyArray_Descr *common_twin(PyObject *const operands[]) {
+    if (PyArray_Check(operands[0]) && PyArray_Check(operands[1]) &&
+        !lp_twin_of_descr(PyArray_DESCR((PyArrayObject *)operands[0])) &&
+        !lp_twin_of_descr(PyArray_DESCR((PyArrayObject *)operands[1])))
+        return NULL;
+    PyArray_Descr *first = PyArray_DescrFromObject(operands[0], NULL);
+    PyArray_Descr *common = first ? PyArray_DescrFromObject(operands[1], first) : NULL;
+    Py_XDECREF(first);
+    if (common && !lp_twin_of_descr(common))
+        Py_CLEAR(common);
+    if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_Exception))
+        PyErr_Clear();
+    return common;
+}
+
+static PyObject *call_original(int place, PyObject *self, PyObject *const args[], Py_ssize_t count,
+                               PyObject *names) {
+    void (*function)(void) = (void (*)(void))originals[place].ml_meth;
+    return originals[place].ml_flags & METH_KEYWORDS
+               ? ((with_keywords *)function)(self, args, count, names)
+               : ((without_keywords *)function)(self, args, count);
+}
+
+static PyObject *call_conjugating(int place, PyObject *self, PyObject *const args[],
+                                  Py_ssize_t count, PyObject *names) {
+    const Py_ssize_t total = count + (names ? PyTuple_GET_SIZE(names) : 0);
+    PyArray_Descr *twin = count >= 2 && total <= MOST_ARGUMENTS ? common_twin(args) : NULL;
+    if (!twin)
+        return PyErr_Occurred() ? NULL : call_original(place, self, args, count, names);
+    PyObject *changed[MOST_ARGUMENTS];
+    memcpy(changed, args, (size_t)total * sizeof *args);
+    PyObject *array = PyArray_FromAny(args[place], twin, 0, 0, NPY_ARRAY_ENSUREARRAY, NULL);
+    changed[place] = array ? PyArray_Conjugate((PyArrayObject *)array, NULL) : NULL;
+    PyObject *result = changed[place] ? call_original(place, self, changed, count, names) : NULL;
+    Py_XDECREF(array);
+    Py_XDECREF(changed[place]);
+    return result;
+}
+
+static PyObject *vdot_wrapper(PyObject *self, PyObject *const args[], Py_ssize_t count) {
+    return call_conjugating(0, self, args, count, NULL);
+}
+
+static PyObject *correlate_wrapper(PyObject *self, PyObject *const args[], Py_ssize_t count,
+                                   PyObject *names) {
+    return call_conjugating(1, self, args, count, names);
+}
+
+static void wrap(int place, PyObject *function, int flags, void (*wrapper)(void)) {
+    if (!PyCFunction_CheckExact(function) || PyCFunction_GET_FLAGS(function) != flags)
+        return;
+    PyMethodDef **definition = &((PyCFunctionObject *)function)->m_ml;
+    originals[place] = wrappers[place] = **definition;
+    wrappers[place].ml_meth = (PyCFunction)wrapper;
+    *definition = &wrappers[place];
+}
+
+void lp_hook_conjugates(PyObject *vdot, PyObject *correlate) {
+    wrap(0, vdot, METH_FASTCALL, (void (*)(void))vdot_wrapper);
+    wrap(1, correlate, METH_FASTCALL | METH_KEYWORDS, (void (*)(void))correlate_wrapper);
+}
+
+static PyArrayDTypeMeta_CommonDType *original_common_dtype;
+
+/* NumPy would ask the twin about complex64, which it must not win over. */
+static PyArray_DTypeMeta *common_with_python_complex(PyArray_DTypeMeta *self,
+                                                     PyArray_DTypeMeta *other) {
+    return lp_twin_of_class(other) ? (PyArray_DTypeMeta *)Py_NewRef(Py_NotImplemented)
+                                   : original_common_dtype(self, other);
+}
+
+void lp_hook_python_complex(void) {
+    /* Slots lie in the order of their numbers, as one of our own types shows. */
+    PyArrayDTypeMeta_CommonDType **ours = lp_types[0]->dtype_class.dt_slots;
+    PyArrayDTypeMeta_CommonDType **theirs = PyArray_PyComplexDType.dt_slots;
+    if (ours[NPY_DT_common_dtype - 1] != lp_common_dtype)
+        return;
+    original_common_dtype = theirs[NPY_DT_common_dtype - 1];
+    theirs[NPY_DT_common_dtype - 1] = common_with_python_complex;
+}

@@ -1,0 +1,1 @@
+"""Running a program in several types, and judging the answers."""

@@ -1,0 +1,1 @@
+"""What every other part uses, and that knows nothing of formats."""

@@ -1,0 +1,68 @@
+"""The IPython cell magic `%%lowprec`."""
+
+import argparse
+import ast
+import os
+import shlex
+from typing import Any, NoReturn
+
+from lowprec._base.frames import RUNTIME
+from lowprec._runner import runtime
+from lowprec._runner.rewrite import deep_recursion, rewritten
+from lowprec._runner.session import (
+    add_running_options,
+    add_watching_options,
+    check_products,
+    parse_type,
+    session,
+    write_report,
+)
+
+
+def register(shell: Any) -> None:
+    from IPython.core.error import UsageError
+    from IPython.display import display
+
+    class Parser(argparse.ArgumentParser):
+        def error(self, message: str) -> NoReturn:
+            raise UsageError(f"%%lowprec: {message}")
+
+    parser = Parser("%%lowprec", description="Run this cell in a type.", add_help=False)
+    parser.add_argument("dtype", type=parse_type, help="such as bfloat16, or fp16,rounding=up")
+    add_running_options(parser)
+    add_watching_options(parser)
+
+    def lowprec(line: str, cell: str) -> Any:
+        options = parser.parse_args(shlex.split(line))
+        try:
+            check_products(options)
+        except ValueError as error:
+            parser.error(str(error))
+        statements, last = _compiled(shell, cell)
+        shell.user_global_ns[RUNTIME] = runtime
+        with session(options, os.getcwd()) as report:
+            try:
+                exec(statements, shell.user_global_ns, shell.user_ns)
+                return eval(last, shell.user_global_ns, shell.user_ns)
+            finally:
+                if options.report:
+                    write_report(report, options.report)
+                if not options.quiet:
+                    display(report)  # type: ignore[no-untyped-call]
+
+    lowprec.__doc__ = parser.format_help()
+    shell.register_magic_function(lowprec, "cell")
+
+
+def _compiled(shell: Any, cell: str) -> tuple[Any, Any]:
+    """The cell's statements, and the expression that it ends in, if that is to be shown."""
+    # The first line stands for the magic's own, so that line numbers are the cell's.
+    source = "# %%lowprec\n" + shell.transform_cell(cell)
+    filename = shell.compile.cache(source, shell.execution_count)
+    with deep_recursion():
+        tree = rewritten(shell.transform_ast(ast.parse(source, filename)))
+        last = ast.parse("None", mode="eval")
+        if tree.body and isinstance(tree.body[-1], ast.Expr) and not cell.rstrip().endswith(";"):
+            last = ast.Expression(tree.body[-1].value)
+            del tree.body[-1]
+        return shell.compile(tree, filename, "exec"), shell.compile(last, filename, "eval")

@@ -1,0 +1,1 @@
+"""Files: .npy, .npz and safetensors checkpoints."""

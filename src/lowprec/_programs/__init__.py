@@ -1,1 +1,0 @@
-"""Whole programs: watching them, reporting on them, and running them in a type."""

@@ -1,0 +1,147 @@
+"""Rewriting a module so that its calls and arithmetic operators pass through `runtime`.
+
+Every node keeps its place in the source, and every operand its turn.
+"""
+
+import ast
+import copy
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from lowprec._base.frames import RUNTIME
+
+_TARGET, _KEY = "__lowprec_target__", "__lowprec_key__"
+
+_OPERATORS = {
+    ast.Add: "add",
+    ast.Sub: "sub",
+    ast.Mult: "mul",
+    ast.Div: "truediv",
+    ast.FloorDiv: "floordiv",
+    ast.Mod: "mod",
+    ast.Pow: "pow",
+    ast.MatMult: "matmul",
+}
+# NumPy's objects that compute when they are indexed.
+_INDEXED = {"r_", "c_", "mgrid", "ogrid"}
+
+
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """Python compiles expressions that are deeper than its limit lets a visitor go."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(12 * limit)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def rewritten(tree: ast.Module) -> ast.Module:
+    """The tree, changed in place. Its globals must hold `runtime` under the name RUNTIME."""
+    _Rewriter().visit(tree)
+    return ast.fix_missing_locations(tree)
+
+
+def _helper(name: str, place: ast.AST) -> ast.expr:
+    helper = ast.Attribute(
+        ast.copy_location(ast.Name(RUNTIME, ast.Load()), place), name, ast.Load()
+    )
+    # Python would move the call to the last line of an attribute that spanned several.
+    ast.copy_location(helper, place)
+    helper.end_lineno, helper.end_col_offset = helper.lineno, helper.col_offset
+    return helper
+
+
+def _call(name: str, place: ast.AST, *args: ast.expr) -> ast.Call:
+    return ast.copy_location(ast.Call(_helper(name, place), list(args), []), place)
+
+
+def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
+    return ast.Assign([target], value)
+
+
+def _is_constant(node: ast.expr) -> bool:
+    if isinstance(node, ast.BinOp):
+        return _is_constant(node.left) and _is_constant(node.right)
+    return (
+        _is_constant(node.operand) if isinstance(node, ast.UnaryOp) else type(node) is ast.Constant
+    )
+
+
+def _last_word(node: ast.expr) -> str | None:
+    return getattr(node, "attr", None) or getattr(node, "id", None)
+
+
+def _key(index: ast.expr) -> ast.expr:
+    """An index as a value. Slices can be written only between brackets."""
+    return ast.Subscript(_helper("key", index), index, ast.Load())
+
+
+class _Rewriter(ast.NodeTransformer):
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        # Annotations may be kept as text.
+        kept: dict[str, Any] = {
+            name: getattr(node, name) for name in ("annotation", "returns") if name in node._fields
+        }
+        vars(node).update(dict.fromkeys(kept))
+        vars(super().generic_visit(node)).update(kept)
+        return node
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        self.generic_visit(node)
+        if type(node.op) not in _OPERATORS or _is_constant(node):
+            return node
+        return _call(_OPERATORS[type(node.op)], node, node.left, node.right)
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        """For `a.dtype == float`."""
+        self.generic_visit(node)
+        sides = [node.left, *node.comparators]
+        names = {"float", "float64", "float32", "double", "complex", "complex128", "complex64"}
+        if len(sides) > 2 or not isinstance(node.ops[0], ast.Eq | ast.NotEq):
+            return node
+        if names.isdisjoint(map(_last_word, sides)):
+            return node
+        return _call("eq" if isinstance(node.ops[0], ast.Eq) else "ne", node, *sides)
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        self.generic_visit(node)
+        function = node.func
+        # As Python does, put a method call that starts on a later line at the method's name.
+        if isinstance(function, ast.Attribute) and function.end_lineno != node.lineno:
+            node.lineno = function.end_lineno or node.lineno
+            node.col_offset = max((function.end_col_offset or 0) - len(function.attr), 0)
+        node.func = _call("callee", function, function)
+        return node
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
+        self.generic_visit(node)
+        if not isinstance(node.ctx, ast.Load) or _last_word(node.value) not in _INDEXED:
+            return node
+        return _call("getitem", node, node.value, _key(node.slice))
+
+    def visit_AugAssign(self, node: ast.AugAssign) -> Any:
+        self.generic_visit(node)
+        if type(node.op) not in _OPERATORS:
+            return node
+        target, saved = copy.copy(node.target), {}
+        if not isinstance(target, ast.Name):
+            saved[_TARGET], target.value = target.value, ast.Name(_TARGET, ast.Load())
+        if isinstance(target, ast.Subscript):
+            saved[_KEY], target.slice = _key(target.slice), ast.Name(_KEY, ast.Load())
+        current = copy.copy(target)
+        current.ctx = ast.Load()
+        update = _assign(target, _call(f"i{_OPERATORS[type(node.op)]}", node, current, node.value))
+
+        if saved:
+            steps = [_assign(ast.Name(name, ast.Store()), x) for name, x in saved.items()]
+            steps += [update, ast.Delete([ast.Name(name, ast.Del()) for name in saved])]
+        elif isinstance(node.op, ast.Add):
+            # Only Python's own += extends a string in linear time.
+            steps = [ast.If(_call("is_text", node, current), [node], [update])]
+        else:
+            steps = [update]
+        return [ast.copy_location(step, node) for step in steps]

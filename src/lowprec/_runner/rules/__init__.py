@@ -1,0 +1,1 @@
+"""What each call and operator of a rewritten program does."""

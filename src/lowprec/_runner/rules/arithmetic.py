@@ -1,0 +1,134 @@
+"""Rules for operators and ufuncs: cast the operands wherever the result would be a wide float."""
+
+import operator
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from lowprec._dtypes.registry import exact
+from lowprec._runner.rules.calls import Call, Rule
+from lowprec._runner.rules.operands import WIDE, cast, counted_as_wide, survey, widened
+
+UFUNCS = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "truediv": np.divide,
+    "floordiv": np.floor_divide,
+    "mod": np.remainder,
+    "pow": np.power,
+    "matmul": np.matmul,
+}
+_TO_INTEGERS = (np.floor, np.ceil, np.rint, np.trunc)
+# Of a Python number, these ask about the type and not about float64.
+_ABOUT_THE_TYPE = (np.nextafter, np.spacing)
+
+
+@cache
+def _loops(ufunc: np.ufunc) -> tuple[tuple[int, ...], bool]:
+    """Which inputs are floats when the result is, and whether integers give integers."""
+    loops = [loop.split("->") for loop in ufunc.types]
+    inputs = next((given for given, made in loops if given[0] == made[0] == "d"), "")
+    keeps_integers = any(given[0] == made[0] == "l" for given, made in loops)
+    return tuple(i for i, kind in enumerate(inputs) if kind == "d"), keeps_integers
+
+
+def _is_constant(operand: Any) -> bool:
+    return isinstance(operand, int | np.integer | np.bool) or type(operand) in (float, complex)
+
+
+def _keep_in_type(call: Call, ufunc: np.ufunc, places: tuple[int, ...]) -> None:
+    operands = [call.args[i] for i in places]
+    found = survey(call.policy, operands)
+    if not places or (found.can_cast and not found.has_floats and _loops(ufunc)[1]):
+        return
+    if found.respected:
+        call.finish = counted_as_wide
+    elif found.has_others:
+        return
+    elif not all(map(_is_constant, operands)) or ufunc in _ABOUT_THE_TYPE:
+        # Masked arrays make a float64 array of a Python number.
+        weak = ufunc not in _ABOUT_THE_TYPE and not any(hasattr(x, "mask") for x in operands)
+        for i in places:
+            call.args[i] = cast(call.args[i], found, weak=weak)
+        if ufunc is np.float_power and call.function is ufunc:
+            call.function = np.power
+    elif ufunc in _TO_INTEGERS:
+        call.finish = partial(_as_count, call.policy.dtype)
+    else:
+        call.narrow_result((*WIDE, np.float16))
+
+
+def _as_count(dtype: np.dtype[Any], whole: Any) -> Any:
+    """In int(np.ceil(end / step)), a count that the type cannot hold stays a Python float."""
+    if not isinstance(whole, np.float64):
+        return whole
+    limits = np.finfo(dtype)
+    fits = abs(whole) <= min(2 ** (limits.nmant + 1), float(limits.max))
+    return dtype.type(whole) if fits or not np.isfinite(whole) else float(whole)
+
+
+def ufunc_rule(call: Call) -> None:
+    ufunc = getattr(call.function, "__self__", call.function)
+    method = call.function.__name__ if ufunc is not call.function else "__call__"
+    if call.names_another_dtype(None) or "signature" in call.kwargs:
+        return
+    places = _loops(ufunc)[0]
+    if method == "at":
+        places = (2,) if places and survey(call.policy, call.args[:1]).has_ours else ()
+        if places and len(call.args) > 2 and survey(call.policy, call.args[2:]).can_cast:
+            call.args[2] = cast(call.args[2], survey(call.policy, call.args[:1]))
+        return
+    if method not in ("__call__", "outer"):
+        places = places[:1]
+    if survey(call.policy, [call.kwargs.get("out")]).respected or len(call.args) < len(places):
+        return
+    _keep_in_type(call, ufunc, places)
+    if method == "outer" and call.finish is None:
+        # It makes a float64 array of a Python number.
+        found = survey(call.policy, call.args)
+        if found.has_ours and found.can_cast:
+            call.args = [cast(x, found) for x in call.args]
+    if method == "__call__" and len(call.args) > ufunc.nin:
+        call.finish = None  # the result is the caller's own array
+
+
+def operator_rule(name: str) -> Rule:
+    def rule(call: Call) -> None:
+        if len(call.args) != 2:
+            return
+        if any(type(x).__module__.startswith("scipy.sparse") for x in call.args):
+            if not survey(call.policy, call.args).respected:
+                call.map_operands(widened)
+                call.narrow_result()
+        # A list times an integer is a longer list.
+        elif not {list, tuple} & set(map(type, call.args)) or not any(map(_is_constant, call.args)):
+            _keep_in_type(call, UFUNCS[name], (0, 1))
+
+    return rule
+
+
+def in_place_rule(name: str) -> Rule:
+    plain = operator_rule(name)
+
+    def through_the_type(target: Any, a: Any, b: Any) -> Any:
+        target[...] = exact(getattr(operator, name)(a, b))
+        return target
+
+    def rule(call: Call) -> None:
+        target = call.args[0]
+        if not isinstance(target, np.ndarray):
+            if not isinstance(target, list):
+                plain(call)
+            return
+        if target.dtype.kind not in ("c" if survey(call.policy, call.args).has_complex else "fc"):
+            return
+        plain(call)
+        if call.finish is not counted_as_wide:
+            call.finish = None
+        if call.args[0] is not target:
+            # A library's array has to be updated where it is, so it keeps its dtype.
+            call.function = partial(through_the_type, target)
+
+    return rule

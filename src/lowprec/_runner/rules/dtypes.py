@@ -1,0 +1,61 @@
+"""What a dtype argument means under `lowprec run`."""
+
+from typing import Any
+
+import numpy as np
+
+from lowprec._dtypes.registry import complex_if, is_our_type
+from lowprec._runner.policy import Policy
+from lowprec._runner.rules.operands import part_type
+
+_WIDE_NAMES = {
+    **dict.fromkeys(["float64", "double", "f8", "<f8", "d"], np.float64),
+    **dict.fromkeys(["float32", "single", "f4", "<f4", "f"], np.float32),
+    **dict.fromkeys(["complex128", "cdouble", "c16", "<c16", "D"], np.complex128),
+    **dict.fromkeys(["complex64", "csingle", "c8", "<c8", "F"], np.complex64),
+}
+_NAMES: dict[str, type] = {"float": float, "complex": complex, **_WIDE_NAMES}
+
+
+def could_be_dtype(given: Any) -> bool:
+    if isinstance(given, str):
+        return given in _NAMES and given.lower() != "f"  # which is also a memory order
+    return isinstance(given, type | np.dtype)
+
+
+def meaning(policy: Policy, given: Any) -> np.dtype[Any] | None:
+    """The chosen type or its twin, if `given` stands for one of them."""
+    kind = _NAMES.get(given) if isinstance(given, str) else given
+    if isinstance(kind, np.dtype):
+        kind = kind.type
+    if not isinstance(kind, type):
+        return None
+    is_wide = any(kind is wide for wide in _WIDE_NAMES.values())
+    if kind is float or kind is complex or (policy.all_floats and is_wide):
+        return complex_if(issubclass(kind, complex | np.complexfloating), policy.dtype)
+    return None
+
+
+def translated(policy: Policy, given: Any) -> Any:
+    """With the chosen type for `float` and its twin for `complex`, in a structured dtype too."""
+    if (dtype := meaning(policy, given)) is not None:
+        return dtype
+    if isinstance(given, list) and all(isinstance(x, tuple) and len(x) > 1 for x in given):
+        return [(name, translated(policy, kind), *shape) for name, kind, *shape in given]
+    if isinstance(given, dict) and isinstance(given.get("formats"), list | tuple):
+        return given | {"formats": [translated(policy, kind) for kind in given["formats"]]}
+    return given
+
+
+def is_lowprec(given: Any) -> bool:
+    return is_our_type(given.type if isinstance(given, np.dtype) else given)
+
+
+def remembered(policy: Policy, result: Any) -> Any:
+    """The result of a call that named its dtype. From now on that type is respected."""
+    first = result[0] if isinstance(result, tuple) and result else result
+    dtype = first.dtype if isinstance(first, np.ndarray | np.generic) else first
+    if isinstance(dtype, np.dtype):
+        fields = [field[0] for field in (dtype.fields or {}).values()]
+        policy.named.update(part_type(x.base.type) for x in (dtype, *fields))
+    return result

@@ -1,0 +1,1 @@
+"""Recording what the types do to each line of a program."""

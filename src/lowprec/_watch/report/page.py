@@ -1,0 +1,69 @@
+"""A report as HTML. It has no script and refers to no other file."""
+
+from html import escape
+
+from lowprec._watch.report.histogram import drawings
+from lowprec._watch.report.model import (
+    Findings,
+    Line,
+    advice,
+    columns_of,
+    headline,
+    where,
+    worst_first,
+)
+
+# Every rule is under one class, so that a notebook's own style is untouched.
+_STYLE = """
+.lowprec { font: 14px/1.5 system-ui, sans-serif; }
+.lowprec table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+.lowprec th, .lowprec td {
+  padding: .15em .7em; text-align: right; vertical-align: top; border-bottom: 1px solid #8884;
+}
+.lowprec tr > :first-child, .lowprec tr > :last-child { text-align: left; }
+.lowprec code { white-space: pre-wrap; overflow-wrap: anywhere; }
+.lowprec :is(.escaped, .wide, .invalid, .overflowed) { background: #e3403030; }
+.lowprec :is(.underflowed, .absorbed, .cancelled) { background: #e8b00028; }
+.lowprec figure { margin: 1.5em 0; }
+.lowprec figcaption { font-weight: 600; }
+.lowprec svg { max-width: 100%; }
+"""
+
+
+def page(found: Findings) -> str:
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width"><title>lowprec report</title></head>\n'
+        f'<body style="margin: 2em">\n{fragment(found)}\n</body>\n</html>\n'
+    )
+
+
+def fragment(found: Findings) -> str:
+    lines = worst_first(found.lines)
+    columns = columns_of(lines)
+    header = "".join(f"<th>{name}</th>" for name in ("line", *columns, "source"))
+    notes = [f"<b>{escape(label)}</b>: {escape(text)}" for label, text in advice(lines)]
+    notes += map(escape, found.remarks)
+    return "\n".join(
+        [
+            f'<div class="lowprec"><style>{_STYLE}</style>',
+            f"<h3>{escape(headline(found))}</h3>",
+            f"<ul>{''.join(f'<li>{note}</li>' for note in notes)}</ul>",
+            f"<table><tr>{header}</tr>",
+            *(_row(line, columns) for line in lines),
+            "</table>",
+            *drawings(found.exponents),
+            "</div>",
+        ]
+    )
+
+
+def _row(line: Line, columns: list[str]) -> str:
+    cells = "".join(
+        f'<td class="{name}">{line.counts[name]:,}</td>' if line.counts[name] else "<td></td>"
+        for name in columns
+    )
+    return (
+        f'<tr><td title="{escape(line.filename)}">{escape(where(line))}</td>{cells}'
+        f"<td><code>{escape(line.source)}</code></td></tr>"
+    )

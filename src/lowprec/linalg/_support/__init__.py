@@ -1,0 +1,1 @@
+"""What the routines share: stacks, scaling, products, checks and warnings."""
