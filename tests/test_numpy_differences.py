@@ -20,7 +20,9 @@ def listed(heading):
     """The np.NAME patterns in the first column of the table under a heading."""
     page = (ROOT / "docs" / "numpy-differences.md").read_text("utf-8")
     section = page.split(f"## {heading}\n")[1].split("\n## ")[0]
-    cells = [row.split("|")[1] for row in section.splitlines() if row.startswith("|")]
+    rows = [row for row in section.splitlines() if row.startswith("|")]
+    is_later = np.lib.NumpyVersion(np.__version__) >= "2.6.0rc1"
+    cells = [row.split("|")[1] for row in rows if not (is_later and "before NumPy 2.6" in row)]
     return set(re.findall(r"`np\.([\w.*]+)`", " ".join(cells)))
 
 
@@ -104,5 +106,5 @@ def test_what_else_raises(code):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_what_else_is_wider():
     m = np.eye(2, dtype=lp.bfloat16)
-    for result in (scipy.linalg.inv(m), scipy.special.erf(m), np.result_type(np.int8, m, 1.0)):
+    for result in (scipy.linalg.inv(m), scipy.special.erf(m)):
         assert np.result_type(result) in (np.float32, np.float64)

@@ -18,6 +18,7 @@ import numpy as np
 include "blocks.pxi"
 include "chop.pxi"
 include "complex_numbers.pxi"
+include "hooks.pxi"
 include "linalg.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
@@ -39,6 +40,9 @@ c.lp_initialize(
     {"as_integer_ratio": as_integer_ratio, "is_integer": is_integer, "__round__": round_decimal},
     threading.main_thread().ident,
 )
+for _function in vars(np).values():
+    if isinstance(_function, np.ufunc):
+        adopt_ufunc(_function)
 
 version = c.LP_VERSION.decode()
 compiler = c.COMPILER_VERSION.decode()
@@ -69,23 +73,6 @@ cdef c.lp_format unpack(tuple options) except *:
 def make_type(tuple options, str class_name, str stored_name, str dtype_name, str expression):
     cdef c.lp_format format = unpack(options)
     return c.lp_make_type(&format, class_name, stored_name, dtype_name, expression)
-
-
-def add_foreign_casts(ours, foreign, tuple options):
-    """Declares casts with another package's dtype, whose items or parts `options` describes."""
-    cdef c.lp_format format = unpack(options)
-    c.lp_add_foreign_casts(<c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, &format)
-
-
-def add_byte_casts(ours, foreign, int bits, bint is_signed):
-    """The same for integers of up to 7 bits or, with 8, for E8M0."""
-    c.lp_add_byte_casts(
-        <c.PyArray_Descr *>ours, <c.PyArray_Descr *>foreign, c.lp_byte_type(bits, is_signed)
-    )
-
-
-def demote_catch_all_promoters():
-    c.lp_demote_catch_all_promoters()
 
 
 def layout(dtype):
@@ -138,10 +125,6 @@ def new_stream(uint64_t key):
 def swap_stream(stream):
     """Gives this thread or task a stream of its own, or None. Returns the one before."""
     return c.lp_swap_own_stream(stream)
-
-
-def assume_operators_are_hidden():
-    c.lp_operators_are_hidden = True
 
 
 def set_thread_limit(int threads):

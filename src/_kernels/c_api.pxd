@@ -73,13 +73,29 @@ cdef extern from "numpy/types/setup.h":
     )
 
 
-cdef extern from "numpy/types/complex_parts.h":
-    int lp_hook_parts() except -1
+cdef extern from "numpy/hooks/partition.h":
+    void lp_hook_partitions()
+
+
+cdef extern from "numpy/hooks/relabel.h":
+    void lp_relabel(array, descr)
+
+
+cdef extern from "numpy/loops/ufunc_table.h":
+    enum:
+        NPY_FLOAT
+    ctypedef struct lp_loop:
+        void *run
+    PyObject *lp_ufuncs[]
+    int lp_index_of_row(const char *name)
+    void lp_find_vector_forms(bint borrows)
+    lp_loop lp_borrowed_loop(int row, char input, char output)
 
 
 cdef extern from "numpy/hooks/complex_hooks.h":
     void lp_hook_conjugates(vdot, correlate)
     void lp_hook_python_complex()
+    int lp_hook_parts() except -1
 
 
 cdef extern from "simd/product/product.h" nogil:
@@ -117,6 +133,7 @@ cdef extern from "numpy/hooks/foreign_casts.h":
 
 cdef extern from "numpy/loops/ufuncs.h":
     PyObject *lp_fma_ufunc
+    int lp_adopt_ufunc(ufunc) except -1
 
 
 cdef extern from "numpy/hooks/foreign_promoters.h":
@@ -141,10 +158,13 @@ cdef extern from "arith/numbers/random.h" nogil:
 
 cdef extern from "numpy/hooks/own_stream.h":
     object lp_swap_own_stream(capsule)
+    bint lp_keeps_own_stream
+    uint64_t lp_context_version()
 
 
 cdef extern from "numpy/hooks/elision.h":
-    bint lp_operators_are_hidden
+    bint lp_looks_for_operators
+    void lp_wrap_operators()
 
 
 cdef extern from "simd/common/dispatch.h":
@@ -210,7 +230,7 @@ cdef extern from "numpy/trace/watch.h":
 
 cdef extern from "numpy/trace/route.h":
     ctypedef enum lp_shortcut:
-        pass
+        LP_LIKE_LIBRARY
     object lp_new_route(function, plan, lp_shortcut shortcut)
 
 

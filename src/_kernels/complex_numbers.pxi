@@ -1,4 +1,4 @@
-# Python objects and text as the parts of complex numbers, and the hooks that twins need.
+# Python objects and text as the parts of complex numbers.
 
 
 cdef tuple split_text(str text):
@@ -63,15 +63,3 @@ def set_twin_maker(maker):
 
 cdef object find_twin(PyObject *real):
     return twin_maker(<object>real)
-
-
-def hook_parts():
-    c.lp_hook_parts()
-
-
-def hook_conjugates(vdot, correlate):
-    c.lp_hook_conjugates(vdot, correlate)
-
-
-def hook_python_complex():
-    c.lp_hook_python_complex()

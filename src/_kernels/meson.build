@@ -32,12 +32,11 @@ names = {
     'numpy/casts': 'casts text',
     'numpy/hooks': '''complex_hooks elision foreign_casts foreign_promoters own_stream
       partition type_number''',
-    'numpy/items': 'builtin_items foreign_bytes objects order scalar scalar_math weak',
-    'numpy/loops': '''comparands complex_loops complex_table elementwise_loops product_loops
-      promotion ufunc_table ufuncs''',
+    'numpy/items': 'builtin_items foreign_bytes objects order ranks scalar scalar_math weak',
+    'numpy/loops': '''comparands complex_loops complex_table elementwise_loops extremes
+      product_loops promotion ufunc_table ufuncs''',
     'numpy/trace': 'route watch',
-    'numpy/types': '''array_functions complex_parts complex_scalar
-      dtype setup''',
+    'numpy/types': 'array_functions complex_parts complex_scalar dtype setup',
   },
 }
 sources = {}

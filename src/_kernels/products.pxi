@@ -1,7 +1,10 @@
 # lowprec.matmul and lowprec.matmul_mode.
 
+from cpython.contextvars cimport get_value_no_default
+
 # Holds None, or a function from the operands' dtype to an Accumulation.
 matmul_mode = ContextVar("lowprec.matmul_mode", default=None)
+cdef object shared_matmul_mode = None
 
 
 cdef const c.lp_format *part_format_of(dtype) except NULL:
@@ -27,7 +30,7 @@ cdef int describe(how, c.lp_accumulation *accumulation, c.lp_model *model) excep
 cdef int read_matmul_mode(
     PyObject *dtype, c.lp_accumulation *accumulation, c.lp_model *model
 ) except -1:
-    resolve = matmul_mode.get()
+    resolve = get_value_no_default(matmul_mode, shared_matmul_mode)
     if resolve is None:
         return 0
     describe(resolve(<object>dtype), accumulation, model)

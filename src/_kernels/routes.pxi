@@ -12,6 +12,9 @@ def set_plan_chooser(chooser):
     """`chooser` maps a callee to a plan and a shortcut, or to None."""
     global choose_plan
     choose_plan = chooser
+
+
+def forget_plans():
     plans.clear()
 
 
@@ -20,7 +23,17 @@ def route(function, plan, int shortcut):
 
 
 def callee(function, /):
-    """The function itself, or its route. Names serve as keys, so that no function is kept alive."""
+    """The function itself, or its route."""
+    return routed(function, True)
+
+
+def callee_with_rule(function, /):
+    """For a function that is handed on, where a route would hide its name and signature."""
+    return routed(function, False)
+
+
+cdef object routed(function, bint follows_libraries):
+    """Names serve as keys, so that no function is kept alive."""
     if choose_plan is None:
         return function
     kind = type(function)
@@ -40,6 +53,6 @@ def callee(function, /):
     found = plans.get(key, plans)
     if found is plans:
         found = plans[key] = choose_plan(function)
-    if found is None:
+    if found is None or (not follows_libraries and found[1] == c.LP_LIKE_LIBRARY):
         return function
     return c.lp_new_route(function, found[0], <c.lp_shortcut><int>found[1])

@@ -10,8 +10,9 @@ cdef extern from "Python.h":
     int PyFrame_GetLineNumber(PyFrameObject *frame)
 
 
-# Holds None, or the Scope of the innermost watch or strict block.
+# Holds the Scope of the innermost watch or strict block, None outside them, or False to hide work.
 watch_scope = ContextVar("lowprec.watch", default=None)
+cdef object shared_scope = None
 
 # Code objects by their id and an offset in them, where a cast is harmless whoever the caller is.
 cdef dict _harmless_places = {}
@@ -40,9 +41,17 @@ cdef class Site:
 
 cpdef open_scope():
     scope = watch_scope.get()
-    while scope is not None and scope.has_ended:
+    while scope and scope.has_ended:
         scope = scope.outer
-    return scope
+    return shared_scope if scope is None else scope or None
+
+
+def share_with_threads(scope, mode):
+    """Sets the scope and the matmul mode of threads that have none. Returns those before."""
+    global shared_scope, shared_matmul_mode
+    before = shared_scope, shared_matmul_mode
+    shared_scope, shared_matmul_mode = scope, mode
+    return before
 
 
 def count_open_blocks(int watching, int guarding):

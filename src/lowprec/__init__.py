@@ -113,7 +113,7 @@ __all__ = [
 if not _core.first_modules:
     _machine.choose_simd_level()
     set_num_threads(None)
-    _hooks.introduce_types()
+    _hooks.install()
     _core.first_modules.update(
         {name: module for name, module in _sys.modules.items() if name.startswith("lowprec._")}
     )
@@ -132,7 +132,7 @@ if _TYPE_CHECKING:
     from lowprec._analysis.compare import Comparison, Trial, compare
     from lowprec._io.checkpoints import load_safetensors, save_safetensors
     from lowprec._io.npy import load
-    from lowprec._runner.policy import native
+    from lowprec._runner.state import native
     from lowprec._substitutes.patch import patch_numpy
     from lowprec._watch.blocks import strict, watch
     from lowprec._watch.escapes import EscapeError
@@ -147,7 +147,7 @@ else:
         **dict.fromkeys(["load_safetensors", "save_safetensors"], "_io.checkpoints"),
         "EscapeError": "_watch.escapes",
         "load": "_io.npy",
-        "native": "_runner.policy",
+        "native": "_runner.state",
         "patch_numpy": "_substitutes.patch",
     }
 

@@ -35,22 +35,21 @@ def test_series_and_frames_keep_the_type(dtype, code):
     assert_same(result, run(np.float64))
 
 
+FOR_ANY_TYPE = ["s.rolling(2).sum()", "s.isin([0.5])", "s.interpolate()", "s.idxmax()"]
+FOR_ANY_TYPE += ["s.quantile(0.5)", "s.cummax()"]
+FOR_TWO_BYTES = ["s.unique()", "s.value_counts().sort_index()", "s.rank()", "s.duplicated()"]
+FOR_NO_TYPE = ["s.groupby([0, 1] * 3).max()", "s.nlargest(2)", "s.ffill()"]
+
+
 @pytest.mark.parametrize("dtype", TYPES)
-@pytest.mark.parametrize(
-    "code",
-    [
-        *("s.unique()", "s.value_counts().sort_index()", "s.rank()", "s.rolling(2).sum()"),
-        *("s.groupby([0, 1] * 3).max()", "s.isin([0.5])", "s.duplicated()", "s.nlargest(2)"),
-        *("s.interpolate()", "s.ffill()", "s.idxmax()", "s.quantile(0.5)", "s.cummax()"),
-    ],
-)
-def test_compiled_routines_are_right_or_raise(dtype, code):
-    expected = eval(code, {"s": pd.Series(VALUES)})
-    try:
-        result = eval(code, {"s": pd.Series(VALUES, dtype=dtype)})
-    except (TypeError, ValueError, KeyError, NotImplementedError):
-        result = eval(code, {"s": pd.Series(VALUES, dtype=dtype).astype(np.float64)})
-    assert_same(result, expected)
+@pytest.mark.parametrize("code", FOR_ANY_TYPE + FOR_TWO_BYTES + FOR_NO_TYPE)
+def test_compiled_routines_are_right_or_raise_as_the_manual_says(dtype, code):
+    names = {"s": pd.Series(VALUES, dtype=dtype)}
+    if code in FOR_ANY_TYPE or (code in FOR_TWO_BYTES and np.dtype(dtype).itemsize == 2):
+        assert_same(eval(code, names), eval(code, {"s": pd.Series(VALUES)}))
+    else:
+        with pytest.raises((TypeError, ValueError, KeyError)):
+            eval(code, names)
 
 
 @pytest.mark.parametrize("dtype", TYPES)

@@ -8,7 +8,7 @@ import lowprec as lp
 from lowprec._base.frames import RUNTIME
 from lowprec._runner import runtime
 from lowprec._runner.importer import compiled
-from lowprec._runner.policy import Policy, applied
+from lowprec._runner.state import Policy, applied
 
 
 def run_in(dtype, source, *, all_floats=False, **names):

@@ -57,6 +57,7 @@ SPECIAL_ARGUMENTS = {
     "ndarray.argpartition": ["u, 1"],
     "broadcast_to": ["v, (2, 6)"],
     "roots": ["u"],
+    **{x: ["v", "masked", "v, 2", "M, axis=0", "v, period=2"] for x in ("unwrap", "ma.unwrap")},
     "polydiv": ["v, np.ones(2, T)", "v, 2"],
     "ma.arctanh": ["u / 4", "s"],
     "fft.fftn": ["v", "M", "cube"],

@@ -1,9 +1,11 @@
 """Settings that belong to a thread or asyncio task."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from contextvars import ContextVar
+from contextvars import Context, ContextVar
 from typing import Any
+
+import numpy as np
 
 from lowprec import _core
 
@@ -19,4 +21,14 @@ def holding(variable: ContextVar[Any], value: Any) -> Iterator[None]:
 
 def unwatched() -> AbstractContextManager[None]:
     """For steps that are no part of the user's arithmetic: they neither count nor escape."""
-    return holding(_core.watch_scope, None)
+    return holding(_core.watch_scope, False)
+
+
+def run_aside(function: Callable[..., Any], *args: Any) -> Any:
+    """Call it out of reach of `watch`, `strict`, `matmul_mode`, `seeded` and `np.errstate`."""
+
+    def run() -> Any:
+        with unwatched(), holding(_core.matmul_mode, None), np.errstate(all="ignore"):
+            return function(*args)
+
+    return Context().run(run)

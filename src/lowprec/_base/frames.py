@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import Enum, auto
 from functools import cache
+from pathlib import Path
 from types import FrameType
 
 
@@ -55,7 +56,16 @@ def is_installed(filename: str) -> bool:
         filename.startswith("<frozen ")
         or not {"site-packages", "dist-packages"}.isdisjoint(path.split(os.sep))
         or path.startswith((_standard_library(), _PACKAGE))
+        or any(path in _recorded_in(os.fspath(folder)) for folder in Path(path).parents)
     )
+
+
+@cache
+def _recorded_in(folder: str) -> frozenset[str]:
+    """The files that an installer has put in a folder, as `pip install --target` does."""
+    records = Path(folder).glob("*.dist-info/RECORD") if os.access(folder, os.R_OK) else ()
+    lines = [line for x in records for line in x.read_text("utf-8", "replace").splitlines()]
+    return frozenset(os.path.normpath(os.path.join(folder, x.rsplit(",", 2)[0])) for x in lines)
 
 
 @cache
@@ -79,7 +89,8 @@ def owner_of(frame: FrameType) -> Owner:
 def _find_owner(filename: str, module: str) -> Owner:
     if filename.startswith(_PACKAGE):
         return Owner.LOWPREC
-    if not is_installed(filename) or is_included(module):
+    # NumPy does the arithmetic, even from a checkout of its own.
+    if (not is_installed(filename) and not is_within(module, ["numpy"])) or is_included(module):
         return Owner.USER
     return Owner.ONLOOKER if is_within(module, _ONLOOKERS) else Owner.LIBRARY
 

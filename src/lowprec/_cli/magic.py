@@ -2,21 +2,14 @@
 
 import argparse
 import ast
-import os
 import shlex
 from typing import Any, NoReturn
 
 from lowprec._base.frames import RUNTIME
+from lowprec._cli.options import add_options, config_from, parse_type, write_report
 from lowprec._runner import runtime
 from lowprec._runner.rewrite import deep_recursion, rewritten
-from lowprec._runner.session import (
-    add_running_options,
-    add_watching_options,
-    check_products,
-    parse_type,
-    session,
-    write_report,
-)
+from lowprec._runner.run import run
 
 
 def register(shell: Any) -> None:
@@ -29,26 +22,29 @@ def register(shell: Any) -> None:
 
     parser = Parser("%%lowprec", description="Run this cell in a type.", add_help=False)
     parser.add_argument("dtype", type=parse_type, help="such as bfloat16, or fp16,rounding=up")
-    add_running_options(parser)
-    add_watching_options(parser)
+    add_options(parser, runs=True)
 
     def lowprec(line: str, cell: str) -> Any:
         options = parser.parse_args(shlex.split(line))
         try:
-            check_products(options)
+            config = config_from(options)
         except ValueError as error:
             parser.error(str(error))
         statements, last = _compiled(shell, cell)
         shell.user_global_ns[RUNTIME] = runtime
-        with session(options, os.getcwd()) as report:
-            try:
-                exec(statements, shell.user_global_ns, shell.user_ns)
-                return eval(last, shell.user_global_ns, shell.user_ns)
-            finally:
-                if options.report:
-                    write_report(report, options.report)
-                if not options.quiet:
-                    display(report)  # type: ignore[no-untyped-call]
+
+        def execute() -> Any:
+            exec(statements, shell.user_global_ns, shell.user_ns)
+            return eval(last, shell.user_global_ns, shell.user_ns)
+
+        result = run(config, execute)
+        if options.report:
+            write_report(result.report, options.report)
+        if not options.quiet:
+            display(result.report)  # type: ignore[no-untyped-call]
+        if result.exception is not None:
+            raise result.exception
+        return result.value
 
     lowprec.__doc__ = parser.format_help()
     shell.register_magic_function(lowprec, "cell")

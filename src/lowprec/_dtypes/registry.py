@@ -38,10 +38,18 @@ _parts: dict[type, type] = {whole: part for part, whole in _NUMPY_COMPLEX.items(
 _twin_observers: list[Callable[[ComplexType], None]] = []
 _preparations: list[Callable[[ComplexType], None]] = []
 _lock = threading.RLock()
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
+# No child is forked while a type is half made.
 os.register_at_fork(
-    before=_lock.acquire,
-    after_in_parent=_lock.release,
-    after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+    before=lambda: _lock.acquire(),
+    after_in_parent=lambda: _lock.release(),
+    after_in_child=_renew_lock,
 )
 
 
@@ -100,19 +108,19 @@ def make_all(specs: Collection[Format], twins: Collection[Format] = ()) -> None:
 
 
 def for_every_type(observer: Callable[[FloatType], None]) -> None:
-    """Call `observer` with each real type, those made later included."""
+    """Call `observer` with each real type, those made later too unless it raises now."""
     with _lock:
-        _observers.append(observer)
         for existing in list(_formats):
             observer(existing)
+        _observers.append(observer)
 
 
 def for_every_twin(observer: Callable[[ComplexType], None]) -> None:
     """The same for complex twins."""
     with _lock:
-        _twin_observers.append(observer)
         for existing in list(_twins.values()):
             observer(existing)
+        _twin_observers.append(observer)
 
 
 def is_ours(dtype: np.dtype[Any]) -> bool:

@@ -1,5 +1,6 @@
 """Living beside other packages of NumPy types."""
 
+from itertools import cycle
 from types import ModuleType
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from lowprec import _core
 from lowprec._dtypes.formats import PRESETS
+from lowprec._dtypes.presets import float6_e2m3fn, float6_e3m2fn, fp16
 from lowprec._dtypes.registry import for_every_twin, for_every_type
-from lowprec._hooks.imports import when_imported
+from lowprec._hooks.registry import Hook
 
 _ML_DTYPES_FORMATS = PRESETS | {
     "bcomplex32": PRESETS["bfloat16"],
@@ -21,11 +23,21 @@ _ML_DTYPES_BYTES = {"float8_e8m0fnu": (8, False)} | {
 
 # A package that is imported a second time keeps its types, and their casts.
 _met: set[Any] = set()
+_RARE_TYPES = cycle([float6_e2m3fn, float6_e3m2fn])
 
 
-def introduce_types() -> None:
-    when_imported("ml_dtypes", _introduce_to_ml_dtypes)
-    when_imported("numpy_quaddtype", lambda _: _core.demote_catch_all_promoters())
+def _casts_convert(module: ModuleType) -> bool:
+    # NumPy would remember that there is no cast, so it is not asked too soon.
+    if module.bfloat16 not in _met:
+        return False
+    theirs = np.full(1, 1.5, fp16).astype(module.bfloat16)
+    return float(theirs[0]) == 1.5 and not np.can_cast(fp16, module.bfloat16)
+
+
+def _promotes_past_quaddtype(_: ModuleType) -> bool:
+    # NumPy remembers each pair of types that it has promoted, so this takes rare ones in turn.
+    x = np.ones(1, next(_RARE_TYPES))
+    return bool(np.subtract(np.ones(1, np.bool), x).dtype == x.dtype)
 
 
 def _introduce_to_ml_dtypes(module: ModuleType) -> None:
@@ -45,3 +57,24 @@ def _introduce_to_ml_dtypes(module: ModuleType) -> None:
 
     for_every_type(add_casts)
     for_every_twin(add_casts)
+
+
+HOOKS = [
+    Hook(
+        "ml_dtypes_casts",
+        "casts with the types of ml_dtypes",
+        _casts_convert,
+        _introduce_to_ml_dtypes,
+        "they raise: go through float64",
+        waits_for="ml_dtypes",
+    ),
+    Hook(
+        "quaddtype_promoters",
+        "mixed operands beside numpy-quaddtype 1.0",
+        _promotes_past_quaddtype,
+        lambda _: _core.demote_catch_all_promoters(),
+        "they raise: upgrade that package",
+        waits_for="numpy_quaddtype",
+        until=(2, 5),
+    ),
+]

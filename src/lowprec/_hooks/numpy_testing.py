@@ -1,24 +1,17 @@
-"""Teaching np.testing's private helpers to measure differences between our numbers."""
+"""Teaching np.testing to measure differences between our numbers."""
 
-import functools
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lowprec._dtypes.registry import exact, is_ours, is_twin
+from lowprec._base.containers import mapped
+from lowprec._dtypes.presets import fp16
+from lowprec._dtypes.registry import exact, is_our_type, is_ours, is_twin
 from lowprec._dtypes.types import info
-from lowprec._hooks.imports import when_imported
-
-
-def introduce_types() -> None:
-    when_imported("numpy.testing._private.utils", _introduce)
-
-
-def _introduce(module: Any) -> None:
-    module.nulp_diff = _counting_ulps(module.nulp_diff)
-    module.assert_array_compare = _with_exact_decimals(module.assert_array_compare)
+from lowprec._hooks.diversion import Function, choosing, divert, scalar_type_of
+from lowprec._hooks.registry import Hook
 
 
 def _rank(x: NDArray[Any]) -> Any:
@@ -36,38 +29,88 @@ def _rank(x: NDArray[Any]) -> Any:
     return np.where(values < 0, -steps, steps)
 
 
-def _counting_ulps(theirs: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(theirs)
-    def nulp_diff(x: Any, y: Any, dtype: Any = None) -> Any:
-        x, y = np.asarray(x, dtype), np.asarray(y, dtype)
-        if not is_ours(x.dtype) and not is_ours(y.dtype):
-            return theirs(x, y, dtype)
-        common = np.result_type(x, y)
-        x, y = np.array([x], common), np.array([y], common)
-        if not is_ours(common) or is_twin(common):
-            return theirs(x[0], y[0])
-        if x.shape != y.shape:
-            raise ValueError(f"the arrays have shapes {x.shape[1:]} and {y.shape[1:]}")
-        # The difference may need all 64 bits. It is a float64, as the type may not hold it.
-        low, high = np.sort([_rank(x), _rank(y)], axis=0).view(np.uint64)
-        steps = (high - low).astype(np.float64)
-        return np.where(
-            np.isnan(x) | np.isnan(y), np.where(np.isnan(x) & np.isnan(y), 0, np.inf), steps
+def _in_common(x: Any, y: Any, dtype: Any = None) -> NDArray[Any]:
+    x, y = np.asarray(x, dtype), np.asarray(y, dtype)
+    return np.array(np.broadcast_arrays(x, y), np.result_type(x, y))
+
+
+def _steps_between(pair: NDArray[Any]) -> Any:
+    """The count may need all 64 bits. It is a float64, as the type may not hold it."""
+    low, high = np.sort(_rank(pair[:, None]), axis=0).view(np.uint64)
+    nans = np.isnan(pair)
+    return np.where(nans.any(0), np.where(nans.all(0), 0, np.inf), (high - low).astype(np.float64))
+
+
+def _is_real(pair: NDArray[Any]) -> bool:
+    return is_ours(pair.dtype) and not is_twin(pair.dtype)
+
+
+def _assert_max_ulp(theirs: Function, a: Any, b: Any, maxulp: Any = 1, dtype: Any = None) -> Any:
+    __tracebackhide__ = True
+    if np.shape(a) != np.shape(b):
+        raise ValueError(f"the arrays have shapes {np.shape(a)} and {np.shape(b)}")
+    if not _is_real(pair := _in_common(a, b, dtype)):
+        return theirs(*pair, maxulp)
+    if not ((steps := _steps_between(pair)) <= maxulp).all():
+        raise AssertionError(
+            f"Arrays are not almost equal up to {maxulp:g} ULP "
+            f"(max difference is {steps.max():g} ULP)"
         )
+    return steps
 
-    return nulp_diff
+
+def _assert_nulp(theirs: Function, x: Any, y: Any, nulp: Any = 1) -> None:
+    __tracebackhide__ = True
+    if not _is_real(pair := _in_common(x, y)):
+        theirs(*pair, nulp)
+    elif not (abs(pair[0] - pair[1]) <= nulp * np.spacing(abs(pair).max(0))).all():
+        most = _steps_between(pair).max()
+        raise AssertionError(f"Arrays are not equal to {nulp} ULP (max is {most:g})")
 
 
-def _with_exact_decimals(theirs: Callable[..., Any]) -> Callable[..., Any]:
+def _assert_decimals(theirs: Function, *args: Any, **kwargs: Any) -> None:
+    """Its tolerance is a Python float, which a narrow type would round to zero."""
+    __tracebackhide__ = True
+
     def widened(x: Any) -> Any:
-        return x.astype(exact(x).dtype) if isinstance(x, np.ndarray) and is_ours(x.dtype) else x
+        return x.astype(exact(x).dtype) if is_our_type(scalar_type_of(x)) else x
 
-    @functools.wraps(theirs)
-    def assert_array_compare(comparison: Any, *args: Any, **kwargs: Any) -> Any:
-        __tracebackhide__ = True
-        if not getattr(comparison, "__qualname__", "").startswith("assert_array_almost_equal."):
-            return theirs(comparison, *args, **kwargs)
-        # Its tolerance is a Python float, which a narrow type would round to zero.
-        return theirs(lambda x, y: comparison(widened(x), widened(y)), *args, **kwargs)
+    args, kwargs = mapped(widened, args), {name: mapped(widened, x) for name, x in kwargs.items()}
+    theirs(*args, **kwargs)
 
-    return assert_array_compare
+
+_ASSERTIONS: dict[str, Function] = {
+    "assert_array_max_ulp": _assert_max_ulp,
+    "assert_array_almost_equal_nulp": _assert_nulp,
+    "assert_array_almost_equal": _assert_decimals,
+}
+
+
+def _measures(testing: Any) -> bool:
+    one = np.ones(1, fp16)
+    testing.assert_array_almost_equal(one, one, 20)
+    return bool(testing.assert_array_max_ulp(one, np.nextafter(one, 2)) == 1)
+
+
+def _divert_assertions(testing: Any) -> None:
+    for name, ours in _ASSERTIONS.items():
+        divert(testing, name, ours)
+
+
+def _replace_assertions(testing: Any) -> None:
+    for name in _ASSERTIONS.keys() & vars(testing):
+        theirs = getattr(testing, name)
+        setattr(testing, name, choosing(theirs, partial(_ASSERTIONS[name], theirs)))
+
+
+HOOKS = [
+    Hook(
+        "assertions",
+        "np.testing's ulps and decimals",
+        _measures,
+        _divert_assertions,
+        "three functions are replaced by name",
+        _replace_assertions,
+        waits_for="numpy.testing",
+    )
+]

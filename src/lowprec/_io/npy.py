@@ -17,6 +17,7 @@ from lowprec import _core
 from lowprec._base.pickles import public
 from lowprec._dtypes.formats import COMPLEX_SUFFIX, Format, parse_stored_name
 from lowprec._dtypes.registry import make_all
+from lowprec._hooks.registry import require
 from lowprec.block._array import BLOCK_FIELD
 from lowprec.block._unpack import from_record
 
@@ -114,6 +115,7 @@ def _read_header(stream: IO[bytes], limits: _Limits) -> tuple[dict[str, Any], _W
     encoded = stream.read(length) if length <= 4 * limit else b""
     if len(encoded) < length or b"lowprec_t" not in encoded:
         return None
+    require("dtype_names")
     try:
         text = encoded.decode("utf-8" if magic[-2] == 3 else "latin-1")
         header = ast.literal_eval(text) if len(text) <= limit else None

@@ -2,15 +2,13 @@
 
 import ast
 import os
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from types import CodeType, ModuleType
 from typing import Any
 
 from lowprec._base.frames import RUNTIME, is_included, is_installed
-from lowprec._hooks.imports import spec_from_others
+from lowprec._hooks.imports import adjusting_imports
 from lowprec._runner import runtime
 from lowprec._runner.rewrite import deep_recursion, rewritten
 from lowprec._watch.blocks import excusing
@@ -22,7 +20,7 @@ def compiled(source: bytes, filename: str) -> CodeType:
         return compile(rewritten(tree), filename, "exec", dont_inherit=True)
 
 
-class _Loader(SourceFileLoader):
+class RewritingLoader(SourceFileLoader):
     """It neither reads nor writes __pycache__."""
 
     def get_code(self, fullname: str) -> CodeType:
@@ -35,31 +33,17 @@ class _Loader(SourceFileLoader):
             super().exec_module(module)
 
 
-class _Finder:
-    def __init__(self, folder: str) -> None:
-        self._folder = os.path.join(folder, "")
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        spec = spec_from_others(self, name, path, target)
-        if not spec or not spec.origin or type(spec.loader) is not SourceFileLoader:
-            return spec
-        if is_included(name) or self._holds(spec.origin):
-            spec.loader = _Loader(name, spec.origin)
-        return spec
-
-    def _holds(self, origin: str) -> bool:
-        places = os.path.abspath(origin), os.path.realpath(origin)
-        return any(x.startswith(self._folder) for x in places) and not is_installed(origin)
-
-
-@contextmanager
-def rewriting_imports(folder: str) -> Iterator[None]:
+def rewriting_imports(folder: str) -> AbstractContextManager[None]:
     """For the modules under a folder, and the packages that are included."""
-    finder = _Finder(folder)
-    sys.meta_path.insert(0, finder)
-    try:
-        yield
-    finally:
-        sys.meta_path.remove(finder)
+
+    def is_below(origin: str) -> bool:
+        places = os.path.abspath(origin), os.path.realpath(origin)
+        return any(x.startswith(os.path.join(folder, "")) for x in places)
+
+    def adjust(spec: ModuleSpec) -> None:
+        if not spec.origin or type(spec.loader) is not SourceFileLoader:
+            return
+        if is_included(spec.name) or (is_below(spec.origin) and not is_installed(spec.origin)):
+            spec.loader = RewritingLoader(spec.name, spec.origin)
+
+    return adjusting_imports(adjust)

@@ -1,64 +1,58 @@
 """Starting a script or module as Python itself would."""
 
-import argparse
-import atexit
 import builtins
 import importlib.util
 import os
 import sys
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec, SourceFileLoader
-from types import CodeType, ModuleType, TracebackType
-from typing import Any
+from types import CodeType, ModuleType
 
-from lowprec._base.frames import RUNTIME, including, is_installed, is_within, module_of
+from lowprec._base.frames import RUNTIME, including, is_installed
 from lowprec._runner import runtime
-from lowprec._runner.importer import compiled
-from lowprec._runner.session import session, write_report
-from lowprec._watch.blocks import current_scope
-from lowprec._watch.report import Report
-
-# A process has started workers if it has imported one of these.
-_WORKER_MODULES = ("multiprocessing.popen_fork", "joblib.externals.loky.backend.popen_loky_posix")
-_HIDDEN = ("lowprec._runner", "lowprec._watch")
+from lowprec._runner.config import Config
+from lowprec._runner.importer import RewritingLoader, compiled
 
 
 class LaunchError(Exception):
     """The program cannot be started."""
 
 
-def launch(options: argparse.Namespace, program: str, arguments: list[str]) -> None:
-    """The options stay in force for the program's threads and exit handlers, until Python ends."""
-    if not options.module and os.path.isdir(program):
-        script = os.path.join(program, "__main__.py")
-    else:
-        script = program
-    folder = os.getcwd() if options.module else os.path.dirname(os.path.realpath(script))
-    if not sys.flags.safe_path:
-        sys.path[0] = folder
-    sys.argv[:] = ["-m" if options.module else program, *arguments]
-    main = sys.modules["__main__"] = ModuleType("__main__")
-    vars(main).update(__builtins__=builtins, __cached__=None, __annotations__={})
+def _script_of(config: Config) -> str:
+    is_folder = not config.is_module and os.path.isdir(config.program)
+    return os.path.join(config.program, "__main__.py") if is_folder else config.program
 
-    stack = ExitStack()
-    report = stack.enter_context(session(options, folder))
-    ending = stack, report, options, os.getpid()
-    atexit.register(_end, *ending)
+
+@contextmanager
+def as_main(config: Config, *, restores: bool) -> Iterator[str]:
+    """Sets up sys.path, sys.argv and an empty __main__. Gives the folder of the user's modules."""
+    path, argv, modules = sys.path[:], sys.argv[:], dict(sys.modules)
+    script = os.path.realpath(_script_of(config))
+    folder = os.getcwd() if config.is_module else os.path.dirname(script)
+    if not sys.flags.safe_path:
+        sys.path[:1] = [folder] if not restores else [folder, *sys.path[:1]]
+    sys.argv[:] = ["-m" if config.is_module else config.program, *config.arguments]
+    main = sys.modules["__main__"] = ModuleType("__main__")
+    vars(main).update(__builtins__=builtins, __cached__=None)
+    if sys.version_info < (3, 14):
+        main.__annotations__ = {}
     try:
-        for package in options.include:
-            _find(package)
-        spec = _find_runnable(program, stack) if options.module else None
-        exec(_main_code(main, spec, script, rewrites=options.dtype is not None), vars(main))
-    except LaunchError:
-        atexit.unregister(_end)
-        raise
-    except SystemExit:
-        raise
-    except BaseException as error:
-        _show(error)
-        # Python still has to end as this exception makes it, by a signal if need be.
-        sys.excepthook = lambda *_: None
-        raise
+        yield folder
+    finally:
+        if restores:
+            sys.path[:], sys.argv[:], sys.modules["__main__"] = path, argv, modules["__main__"]
+            for name in sys.modules.keys() - modules.keys():
+                if isinstance(getattr(sys.modules[name], "__loader__", None), RewritingLoader):
+                    del sys.modules[name]
+
+
+def execute(config: Config, stack: ExitStack) -> None:
+    for package in config.include:
+        _find(package)
+    main = sys.modules["__main__"]
+    spec = _find_runnable(config.program, stack) if config.is_module else None
+    exec(_main_code(main, spec, _script_of(config), rewrites=config.dtype is not None), vars(main))
 
 
 def _find(name: str) -> ModuleSpec:
@@ -96,42 +90,3 @@ def _main_code(
         return compile(source, path, "exec", dont_inherit=True)
     setattr(main, RUNTIME, runtime)
     return compiled(source, path)
-
-
-def _without_the_runner(link: TracebackType | None) -> TracebackType | None:
-    """Drops the frames that Python alone would not have shown."""
-    links = []
-    while link:
-        filename = link.tb_frame.f_code.co_filename
-        is_hidden = is_within(module_of(link.tb_frame), _HIDDEN) or filename.endswith(".pxi")
-        if not is_hidden and not filename.startswith("<frozen importlib"):
-            links.append(link)
-        link = link.tb_next
-    for earlier in reversed(links):
-        link = TracebackType(link, earlier.tb_frame, earlier.tb_lasti, earlier.tb_lineno)
-    return link
-
-
-def _show(error: BaseException) -> None:
-    seen: list[Any] = [error]
-    for each in seen:
-        each.__traceback__ = _without_the_runner(each.__traceback__)
-        seen += [x for x in (each.__cause__, each.__context__) if x and x not in seen]
-    sys.excepthook(type(error), error, error.__traceback__)
-
-
-def _end(stack: ExitStack, report: Report, options: argparse.Namespace, process: int) -> None:
-    if os.getpid() != process:
-        return
-    recorder = current_scope().recorder
-    if recorder and any(name in sys.modules for name in _WORKER_MODULES):
-        recorder.remarks.append(
-            "Worker processes are not in this report, and only forked ones run in the type."
-        )
-    stack.close()
-    if not options.quiet:
-        with suppress(OSError, ValueError):
-            sys.stdout.flush()
-        print(report, file=sys.__stderr__)
-    if options.report:
-        write_report(report, options.report)

@@ -90,6 +90,15 @@ class _Rewriter(ast.NodeTransformer):
         vars(super().generic_visit(node)).update(kept)
         return node
 
+    def visit_With(self, node: ast.With) -> ast.stmt:
+        """Under `lp.native()`, even a value that passes through no call is kept wide."""
+        callees = [getattr(item.context_expr, "func", item.context_expr) for item in node.items]
+        self.generic_visit(node)
+        for inner in ast.walk(node) if "native" in map(_last_word, callees) else ():
+            if isinstance(inner, ast.Assign | ast.AnnAssign | ast.Return) and inner.value:
+                inner.value = _call("kept", inner.value, inner.value)
+        return node
+
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
         if type(node.op) not in _OPERATORS or _is_constant(node):

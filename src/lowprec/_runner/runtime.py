@@ -1,20 +1,17 @@
 """The names that rewritten code calls. With no active policy, each does what it replaced."""
 
 import operator
+from typing import Any
 
 import numpy as np
 
 from lowprec import _core
+from lowprec._runner import marks
 from lowprec._runner.rules import routes, special
 from lowprec._runner.rules.calls import Shortcut, plan_from
+from lowprec._runner.state import is_opted_out
 
-
-def forget_routes() -> None:
-    """Which packages are included decides some of them."""
-    _core.set_plan_chooser(routes.choose_plan)
-
-
-forget_routes()
+_core.set_plan_chooser(routes.choose_plan)
 
 callee = _core.callee
 key = np.s_
@@ -23,3 +20,8 @@ getitem = _core.route(operator.getitem, plan_from(special.indexes), Shortcut.NON
 eq = _core.route(operator.eq, plan_from(special.compares_dtype), Shortcut.NONE)
 ne = _core.route(operator.ne, plan_from(special.compares_dtype), Shortcut.NONE)
 globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})
+
+
+def kept(value: Any) -> Any:
+    """For what a `native` block assigns or returns."""
+    return marks.mark(value) if is_opted_out() else value

@@ -1,6 +1,6 @@
 """Sending NumPy's functions that have no hook to ours, for a while."""
 
-import functools
+import inspect
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from lowprec._base import checks
-from lowprec._base.containers import leaves
 from lowprec._base.pickles import public
-from lowprec._dtypes.registry import is_our_type
-from lowprec._dtypes.types import complex_type
-from lowprec._hooks.twins import blocks_with_fft
+from lowprec._hooks.diversion import choosing
+from lowprec._hooks.registry import Hook, register
+from lowprec._hooks.twins import blocks_with_fft, prepare_transforms
 from lowprec._substitutes.table import TABLE
 
 _lock = threading.Lock()
 _open_blocks = 0
 _replaced: list[tuple[Any, str, Any]] = []
+# Functions such as matrix_power and multi_dot find inv and dot here.
+_inner_modules: list[Any] = [sys.modules.get("numpy.linalg._linalg")]
 
 
 @public
@@ -35,7 +36,7 @@ def patch_numpy(*, fft: bool = False) -> Iterator[None]:
     """
     global _open_blocks
     if fft := checks.boolean("fft", fft):
-        complex_type("fp16")  # the first twin brings the hook in np.fft
+        prepare_transforms()
     with _lock:
         blocks_with_fft.extend([None] * fft)
         if not _open_blocks:
@@ -59,24 +60,25 @@ def patched(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _install() -> None:
-    # Functions such as matrix_power and multi_dot find inv and dot in the inner module.
-    inner = sys.modules.get("numpy.linalg._linalg")
-    for module, package in [(np, "numpy"), *product((np.linalg, inner), ("numpy", "numpy.linalg"))]:
+    in_linalg = product([np.linalg, *_inner_modules], ["numpy", "numpy.linalg"])
+    for module, package in [(np, "numpy"), *in_linalg]:
         for name, row in TABLE[package].items():
             if row.patched and row.substitute and (theirs := getattr(module, name, None)):
                 _replaced.append((module, name, theirs))
-                setattr(module, name, _choosing(theirs, row.substitute))
+                setattr(module, name, choosing(theirs, row.substitute))
 
 
-def _is_ours(value: Any) -> bool:
-    dtype = value.dtype if isinstance(value, np.ndarray | np.generic) else value
-    return is_our_type(dtype.type if isinstance(dtype, np.dtype) else dtype)
+def _knows_inner_module(_: Any) -> bool:
+    return inspect.unwrap(np.linalg.matrix_power).__globals__ is vars(_inner_modules[0])
 
 
-def _choosing(theirs: Callable[..., Any], ours: Callable[..., Any]) -> Callable[..., Any]:
-    @functools.wraps(theirs)
-    def choose(*args: Any, **kwargs: Any) -> Any:
-        is_for_us = any(map(_is_ours, leaves((*args, *kwargs.values()))))
-        return (ours if is_for_us else theirs)(*args, **kwargs)
-
-    return choose
+register(
+    Hook(
+        "linalg_module",
+        "matrix_power, tensorsolve and the like, under patch_numpy",
+        _knows_inner_module,
+        None,
+        "they raise or work as without it",
+        lambda _: _inner_modules.clear(),
+    )
+)

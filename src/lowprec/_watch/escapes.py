@@ -1,5 +1,6 @@
 """Judging a cast to one of NumPy's floats: is it an escape, and what would prevent it?"""
 
+import sys
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from lowprec._base.frames import Owner, module_of, owner_of, up_to_user
 from lowprec._base.pickles import public
 from lowprec._dtypes.registry import exact, is_ours
 from lowprec._hooks.bytecode import Action, action_of
+from lowprec._hooks.registry import Hook, register
 from lowprec._substitutes.table import TABLE, Row
 
 
@@ -119,3 +121,30 @@ def _remedy(action: Action, inner: list[FrameType], wider: np.dtype[Any]) -> str
             "try `lowprec run --include` if it is pure Python"
         )
     return f"{action.name} works in {wider.name} here: {_row(action.name).remedy}"
+
+
+def _knows_helpers(_: Any) -> bool:
+    """Whether NumPy's averages still pass through functions of those names."""
+    seen: set[str] = set()
+
+    class Witness(np.ndarray[Any, Any]):
+        def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Any:
+            seen.update(x.f_code.co_name for x in up_to_user(sys._getframe()))
+            kwargs.pop("out", None)
+            return getattr(ufunc, method)(*map(np.asarray, args), **kwargs).view(Witness)
+
+    for average in (np.mean, np.var, np.nanmean):
+        average(np.ones((1, 1)).view(Witness), 0)
+    return seen >= _AVERAGES
+
+
+register(
+    Hook(
+        "averages",
+        "telling the division in mean and var from an escape",
+        _knows_helpers,
+        None,
+        "it is reported as one",
+        lambda _: _AVERAGES.clear(),
+    )
+)

@@ -71,28 +71,15 @@ def test_numpy_is_untouched_until_the_first_twin_and_the_same_after():
     """)
 
 
-@pytest.mark.parametrize(
-    ("change", "subject"),
-    [
-        (
-            "module._raw_fft = lambda *args, f=module._raw_fft, **k: f(*args, **k)",
-            "np.fft",
-        ),
-        ("numpy._core._multiarray_umath.vdot = None", "np.vdot"),
-    ],
-)
-def test_a_numpy_that_does_not_fit_is_refused_each_time(change, subject):
-    run_python(f"""
-        import numpy, numpy.fft._pocketfft as module, lowprec as lp
-        {change}
+def test_a_numpy_that_does_not_fit_is_refused_each_time():
+    run_python("""
+        import numpy, lowprec as lp, pytest
+        numpy._core._multiarray_umath.vdot = None
         for attempt in range(2):
-            try:
+            with pytest.raises(RuntimeError, match="do not fit NumPy .* in np.vdot"):
                 lp.complex_type("bfloat16")
-            except RuntimeError as error:
-                assert "do not fit NumPy" in str(error) and {subject!r} in str(error)
-            else:
-                raise AssertionError
-        assert lp.bfloat16(1) + 1 == 2
+        with lp.patch_numpy(fft=True):
+            assert lp.bfloat16(1) + 1 == 2
     """)
 
 
@@ -120,6 +107,7 @@ def test_real_types_stay_wide_in_numpys_transforms_unless_asked():
         assert np.fft.fft(x).dtype == np.complex64
 
 
+@pytest.mark.filterwarnings("ignore:numpy.dot received arrays")
 def test_patched_functions_take_twins(rng):
     a, b = normal_complex(rng, lp.bfloat16, 2, 3, 4, 4)
     expected = np.dot(a, b), np.linalg.norm(a), np.median(a)

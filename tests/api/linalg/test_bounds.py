@@ -5,12 +5,13 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import lowprec as lp
 from lowprec import linalg
 
+from support.checks import exhaustive
 from support.errors import KINDS, MEASURES, matrix, placed, result_size
 
 BY_ELIMINATION = {"lu", "solve", "lu_solve", "inv", "solve_triangular", "refine", "cholesky"}
@@ -40,6 +41,7 @@ def bound(name, a):
 
 
 def check(name, dtype, shape, kind, height, seed):
+    """Returns whether a result was held to a bound under 1, which a wrong one would miss."""
     rng = np.random.default_rng(seed)
     shape = (shape[0], min(shape[1], 40)) if name == "cholesky" else shape
     with lp.seeded(seed), warnings.catch_warnings():
@@ -49,25 +51,31 @@ def check(name, dtype, shape, kind, height, seed):
         try:
             errors = MEASURES[name](a, b)
         except linalg.LinAlgWarning:
-            return
+            return False
         except (linalg.LinAlgError, FloatingPointError) as error:
             if "overflow" in str(error) and bound(name, a) < 4:
                 assert result_size(name, a, b) > lp.info(dtype).max / 2
-            return
+            return False
     assert errors.backward <= bound(name, a)
     # The estimates warn from 0.25, and are good to a factor of 2.
     assert errors.forward < 0.5
-
-
-def for_many_problems(count):
-    problems = given(types, shapes, st.sampled_from(KINDS), heights, st.integers(0, 2**32))
-    return lambda test: settings(max_examples=count)(problems(test))
+    return bound(name, a) < 1
 
 
 @pytest.mark.parametrize("name", MEASURES)
-@for_many_problems(20)
-def test_within_the_bound_or_not_silent(name, dtype, shape, kind, height, seed):
-    check(name, dtype, shape, kind, height, seed)
+@pytest.mark.parametrize("count", [20, *exhaustive(1000)])
+def test_within_the_bound_or_not_silent(name, count):
+    held = []
+
+    @settings(max_examples=count)
+    @given(types, shapes, st.sampled_from(KINDS), heights, st.integers(0, 2**32))
+    def one_problem(dtype, shape, kind, height, seed):
+        held.append(check(name, dtype, shape, kind, height, seed))
+        assume(held[-1])
+
+    one_problem()
+    # Many of the problems are singular or overflow on purpose, and some types have 3 bits.
+    assert sum(held) >= max(count, len(held) / 3)
 
 
 @pytest.mark.parametrize(
@@ -93,13 +101,6 @@ def test_within_the_bound_or_not_silent(name, dtype, shape, kind, height, seed):
 )
 def test_rare_problems(problem):
     check(*problem)
-
-
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("name", MEASURES)
-@for_many_problems(1000)
-def test_the_same_on_many_more(name, dtype, shape, kind, height, seed):
-    check(name, dtype, shape, kind, height, seed)
 
 
 @pytest.mark.parametrize("name", MEASURES)

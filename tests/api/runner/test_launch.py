@@ -212,3 +212,32 @@ def test_bad_command_lines_run_nothing(line, message, lowprec):
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_threads_take_the_options_and_are_in_the_report(lowprec):
+    source = """
+        from concurrent.futures import ThreadPoolExecutor
+        import numpy as np
+        x = np.ones(1000)
+        size: int = 3
+        with ThreadPoolExecutor() as pool:
+            print(float(pool.submit(lambda: x @ x).result()))
+            print(type(pool.submit(lambda: x * np.float64(3)).exception()).__name__)
+        import __main__
+        print(__main__.__annotations__)
+    """
+    done = lowprec(
+        "run --dtype bfloat16 --accumulate float32 --strict a.py", files={"a.py": source}
+    )
+    assert done.stdout.splitlines() == ["1000.0", "EscapeError", "{'size': <class 'int'>}"]
+    assert "x @ x" in done.stderr
+
+
+def test_what_pip_has_installed_in_a_target_folder_is_not_the_users(lowprec):
+    files = {
+        "a.py": "import sys; sys.path.append('site'); import theirs, mine; print(theirs.x, mine.x)",
+        "site/theirs.py": "import numpy; x = numpy.ones(1).dtype",
+        "site/mine.py": "import numpy; x = numpy.ones(1).dtype",
+        "site/theirs-1.0.dist-info/RECORD": "theirs.py,sha256=0,40",
+    }
+    assert lowprec("run --dtype fp16 a.py", files=files).stdout == "float64 lowprec_fp16\n"

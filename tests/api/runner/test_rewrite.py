@@ -59,7 +59,8 @@ PROGRAMS = {
             case 1 + 2j, Point(size=6) if len("a") + 1: matched = True
         text, items = "a", [1]; alias = items
         text += "b"; items += (2,); items *= 2
-        x = Point.__annotations__, f.__annotations__, f.__doc__, f(), asyncio.run(g([1])), matched
+        x = Point.__annotations__, f.__wrapped__.__annotations__, f.__doc__
+        x += f(), asyncio.run(g([1])), matched
         x += text, alias, {1, 2} - {1}, 5 | 2, type(1.0) == float
     """,
     "long sum": "k = 1\nx = " + " + ".join(["k"] * 900),

@@ -37,6 +37,14 @@ def operands(dtype):
     } | modules
 
 
+def pickled(x):
+    """With no memo, so that it tells nothing of which equal dtypes are one object."""
+    pickler = pickle.Pickler(stream := io.BytesIO())
+    pickler.fast = True
+    pickler.dump(x)
+    return stream.getvalue()
+
+
 def value(expression, dtype=lp.bfloat16, **options):
     return run_in(dtype, f"x = {expression}", **options, **operands(dtype))["x"]
 
@@ -164,7 +172,7 @@ def test_a_line_gives_the_bits_of_its_explicit_conversion(written, converted, dt
 )
 def test_integers_python_floats_and_named_types_are_as_in_python(expression):
     expected = run_plainly(f"x = {expression}", **operands(lp.bfloat16))["x"]
-    assert pickle.dumps(value(expression)) == pickle.dumps(expected)
+    assert pickled(value(expression)) == pickled(expected)
 
 
 COMPLEX_CONVERSIONS = [
@@ -387,3 +395,14 @@ def test_a_class_of_the_users_does_not_share_the_route_of_one_of_numpys():
         kept = Mine(a).x is a, Mine.fit(a) is a
     """
     assert run_in(lp.bfloat16, source, **operands(lp.bfloat16))["kept"] == (True, True)
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["toeplitz(a)", "hankel(a, a)", "companion(a)", "khatri_rao(m, m)", "orth(m)", "pinvh(m)"],
+)
+def test_scipy_does_not_warn_of_a_type_that_the_program_did_not_choose(call):
+    expected = run_plainly(f"x = scipy.linalg.{call}", **operands(np.float64))["x"]
+    actual = value(f"scipy.linalg.{call}", lp.fp32)
+    assert actual.dtype == lp.fp32
+    np.testing.assert_allclose(actual.astype(float), expected, atol=1e-5)

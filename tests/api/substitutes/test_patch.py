@@ -43,6 +43,7 @@ def test_existing_code_runs_in_the_type(a):
         [(2, 3, 5), (6, 7, 5, 4)],
     ],
 )
+@pytest.mark.filterwarnings("ignore:numpy.dot received arrays")
 def test_dot_keeps_its_meaning_and_its_bits(shapes, rng):
     a, b = (rng.standard_normal(shape).astype(lp.bfloat16) for shape in shapes)
     with lp.patch_numpy():

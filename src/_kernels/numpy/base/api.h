@@ -3,6 +3,7 @@
 
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
+#include <stdbool.h>
 
 #if PY_VERSION_HEX < 0x030d0000
 #define PyThreadState_GetUnchecked _PyThreadState_UncheckedGet
@@ -28,3 +29,7 @@ static inline PyObject *lp_import(const char *module, const char *name) {
     Py_XDECREF(imported);
     return found;
 }
+
+/* The package may be built against an older NumPy than it runs on. */
+static inline bool lp_numpy_is_from_2_5(void) { return PyArray_RUNTIME_VERSION >= 0x16; }
+static inline bool lp_numpy_is_from_2_6(void) { return PyArray_RUNTIME_VERSION >= 0x17; }

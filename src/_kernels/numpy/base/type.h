@@ -12,8 +12,7 @@
 #define LP_MAX_UFUNCS 128
 
 typedef struct lp_type {
-    PyArray_DTypeMeta dtype_class;
-    void *room_to_grow[16]; /* NumPy reserves the right to extend its struct */
+    PyArray_DTypeMeta *dtype_class;
     PyTypeObject scalar_class;
     struct lp_type *part; /* of a complex twin, which has no format of its own; else NULL */
     lp_format format;
@@ -31,9 +30,14 @@ extern int lp_type_count;
 extern PyArray_DTypeMeta lp_abstract_dtype;
 extern PyTypeObject lp_abstract_scalar, lp_abstract_complex_scalar;
 
+/* For one of our scalar classes, and no other. */
+static inline lp_type *lp_type_around(const PyTypeObject *class) {
+    return (lp_type *)((char *)class - offsetof(lp_type, scalar_class));
+}
+
 static inline lp_type *lp_type_of_class(const PyArray_DTypeMeta *dtype) {
     const bool ours = dtype && dtype->super.ht_type.tp_base == &lp_abstract_dtype.super.ht_type;
-    return ours ? (lp_type *)dtype : NULL;
+    return ours ? lp_type_around(dtype->scalar_type) : NULL;
 }
 
 static inline lp_type *lp_type_of_descr(const PyArray_Descr *descr) {
@@ -50,8 +54,7 @@ static inline lp_type *lp_twin_of_descr(const PyArray_Descr *descr) {
 }
 
 static inline lp_type *lp_type_under(const PyTypeObject *base, const PyTypeObject *class) {
-    return class->tp_base == base ? (lp_type *)((char *)class - offsetof(lp_type, scalar_class))
-                                  : NULL;
+    return class->tp_base == base ? lp_type_around(class) : NULL;
 }
 
 /* Real types only. */
@@ -63,10 +66,14 @@ static inline lp_type *lp_twin_of_scalar_class(const PyTypeObject *class) {
     return lp_type_under(&lp_abstract_complex_scalar, class);
 }
 
+static inline bool lp_is_our_scalar(PyObject *object) {
+    return lp_type_of_scalar_class(Py_TYPE(object)) || lp_twin_of_scalar_class(Py_TYPE(object));
+}
+
 /* The parts of a twin, or of NumPy's or Python's complex types. Any other DType is its own part. */
 static inline PyArray_DTypeMeta *lp_part_of_class(PyArray_DTypeMeta *dtype) {
     if (lp_twin_of_class(dtype))
-        return &((lp_type *)dtype)->part->dtype_class;
+        return lp_type_of_class(dtype)->part->dtype_class;
     return dtype->type_num == NPY_CFLOAT        ? &PyArray_FloatDType
            : dtype->type_num == NPY_CDOUBLE     ? &PyArray_DoubleDType
            : dtype->type_num == NPY_CLONGDOUBLE ? &PyArray_LongDoubleDType
@@ -96,7 +103,7 @@ static inline const lp_type *lp_type_of_format(const lp_format *format) {
 /* The format of one of our real types or of NumPy's float16, float32 and float64; else NULL. */
 static inline const lp_format *lp_format_of_class(const PyArray_DTypeMeta *dtype) {
     if (lp_type_of_class(dtype))
-        return lp_twin_of_class(dtype) ? NULL : &((const lp_type *)dtype)->format;
+        return lp_twin_of_class(dtype) ? NULL : &lp_type_of_class(dtype)->format;
     return dtype->type_num == NPY_DOUBLE  ? &lp_float64
            : dtype->type_num == NPY_FLOAT ? &lp_float32
            : dtype->type_num == NPY_HALF  ? &lp_float16
@@ -109,4 +116,15 @@ static inline const lp_format *lp_format_of(const PyArray_Descr *descr) {
 
 static inline const lp_format *lp_part_format_of(const PyArray_Descr *descr) {
     return lp_format_of_class(lp_part_of_class(NPY_DTYPE(descr)));
+}
+
+/* A new reference to the type of a twin's parts, with the byte order kept. */
+static inline PyArray_Descr *lp_new_part_descr(PyArray_Descr *whole) {
+    PyArray_Descr *native = lp_part_of_descr(whole);
+    return PyDataType_ISNOTSWAPPED(whole) ? (PyArray_Descr *)Py_NewRef(native)
+                                          : PyArray_DescrNewByteorder(native, whole->byteorder);
+}
+
+static inline int lp_offset_of_part(const PyArray_Descr *whole, int part) {
+    return part * (int)PyDataType_ELSIZE(whole) / 2;
 }

@@ -214,8 +214,8 @@ static NPY_CASTING resolve_safe_to_loser(struct PyArrayMethodObject_tag *method 
                                          PyArray_Descr *loop[], npy_intp *view_offset LP_UNUSED) {
     for (int i = 0; i < 2; i++)
         loop[i] = (PyArray_Descr *)Py_NewRef(dtypes[i]->singleton);
-    return (lp_operator_may_be_asking(__builtin_return_address(0)) ? NPY_SAME_KIND_CASTING
-                                                                   : NPY_SAFE_CASTING) |
+    return (lp_operator_is_asking(__builtin_return_address(0)) ? NPY_SAME_KIND_CASTING
+                                                               : NPY_SAFE_CASTING) |
            LP_SAME_VALUE_FLAG;
 }
 
@@ -269,7 +269,7 @@ typedef struct {
 static void describe(cast *result, lp_type *type, PyArray_DTypeMeta *from, PyArray_DTypeMeta *to) {
     PyArray_DTypeMeta *other = from ? from : to;
     const lp_format *format = lp_format_of_parts(type);
-    PyArray_DTypeMeta *own = &type->dtype_class;
+    PyArray_DTypeMeta *own = type->dtype_class;
     const PyArray_DTypeMeta *part = other ? lp_part_of_class(other) : NULL;
     PyArrayMethod_Spec spec = {
         .name = "lowprec_cast",
@@ -323,7 +323,7 @@ PyArrayMethod_Spec **lp_make_cast_specs(lp_type *type) {
     cast *casts = (cast *)(list + count + 1);
     for (size_t i = 0; i < others; i++) {
         PyArray_DTypeMeta *other =
-            i < LP_LENGTH(builtins) ? builtins[i] : &lp_types[i - LP_LENGTH(builtins)]->dtype_class;
+            i < LP_LENGTH(builtins) ? builtins[i] : lp_types[i - LP_LENGTH(builtins)]->dtype_class;
         describe(&casts[2 * i], type, other, NULL);
         describe(&casts[2 * i + 1], type, NULL, other);
     }

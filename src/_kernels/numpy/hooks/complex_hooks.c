@@ -85,10 +85,51 @@ static PyArray_DTypeMeta *common_with_python_complex(PyArray_DTypeMeta *self,
 
 void lp_hook_python_complex(void) {
     /* Slots lie in the order of their numbers, as one of our own types shows. */
-    PyArrayDTypeMeta_CommonDType **ours = lp_types[0]->dtype_class.dt_slots;
+    PyArrayDTypeMeta_CommonDType **ours = lp_types[0]->dtype_class->dt_slots;
     PyArrayDTypeMeta_CommonDType **theirs = PyArray_PyComplexDType.dt_slots;
     if (ours[NPY_DT_common_dtype - 1] != lp_common_dtype)
         return;
     original_common_dtype = theirs[NPY_DT_common_dtype - 1];
     theirs[NPY_DT_common_dtype - 1] = common_with_python_complex;
+}
+
+/* A wrapper's closure is the definition that it stands in for. */
+static PyGetSetDef original_parts[2], wrapped_parts[2];
+
+static PyObject *get_part(PyObject *self, void *closure) {
+    const PyGetSetDef *original = closure;
+    PyArray_Descr *whole = PyArray_DESCR((PyArrayObject *)self);
+    if (!lp_twin_of_descr(whole))
+        return original->get(self, original->closure);
+    PyArray_Descr *descr = lp_new_part_descr(whole);
+    const int offset = lp_offset_of_part(whole, (int)(original - original_parts));
+    return descr ? PyArray_GetField((PyArrayObject *)self, descr, offset) : NULL;
+}
+
+static int set_part(PyObject *self, PyObject *value, void *closure) {
+    const PyGetSetDef *original = closure;
+    if (!value || !lp_twin_of_descr(PyArray_DESCR((PyArrayObject *)self)))
+        return original->set(self, value, original->closure);
+    PyObject *view = get_part(self, closure);
+    const int status = view ? PyArray_CopyObject((PyArrayObject *)view, value) : -1;
+    Py_XDECREF(view);
+    return status;
+}
+
+int lp_hook_parts(void) {
+    static const char *const names[] = {"real", "imag"};
+    for (int part = 0; part < 2; part++) {
+        PyObject *attribute = PyObject_GetAttrString((PyObject *)&PyArray_Type, names[part]);
+        if (!attribute)
+            return -1;
+        if (Py_IS_TYPE(attribute, &PyGetSetDescr_Type)) {
+            PyGetSetDef **definition = &((PyGetSetDescrObject *)attribute)->d_getset;
+            original_parts[part] = **definition;
+            wrapped_parts[part] = (PyGetSetDef){names[part], get_part, set_part,
+                                                original_parts[part].doc, &original_parts[part]};
+            *definition = &wrapped_parts[part];
+        }
+        Py_DECREF(attribute);
+    }
+    return 0;
 }

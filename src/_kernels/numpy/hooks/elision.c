@@ -2,12 +2,16 @@
 
 #include <unwind.h>
 
-#include "numpy/base/api.h"
+#include "numpy/base/type.h"
 
 /* With nothing inlined, the operator is eight calls up. */
 #define MOST_FRAMES 10
 
-bool lp_operators_are_hidden;
+#define FOR_EACH_OPERATOR(apply)                                                                   \
+    apply(nb_add) apply(nb_subtract) apply(nb_multiply) apply(nb_true_divide) apply(nb_remainder)  \
+        apply(nb_floor_divide)
+
+bool lp_looks_for_operators;
 
 typedef struct {
     int frames;
@@ -16,23 +20,55 @@ typedef struct {
 
 static _Unwind_Reason_Code visit(struct _Unwind_Context *frame, void *state) {
     search *so_far = state;
-    const PyNumberMethods *slots = PyArray_Type.tp_as_number;
-    const binaryfunc operators[] = {slots->nb_add,       slots->nb_subtract,
-                                    slots->nb_multiply,  slots->nb_true_divide,
-                                    slots->nb_remainder, slots->nb_floor_divide};
-    for (size_t i = 0; i < LP_LENGTH(operators); i++)
-        so_far->found |= _Unwind_GetRegionStart(frame) == (uintptr_t)operators[i];
+    const uintptr_t function = _Unwind_GetRegionStart(frame);
+#define MATCH(slot) so_far->found |= function == (uintptr_t)PyArray_Type.tp_as_number->slot;
+    FOR_EACH_OPERATOR(MATCH)
     return so_far->found || ++so_far->frames == MOST_FRAMES ? _URC_END_OF_STACK : _URC_NO_REASON;
 }
 
-bool lp_operator_may_be_asking(const void *caller) {
-    /* The check at import asks first, through an operator. Casts come another way, and skip this.
-     */
+bool lp_operator_is_asking(const void *caller) {
+    if (!lp_looks_for_operators)
+        return false;
+    /* The hook's probe asks first, through an operator. Casts come another way, and skip this. */
     static const void *operators_way;
     if (!operators_way)
         operators_way = caller;
-    search state = {.found = lp_operators_are_hidden};
-    if (!state.found && caller == operators_way)
+    search state = {0};
+    if (caller == operators_way)
         _Unwind_Backtrace(visit, &state);
     return state.found;
+}
+
+static PyNumberMethods originals;
+
+static bool is_ours(PyObject *operand) {
+    if (PyArray_CheckExact(operand))
+        return lp_type_of_descr(PyArray_DESCR((PyArrayObject *)operand));
+    return lp_is_our_scalar(operand);
+}
+
+/* NumPy takes no array for a temporary while another reference to it exists. */
+__attribute__((noinline)) static PyObject *with_references(binaryfunc original, PyObject *a,
+                                                           PyObject *b) {
+    PyObject *result = original(Py_NewRef(a), Py_NewRef(b));
+    Py_DECREF(a);
+    Py_DECREF(b);
+    return result;
+}
+
+/* The call for other types compiles to a jump, so that NumPy still reuses their temporaries. */
+#define DEFINE_WRAPPER(slot)                                                                       \
+    static PyObject *wrapped_##slot(PyObject *a, PyObject *b) {                                    \
+        return is_ours(a) || is_ours(b) ? with_references(originals.slot, a, b)                    \
+                                        : originals.slot(a, b);                                    \
+    }
+FOR_EACH_OPERATOR(DEFINE_WRAPPER)
+
+void lp_wrap_operators(void) {
+    lp_looks_for_operators = false;
+    if (originals.nb_add)
+        return;
+    originals = *PyArray_Type.tp_as_number;
+#define WRAP(slot) PyArray_Type.tp_as_number->slot = wrapped_##slot;
+    FOR_EACH_OPERATOR(WRAP)
 }

@@ -1,14 +1,15 @@
 /*
  * In `x + y`, NumPy writes the result into a large temporary x whenever y casts safely to x's type.
- * Where y's type wins promotion, that would give the wrong type, and round in the wrong mode. So
- * such a cast must not be safe when an operator asks, although np.interp and others need it to be.
+ * Where y's type wins promotion, that would give the wrong type, and round in the wrong mode. Yet
+ * np.interp and others need such a cast to be safe. Either of two remedies serves.
  */
 #pragma once
 
 #include <stdbool.h>
 
-/* Whether the question of a cast's safety, from this place in NumPy, may be an operator's. */
-bool lp_operator_may_be_asking(const void *caller);
+/* The first looks at the C stack, and calls the cast unsafe when an operator asks. */
+extern bool lp_looks_for_operators;
+bool lp_operator_is_asking(const void *caller);
 
-/* Set on a build of NumPy whose operators cannot be recognised. The answer is then always yes. */
-extern bool lp_operators_are_hidden;
+/* The second wraps ndarray's operators, so that nothing beside one of our types is a temporary. */
+void lp_wrap_operators(void);

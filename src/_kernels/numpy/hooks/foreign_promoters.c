@@ -65,6 +65,8 @@ static int demote(int row, PyObject *entries) {
 int lp_demote_catch_all_promoters(void) {
     int status = 0;
     for (int row = 0; status == 0 && row < lp_ufunc_count; row++) {
+        if (!lp_ufuncs[row])
+            continue;
         /* A list in NumPy 2.4, and a dict from 2.5. */
         PyObject *loops = ((PyUFuncObject *)lp_ufuncs[row])->_loops;
         PyObject *entries = PyDict_Check(loops) ? PyDict_Values(loops) : PySequence_List(loops);

@@ -5,6 +5,8 @@
 /* A context variable, made when the first stream is set. */
 static _Atomic(PyObject *) variable;
 
+bool lp_keeps_own_stream;
+
 /* Python counts each thread's changes of context, so a copy is good while that count stands. */
 static _Thread_local struct {
     uint64_t thread, context_version;
@@ -37,7 +39,10 @@ LP_COLD static void refresh(const PyThreadState *state) {
 
 lp_stream *lp_own_stream(void) {
     const PyThreadState *state = variable ? PyGILState_GetThisThreadState() : NULL;
-    if (state && (copy.thread != state->id || copy.context_version != state->context_ver))
+    if (state && (!lp_keeps_own_stream || copy.thread != state->id ||
+                  copy.context_version != state->context_ver))
         refresh(state);
     return state ? copy.stream : NULL;
 }
+
+uint64_t lp_context_version(void) { return PyThreadState_Get()->context_ver; }

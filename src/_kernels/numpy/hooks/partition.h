@@ -1,5 +1,6 @@
 /*
- * NumPy has no hook for partitioning, and would sort with one call for each comparison. So
+ * Before 2.6, NumPy takes no method for partitioning, and would sort with one call for each
+ * comparison. So
  * ndarray's two methods are wrapped, to hand it integers that are ordered as our items are.
  */
 #pragma once

@@ -1,7 +1,6 @@
 #include "numpy/hooks/type_number.h"
 
 /* These are not in the headers of NumPy 2.4. */
-#define API_VERSION_2_5 0x16
 #define PROTOTYPE_SLOT ((1 << 11) - 1)
 #define LEGACY_FLAG 1
 
@@ -37,8 +36,6 @@ static int init_with_donor(PyArray_DTypeMeta *dtype, PyArrayDTypeMeta_Spec *spec
     *PyDataType_GetArrFuncs(adopted) = *donor.f;
     return 0;
 }
-
-bool lp_numpy_is_from_2_5(void) { return PyArray_RUNTIME_VERSION >= API_VERSION_2_5; }
 
 int lp_init_numbered_dtype(PyArray_DTypeMeta *dtype, PyArrayDTypeMeta_Spec *spec,
                            PyArray_DescrProto *prototype) {

@@ -1,5 +1,6 @@
 #include "numpy/items/order.h"
 
+#include "numpy/items/ranks.h"
 #include "simd/common/dispatch.h"
 
 #define DIGIT_BITS 8
@@ -232,6 +233,48 @@ static int sort_pairs(PyArrayMethod_Context *context, char *const data[],
     return status;
 }
 
+/*
+ * The operands are the items, the places to settle, and the items again or their indices. The
+ * parameters begin as a sort's do, and a short line is sorted.
+ */
+static int partition(PyArrayMethod_Context *context, char *const data[],
+                     const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *aux) {
+    const bool in_place = lp_type_of_descr(context->descriptors[2]);
+    const ordering order = ordering_of(context, NULL);
+    const size_t count = (size_t)dimensions[0];
+    if (count < FEW_ENTRIES)
+        return (in_place ? sort : argsort)(context, (char *[]){data[0], data[2]}, dimensions,
+                                           strides, aux);
+
+    PyArrayObject *ranks = (PyArrayObject *)PyArray_SimpleNew(1, dimensions, NPY_UINT32);
+    PyArrayObject *places =
+        ranks ? (PyArrayObject *)PyArray_SimpleNewFromData(1, dimensions + 1, NPY_INTP, data[1])
+              : NULL;
+    PyObject *indices = NULL;
+    int status = -1;
+    if (places) {
+        lp_rank(order.format, false, order.descending, data[0], PyArray_DATA(ranks), count);
+        if (in_place && (status = PyArray_Partition(ranks, places, 0, NPY_INTROSELECT)) == 0)
+            lp_rank(order.format, true, order.descending, data[0], PyArray_DATA(ranks), count);
+        if (!in_place && (indices = PyArray_ArgPartition(ranks, places, 0, NPY_INTROSELECT)))
+            memcpy(data[2], PyArray_DATA((PyArrayObject *)indices), count * sizeof(npy_intp));
+    }
+    Py_XDECREF(ranks);
+    Py_XDECREF(places);
+    Py_XDECREF(indices);
+    return indices ? 0 : status;
+}
+
+static int get_partition(PyArrayMethod_Context *context LP_UNUSED, int aligned LP_UNUSED,
+                         int moves LP_UNUSED, const npy_intp *strides LP_UNUSED,
+                         PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
+                         NPY_ARRAYMETHOD_FLAGS *flags) {
+    *loop = partition;
+    *aux = NULL;
+    *flags = NPY_METH_NO_FLOATINGPOINT_ERRORS | NPY_METH_REQUIRES_PYAPI;
+    return 0;
+}
+
 /* NumPy 2.4's default for this slot reads a field of the context that its sorts leave null. */
 static int get_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
                     const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
@@ -246,21 +289,29 @@ static int get_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int m
     return 0;
 }
 
-static int add_sort(const char *name, PyArray_DTypeMeta *values, PyArray_DTypeMeta *result) {
+/* A partition has the places to settle as a second input. */
+static int add_method(const char *name, int inputs, PyArray_DTypeMeta *values,
+                      PyArray_DTypeMeta *result) {
     PyArrayMethod_Spec spec = {
         .name = name,
-        .nin = 1,
+        .nin = inputs,
         .nout = 1,
         .flags = NPY_METH_NO_FLOATINGPOINT_ERRORS,
-        .dtypes = (PyArray_DTypeMeta *[]){values, result},
-        .slots = (PyType_Slot[]){{NPY_METH_get_loop, get_loop}, {0, NULL}},
+        .dtypes =
+            (PyArray_DTypeMeta *[]){values, inputs == 1 ? result : &PyArray_IntpDType, result},
+        .slots =
+            (PyType_Slot[]){{NPY_METH_get_loop, inputs == 1 ? get_loop : get_partition}, {0, NULL}},
     };
     return PyUFunc_AddLoopsFromSpecs((PyUFunc_LoopSlot[]){{name, &spec}, {NULL, NULL}});
 }
 
 int lp_add_sorts(lp_type *type) {
-    PyArray_DTypeMeta *dtype = &type->dtype_class;
-    if (add_sort("sort", dtype, dtype) < 0)
-        return -1;
-    return add_sort("argsort", dtype, &PyArray_IntpDType);
+    static const char *const names[][2] = {{"sort", "argsort"}, {"partition", "argpartition"}};
+    PyArray_DTypeMeta *dtype = type->dtype_class;
+    /* With no method for a partition, NumPy sorts. */
+    for (int i = 0; i < (lp_numpy_is_from_2_6() && lp_has_ranks(type) ? 2 : 1); i++)
+        if (add_method(names[i][0], 1 + i, dtype, dtype) < 0 ||
+            add_method(names[i][1], 1 + i, dtype, &PyArray_IntpDType) < 0)
+            return -1;
+    return 0;
 }

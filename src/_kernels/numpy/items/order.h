@@ -20,5 +20,6 @@ LP_INLINE bool lp_pair_has_nan(const lp_format *format, const char *item) {
 /* -1, 0 or 1 for complex items, which sort by their parts in turn. Those with a NaN come last. */
 int lp_compare_pairs(const lp_format *format, const char *a, const char *b);
 
-/* Registers the methods behind np.sort and np.argsort. Both are always stable. */
+/* Registers the methods behind np.sort and np.argsort. Both are always stable.
+ * From NumPy 2.6, also those behind np.partition and np.argpartition. */
 int lp_add_sorts(lp_type *type);

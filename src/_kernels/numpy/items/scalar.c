@@ -24,7 +24,7 @@ static void scalar_dealloc(PyObject *self) {
 }
 
 PyObject *lp_scalar_or_array(lp_type *type, PyObject *value) {
-    PyArray_Descr *descr = (PyArray_Descr *)Py_NewRef(type->dtype_class.singleton);
+    PyArray_Descr *descr = (PyArray_Descr *)Py_NewRef(type->dtype_class->singleton);
     return PyArray_Return(
         (PyArrayObject *)PyArray_FromAny(value, descr, 0, 0, NPY_ARRAY_FORCECAST, NULL));
 }
@@ -76,7 +76,7 @@ static PyObject *scalar_repr(PyObject *self) {
 Py_hash_t lp_scalar_hash(PyObject *self) {
     const lp_type *real = lp_type_of_scalar_class(Py_TYPE(self));
     const lp_type *type = real ? real : lp_twin_of_scalar_class(Py_TYPE(self));
-    PyObject *number = lp_get_item(type->dtype_class.singleton, ((lp_scalar *)self)->item);
+    PyObject *number = lp_get_item(type->dtype_class->singleton, ((lp_scalar *)self)->item);
     if (!number)
         return -1;
     /* Python hashes a NaN by its address, which for `number` would not last. */

@@ -123,14 +123,54 @@ static bool has_small_exponent(const call *at, size_t index, int *exponent) {
     return lp_compare(lp_from_integer(*exponent), z.real) == LP_SAME;
 }
 
+/* Whether z ** n leaves the range on the way to z ** -n, which need not. */
+static bool leaves_range(const call *at, size_t index, int n) {
+    const lp_format *format = at->format;
+    const lp_complex z = read_operand(at, 0, index);
+    if (!lp_has_part(z, LP_FINITE) || lp_has_part(z, LP_INFINITE) || lp_has_part(z, LP_NAN))
+        return false;
+    const lp_number peak = lp_compare_magnitudes(z.real, z.imag) < 0 ? z.imag : z.real;
+    if (n * (peak.exponent + 3) < format->emax && n * (peak.exponent - 1) > format->emin)
+        return false;
+
+    /* The n roundings, and Smith's division, can move the modulus by this many binades. */
+    const double slack = 0.5 + ldexp(4 * n, -format->precision);
+    double parts[2];
+    for (int i = 0; i < 2; i++) {
+        lp_number part = i ? z.imag : z.real;
+        part.exponent = LP_MAX(part.exponent - peak.exponent, -64);
+        parts[i] = lp_to_double(part);
+    }
+    const double size = n * (peak.exponent + log2(parts[0] * parts[0] + parts[1] * parts[1]) / 2);
+    if (size + slack < log2(format->largest) && size - slack > format->emin)
+        return false;
+
+    /* A trial decides. For a stochastic type it takes the worst draws, and none from the stream. */
+    lp_format trial = *format;
+    if (lp_is_stochastic(format))
+        trial.rounding = LP_AWAY_FROM_ZERO;
+    char item[16];
+    lp_store(format->bytes, item, lp_nearest_code(format, z.real));
+    lp_store(format->bytes, item + format->bytes, lp_nearest_code(format, z.imag));
+    const lp_run run = {&trial, item, 0};
+    return lp_map_complex(
+               &(lp_complex_job){LP_COMPLEX_INTEGER_POWER, &trial, {run, run}, run, 1, -n, NULL}) &
+           (LP_OVERFLOW | LP_DIVIDE_BY_ZERO);
+}
+
+static bool is_multiplied_out(const call *at, size_t index, int *exponent) {
+    return has_small_exponent(at, index, exponent) &&
+           (*exponent >= 0 || !leaves_range(at, index, -*exponent));
+}
+
 /* A stretch of elements that are all multiplied out alike, or all not, at a time. */
 static unsigned apply_power(const call *whole) {
     unsigned flags = 0;
     for (size_t start = 0, stop; start < whole->count; start = stop) {
         int exponent = 0, next = 0;
-        const bool multiplies = has_small_exponent(whole, start, &exponent);
-        stop = whole->in[1].stride ? start + 1 : whole->count;
-        while (stop < whole->count && has_small_exponent(whole, stop, &next) == multiplies &&
+        const bool multiplies = is_multiplied_out(whole, start, &exponent);
+        stop = whole->in[1].stride || exponent < 0 ? start + 1 : whole->count;
+        while (stop < whole->count && is_multiplied_out(whole, stop, &next) == multiplies &&
                (!multiplies || next == exponent))
             stop++;
         call at = *whole;
@@ -149,8 +189,8 @@ static const lp_type *twin_among(PyArray_Descr *const descrs[]) {
     return lp_type_of_descr(*descrs);
 }
 
-static int run(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
-               const npy_intp strides[], NpyAuxData *site) {
+int lp_complex_loop(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
+                    const npy_intp strides[], NpyAuxData *site) {
     const lp_complex_ufunc *row = lp_complex_row(lp_row_of_ufunc(context->caller));
     PyArray_Descr *const *descrs = context->descriptors;
     call at = {row, &twin_among(descrs)->part->format, ((PyUFuncObject *)context->caller)->nin,
@@ -172,7 +212,7 @@ int lp_get_complex_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, i
                         NpyAuxData **aux, NPY_ARRAYMETHOD_FLAGS *flags) {
     const lp_ufunc *real = lp_row_of_ufunc(context->caller);
     const lp_complex_ufunc *row = lp_complex_row(real);
-    *loop = run;
+    *loop = lp_complex_loop;
     *aux = NULL;
     *flags = 0;
     return row->selects || lp_compares(real) ? 0

@@ -19,6 +19,7 @@ static const lp_complex_ufunc table[] = {
     {.name = "matvec"},
     {.name = "vecmat"},
     {.name = "vecdot"},
+    {.name = "minimummaximum"},
 
     {"less", .function = lp_complex_less},
     {"less_equal", .function = lp_complex_less_equal},

@@ -222,8 +222,8 @@ static unsigned apply_and_count(call *at, lp_site *site) {
     return flags;
 }
 
-static int run(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
-               const npy_intp strides[], NpyAuxData *site) {
+int lp_elementwise_loop(PyArrayMethod_Context *context, char *const data[],
+                        const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *site) {
     const lp_ufunc *row = lp_row_of_ufunc(context->caller);
     call at = {row,     (int)strlen(row->inputs), context->descriptors, data,
                strides, (size_t)dimensions[0],    .format = NULL};
@@ -241,7 +241,7 @@ int lp_get_elementwise_loop(PyArrayMethod_Context *context, int aligned LP_UNUSE
                             PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
                             NPY_ARRAYMETHOD_FLAGS *flags) {
     const lp_ufunc *row = lp_row_of_ufunc(context->caller);
-    *loop = run;
+    *loop = lp_elementwise_loop;
     *aux = NULL;
     *flags = 0;
     if (!lp_watch_blocks || !lp_rounds(row))
@@ -279,8 +279,8 @@ int lp_indexed_loop(PyArrayMethod_Context *context, char *const data[], const np
     for (size_t i = 0; i < job.count; i++) {
         const npy_intp place = *(const npy_intp *)(job.places + (npy_intp)i * job.place_stride);
         char *target = lp_item(job.out, (size_t)(place < 0 ? place + job.length : place));
-        run(context, (char *[]){target, lp_item(job.in, i), target}, &(npy_intp){1},
-            (npy_intp[3]){0}, site);
+        lp_elementwise_loop(context, (char *[]){target, lp_item(job.in, i), target}, &(npy_intp){1},
+                            (npy_intp[3]){0}, site);
     }
     NPY_AUXDATA_FREE(site);
     return 0;

@@ -125,6 +125,40 @@ static int vecdot_loop(PyArrayMethod_Context *context, char *const data[], const
                     (npy_intp[]){0, strides[3], strides[4], 0, 0, 0}, true);
 }
 
+/* NumPy turns a failure to choose a product's loop into a SystemError, so a loop raises it. */
+typedef struct {
+    NpyAuxData base;
+    PyObject *class, *value, *traceback;
+} failure;
+
+static void free_failure(NpyAuxData *aux) {
+    Py_XDECREF(((failure *)aux)->class);
+    Py_XDECREF(((failure *)aux)->value);
+    Py_XDECREF(((failure *)aux)->traceback);
+    PyMem_RawFree(aux);
+}
+
+static int failing_loop(PyArrayMethod_Context *context LP_UNUSED, char *const data[] LP_UNUSED,
+                        const npy_intp sizes[] LP_UNUSED, const npy_intp strides[] LP_UNUSED,
+                        NpyAuxData *aux) {
+    const failure *kept = (failure *)aux;
+    PyErr_Restore(Py_XNewRef(kept->class), Py_XNewRef(kept->value), Py_XNewRef(kept->traceback));
+    return -1;
+}
+
+static int fail_later(PyArrayMethod_StridedLoop **loop, NpyAuxData **aux,
+                      NPY_ARRAYMETHOD_FLAGS *flags) {
+    failure *kept = PyMem_RawMalloc(sizeof *kept);
+    if (!kept)
+        return -1;
+    *kept = (failure){.base.free = free_failure};
+    PyErr_Fetch(&kept->class, &kept->value, &kept->traceback);
+    *loop = failing_loop;
+    *aux = &kept->base;
+    *flags = NPY_METH_REQUIRES_PYAPI;
+    return 0;
+}
+
 /* NumPy calls this with the GIL, so it is the place to read a context variable. */
 int lp_get_product_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, int moves LP_UNUSED,
                         const npy_intp *strides LP_UNUSED, PyArrayMethod_StridedLoop **loop,
@@ -142,7 +176,7 @@ int lp_get_product_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED, i
     if (lp_callbacks.read_matmul_mode((PyObject *)context->descriptors[0], &found.accumulation,
                                       &found.model) < 0 ||
         lp_find_site(lp_type_of_descr(context->descriptors[0]), &found.site) < 0)
-        return -1;
+        return fail_later(loop, aux, flags);
     if (!found.accumulation.format && !found.site)
         return 0;
     settings *kept = PyMem_RawMalloc(sizeof *kept);

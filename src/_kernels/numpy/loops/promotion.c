@@ -39,9 +39,9 @@ static PyArray_DTypeMeta *common_of_ours(lp_type *a, lp_type *b) {
     if (!lp_same_options(&a->format, &b->format))
         return refuse(a, b, "their rounding options differ");
     if (lp_format_holds(&a->format, &b->format))
-        return NPY_DT_NewRef(&a->dtype_class);
+        return NPY_DT_NewRef(a->dtype_class);
     if (lp_format_holds(&b->format, &a->format))
-        return NPY_DT_NewRef(&b->dtype_class);
+        return NPY_DT_NewRef(b->dtype_class);
     if (a->format.rounding != LP_NEAREST_EVEN)
         return refuse(a, b, "neither holds the other");
     return PyArray_CommonDType(holder_of(&a->format), holder_of(&b->format));
@@ -75,7 +75,7 @@ static PyArray_DTypeMeta *complex_of(PyArray_DTypeMeta *part) {
         return PyArray_CommonDType(part, &PyArray_CFloatDType);
     PyObject *twin = lp_callbacks.find_twin((PyObject *)&lp_type_of_class(part)->scalar_class);
     Py_XDECREF(twin); /* it lives for ever */
-    return twin ? NPY_DT_NewRef(&lp_twin_of_scalar_class((PyTypeObject *)twin)->dtype_class) : NULL;
+    return twin ? NPY_DT_NewRef(lp_twin_of_scalar_class((PyTypeObject *)twin)->dtype_class) : NULL;
 }
 
 /* The parts promote as real numbers do. */

@@ -18,6 +18,7 @@ const lp_ufunc lp_ufunc_table[] = {
     {"fabs", "r", "r", .operation = LP_ABSOLUTE},
     {"maximum", "rr", "r", .operation = LP_MAXIMUM, .reduction = LP_ANY_ORDER},
     {"minimum", "rr", "r", .operation = LP_MINIMUM, .reduction = LP_ANY_ORDER},
+    {"minimummaximum", "rr", "rr", .is_extremes = true, .reduction = LP_ANY_ORDER},
 
     {"less", "rr", "b", .operation = LP_LESS},
     {"less_equal", "rr", "b", .operation = LP_LESS_EQUAL},
@@ -100,9 +101,13 @@ PyObject *lp_ufuncs[LP_MAX_UFUNCS];
 
 lp_vector_form lp_vector_forms[LP_MAX_UFUNCS][2];
 
-static lp_loop loop_of(const PyUFuncObject *ufunc, char number) {
-    const char types[] = {number, number, number};
-    for (int i = 0; i < ufunc->ntypes; i++)
+bool lp_borrows_loops;
+
+lp_loop lp_borrowed_loop(int row, char input, char output) {
+    const PyUFuncObject *ufunc = (PyUFuncObject *)lp_ufuncs[row];
+    char types[] = {input, input, input, input};
+    types[strlen(lp_ufunc_table[row].inputs)] = output;
+    for (int i = 0; ufunc && lp_borrows_loops && i < ufunc->ntypes; i++)
         if (!memcmp(ufunc->types + i * ufunc->nargs, types, (size_t)ufunc->nargs))
             return (lp_loop){ufunc->functions[i], ufunc->data ? ufunc->data[i] : NULL};
     return (lp_loop){NULL, NULL};
@@ -116,16 +121,16 @@ static lp_vector_form form_for(lp_function *function) {
     int index = 0;
     while (lp_ufunc_table[index].functions[0] != function || lp_ufunc_table[index].functions[1])
         index++;
-    const PyUFuncObject *ufunc = (PyUFuncObject *)lp_ufuncs[index];
-    const lp_estimator estimator = {{function, ufunc->nin},
+    const lp_estimator estimator = {{function, (int)strlen(lp_ufunc_table[index].inputs)},
                                     lp_ufunc_table[index].quality,
-                                    loop_of(ufunc, NPY_FLOAT),
-                                    loop_of(ufunc, NPY_DOUBLE)};
+                                    lp_borrowed_loop(index, NPY_FLOAT, NPY_FLOAT),
+                                    lp_borrowed_loop(index, NPY_DOUBLE, NPY_DOUBLE)};
     return (lp_vector_form){
         estimator.single.run && estimator.dual.run ? LP_BORROWED : LP_NO_OPERATION, estimator};
 }
 
-void lp_find_vector_forms(void) {
+void lp_find_vector_forms(bool borrows) {
+    lp_borrows_loops = borrows;
     for (int index = 0; index < lp_ufunc_count; index++) {
         const lp_ufunc *row = &lp_ufunc_table[index];
         lp_vector_forms[index][0].operation = row->operation;
@@ -148,3 +153,10 @@ void lp_set_ufunc(int row, PyObject *ufunc) {
 }
 
 const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc) { return *slot_of(ufunc); }
+
+int lp_index_of_row(const char *name) {
+    int index = lp_ufunc_count - 1;
+    while (index >= 0 && strcmp(lp_ufunc_table[index].name, name) != 0)
+        index--;
+    return index;
+}

@@ -23,6 +23,7 @@ typedef struct {
     lp_operation operation;
     lp_function *functions[2];
     lp_product_kind product;
+    bool is_extremes; /* in place of those: it gives the minimum and the maximum */
     lp_reduction reduction;
     lp_quality quality; /* of NumPy's own loops */
     bool selects;       /* its functions only pick or relabel members */
@@ -38,7 +39,7 @@ static inline bool lp_rounds(const lp_ufunc *row) {
     return lp_is_arithmetic(row->operation) && !row->selects && !lp_compares(row);
 }
 
-/* The ufunc of each row, once lp_init_ufuncs has run. */
+/* The ufunc of each row, or NULL if this NumPy has none. */
 extern PyObject *lp_ufuncs[LP_MAX_UFUNCS];
 
 /* How the vector kernels get one output of a row, if they can. */
@@ -47,9 +48,16 @@ typedef struct {
     lp_estimator estimator; /* for LP_BORROWED */
 } lp_vector_form;
 
-/* Valid once lp_find_vector_forms has run, which needs lp_ufuncs. */
 extern lp_vector_form lp_vector_forms[LP_MAX_UFUNCS][2];
-void lp_find_vector_forms(void);
 
+/* `borrows` says whether NumPy's own loops may be taken from its ufuncs. */
+void lp_find_vector_forms(bool borrows);
+extern bool lp_borrows_loops;
+
+/* NumPy's loop for these type numbers. Its `run` is NULL if there is none to borrow. */
+lp_loop lp_borrowed_loop(int row, char input, char output);
+
+/* -1 if no row has the name. */
+int lp_index_of_row(const char *name);
 void lp_set_ufunc(int row, PyObject *ufunc);
 const lp_ufunc *lp_row_of_ufunc(PyObject *ufunc);

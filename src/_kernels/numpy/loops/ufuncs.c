@@ -5,12 +5,15 @@
 #include "numpy/loops/complex_loops.h"
 #include "numpy/loops/complex_table.h"
 #include "numpy/loops/elementwise_loops.h"
+#include "numpy/loops/extremes.h"
 #include "numpy/loops/product_loops.h"
 #include "numpy/loops/promotion.h"
 #include "numpy/loops/ufunc_table.h"
 #include "simd/elementwise/chains.h"
 
 #define MOST_ARGUMENTS 4
+/* NPY_METH_get_reduction_loop, from NumPy 2.6. */
+#define REDUCTION_LOOP_SLOT 11
 
 PyObject *lp_fma_ufunc;
 
@@ -47,14 +50,17 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
         dtypes[i] = role == 'b'     ? &PyArray_BoolDType
                     : role == 'i'   ? integer
                     : weak >> i & 1 ? lp_weak_dtype_for(type)
-                                    : &type->dtype_class;
+                                    : type->dtype_class;
     }
     if (type->part && lp_complex_row(row)->is_real)
-        dtypes[inputs] = &type->part->dtype_class;
-    PyType_Slot slots[4] = {{NPY_METH_get_loop, row->product ? lp_get_product_loop
-                                                : type->part ? lp_get_complex_loop
-                                                             : lp_get_elementwise_loop}};
+        dtypes[inputs] = type->part->dtype_class;
+    PyType_Slot slots[4] = {{NPY_METH_get_loop, row->product       ? lp_get_product_loop
+                                                : row->is_extremes ? lp_get_extremes_loop
+                                                : type->part       ? lp_get_complex_loop
+                                                                   : lp_get_elementwise_loop}};
     PyType_Slot *next = slots + 1;
+    if (row->is_extremes)
+        *next++ = (PyType_Slot){REDUCTION_LOOP_SLOT, lp_get_extremes_reduction};
     if (row->reduction >= LP_FROM_ZERO && !weak)
         *next++ = (PyType_Slot){NPY_METH_get_reduction_initial, get_identity};
     if (lp_scatters(row->operation) && !type->part && !weak)
@@ -71,26 +77,28 @@ static int add_loop(int index, lp_type *type, unsigned weak, PyArray_DTypeMeta *
     return PyUFunc_AddLoopFromSpec(lp_ufuncs[index], &spec);
 }
 
-int lp_add_loops(lp_type *type) {
-    for (int index = 0; index < lp_ufunc_count; index++) {
-        const lp_ufunc *row = &lp_ufunc_table[index];
-        if (type->part && !lp_complex_row(row))
-            continue;
-        if (!type->part && lp_has_comparand_loop(type, row)) {
-            if (lp_add_comparand_loops(type, index) < 0)
-                return -1;
-            continue;
-        }
-        const bool takes_integer = strchr(row->inputs, 'i');
-        if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
+static int add_loops_of_row(lp_type *type, int index) {
+    const lp_ufunc *row = &lp_ufunc_table[index];
+    if (!lp_ufuncs[index] || (type->part && !lp_complex_row(row)))
+        return 0;
+    if (!type->part && lp_has_comparand_loop(type, row))
+        return lp_add_comparand_loops(type, index);
+    const bool takes_integer = strchr(row->inputs, 'i');
+    if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
+        return -1;
+    const bool takes_weak = !row->product && !takes_integer &&
+                            lp_sees_exact_numbers(lp_format_of_parts(type), lp_compares(row));
+    const unsigned mixtures = takes_weak ? (1u << strlen(row->inputs)) - 1 : 1;
+    for (unsigned weak = 0; weak < mixtures; weak++)
+        if (add_loop(index, type, weak, &PyArray_IntDType) < 0)
             return -1;
-        const bool takes_weak = !row->product && !takes_integer &&
-                                lp_sees_exact_numbers(lp_format_of_parts(type), lp_compares(row));
-        const unsigned mixtures = takes_weak ? (1u << strlen(row->inputs)) - 1 : 1;
-        for (unsigned weak = 0; weak < mixtures; weak++)
-            if (add_loop(index, type, weak, &PyArray_IntDType) < 0)
-                return -1;
-    }
+    return 0;
+}
+
+int lp_add_loops(lp_type *type) {
+    for (int index = 0; index < lp_ufunc_count; index++)
+        if (add_loops_of_row(type, index) < 0)
+            return -1;
     return 0;
 }
 
@@ -123,21 +131,20 @@ static int add_promoters(PyObject *ufunc, const lp_ufunc *row, PyObject *promote
     return row->outputs[0] == 'r' ? add_promoter(ufunc, promoter, 1u << inputs, 0) : 0;
 }
 
-int lp_init_ufuncs(void) {
-    if (!(lp_fma_ufunc = lp_make_fma()))
-        return -1;
-    PyObject *module = PyImport_ImportModule("numpy._core._multiarray_umath");
-    PyObject *promoter = module ? PyCapsule_New(lp_promote, LP_PROMOTER_CAPSULE, NULL) : NULL;
-    int status = promoter ? 0 : -1;
-    for (int index = 0; status == 0 && index < lp_ufunc_count; index++) {
-        const lp_ufunc *row = &lp_ufunc_table[index];
-        lp_set_ufunc(index, row->operation == LP_FMA ? lp_fma_ufunc
-                                                     : PyObject_GetAttrString(module, row->name));
-        status = lp_ufuncs[index] ? add_promoters(lp_ufuncs[index], row, promoter) : -1;
-    }
-    if (status == 0)
-        lp_find_vector_forms();
-    Py_XDECREF(module);
+int lp_adopt_ufunc(PyObject *ufunc) {
+    const int index = lp_index_of_row(((PyUFuncObject *)ufunc)->name);
+    if (index < 0 || lp_ufuncs[index])
+        return 0;
+    lp_set_ufunc(index, Py_NewRef(ufunc));
+    PyObject *promoter = PyCapsule_New(lp_promote, LP_PROMOTER_CAPSULE, NULL);
+    int status = promoter ? add_promoters(ufunc, &lp_ufunc_table[index], promoter) : -1;
     Py_XDECREF(promoter);
+    for (int i = 0; status == 0 && i < lp_type_count; i++)
+        status = add_loops_of_row(lp_types[i], index);
     return status;
+}
+
+int lp_init_ufuncs(void) {
+    lp_find_vector_forms(false);
+    return (lp_fma_ufunc = lp_make_fma()) ? lp_adopt_ufunc(lp_fma_ufunc) : -1;
 }

@@ -11,10 +11,6 @@ typedef struct {
 
 enum { PYTHON_INT = 1, PYTHON_FLOAT = 2, UNKNOWN = 4, OURS = 8, INTEGERS = 16, OTHER_NUMPY = 32 };
 
-static bool is_our_scalar(PyObject *object) {
-    return lp_type_of_scalar_class(Py_TYPE(object)) || lp_twin_of_scalar_class(Py_TYPE(object));
-}
-
 static unsigned kind_of(PyObject *operand) {
     if (PyFloat_CheckExact(operand))
         return PYTHON_FLOAT;
@@ -26,16 +22,27 @@ static unsigned kind_of(PyObject *operand) {
                : PyDataType_ISINTEGER(descr) || PyDataType_ISBOOL(descr) ? INTEGERS
                                                                          : OTHER_NUMPY;
     }
-    if (is_our_scalar(operand))
+    if (lp_is_our_scalar(operand))
         return OURS;
     if (PyArray_IsScalar(operand, Integer))
         return INTEGERS;
     return PyArray_Check(operand) || PyArray_IsScalar(operand, Generic) ? OTHER_NUMPY : UNKNOWN;
 }
 
+static bool has_wide_array(PyObject *const args[], Py_ssize_t count) {
+    for (Py_ssize_t i = 0; i < count; i++) {
+        PyObject *x = args[i];
+        if ((PyList_CheckExact(x) || PyTuple_CheckExact(x)) && PySequence_Fast_GET_SIZE(x))
+            x = PySequence_Fast_GET_ITEM(x, 0);
+        if (PyArray_Check(x) && kind_of(x) == OTHER_NUMPY)
+            return true;
+    }
+    return false;
+}
+
 static bool needs_no_plan(lp_shortcut shortcut, PyObject *const args[], Py_ssize_t count) {
     if (shortcut == LP_LIKE_ISINSTANCE)
-        return count > 0 && !is_our_scalar(args[0]);
+        return count > 0 && !lp_is_our_scalar(args[0]);
     unsigned kinds = 0;
     for (Py_ssize_t i = 0; shortcut != LP_ALWAYS_PLAN && i < count; i++)
         kinds |= kind_of(args[i]);
@@ -76,8 +83,10 @@ static PyObject *follow(PyObject *planned) {
 static PyObject *call(PyObject *object, PyObject *const args[], size_t flagged, PyObject *names) {
     const route *self = (route *)object;
     const Py_ssize_t count = PyVectorcall_NARGS(flagged);
-    if (!names && needs_no_plan(self->shortcut, args, count))
-        return PyObject_Vectorcall(self->function, args, flagged, NULL);
+    if (self->shortcut == LP_LIKE_LIBRARY
+            ? !has_wide_array(args, count + (names ? PyTuple_GET_SIZE(names) : 0))
+            : !names && needs_no_plan(self->shortcut, args, count))
+        return PyObject_Vectorcall(self->function, args, flagged, names);
     PyObject *planned = ask_for_plan(self, args, count, names);
     if (!planned)
         return NULL;

@@ -17,6 +17,7 @@ typedef enum {
     LP_LIKE_DIVISION,   /* the first two of those */
     LP_LIKE_UFUNC,      /* ours with Python numbers */
     LP_LIKE_ISINSTANCE, /* the first argument is not ours */
+    LP_LIKE_LIBRARY,    /* no argument is an array of NumPy's floats, or begins with one */
 } lp_shortcut;
 
 extern PyTypeObject lp_route_type;

@@ -70,7 +70,7 @@ static npy_bool is_nonzero(void *item, void *array) {
         const PyArray_Descr *descr = PyArray_DESCR((PyArrayObject *)array);                        \
         if (LP_UNLIKELY(!PyDataType_ISNOTSWAPPED(descr)))                                          \
             return is_nonzero(item, array);                                                        \
-        const lp_format *format = &((const lp_type *)NPY_DTYPE(descr))->format;                    \
+        const lp_format *format = &lp_type_around(descr->typeobj)->format;                         \
         return (lp_load(bytes, item) & format->magnitude_mask) != 0;                               \
     }
 DEFINE_FOR_SIZE(1)

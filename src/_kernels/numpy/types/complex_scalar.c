@@ -19,7 +19,7 @@ static PyObject *allocate(lp_type *twin) { return PyType_GenericAlloc(&twin->sca
 static PyObject *from_parts(lp_type *twin, PyObject *const parts[2]) {
     PyObject *scalar = allocate(twin);
     for (int i = 0; scalar && i < 2; i++)
-        if (lp_set_item(twin->part->dtype_class.singleton, parts[i],
+        if (lp_set_item(twin->part->dtype_class->singleton, parts[i],
                         item_of(scalar) + i * twin->part->format.bytes) < 0)
             Py_CLEAR(scalar);
     return scalar;
@@ -44,7 +44,7 @@ static PyObject *get_part(PyObject *self, void *is_imaginary) {
 }
 
 static PyObject *to_complex(PyObject *self, PyObject *unused LP_UNUSED) {
-    return lp_get_item(twin_of(self)->dtype_class.singleton, item_of(self));
+    return lp_get_item(twin_of(self)->dtype_class->singleton, item_of(self));
 }
 
 static lp_complex value_of(PyObject *self) {
@@ -89,7 +89,7 @@ static PyObject *compute(lp_formula formula, const char *name, binaryfunc genera
         const bool is_ours = twin && twin_of(operands[i]) == twin;
         if (!is_ours && !(twin && is_rounded_first(operands[i], twin)))
             return general(a, b);
-        if (!is_ours && lp_set_item(twin->dtype_class.singleton, operands[i], rounded) < 0)
+        if (!is_ours && lp_set_item(twin->dtype_class->singleton, operands[i], rounded) < 0)
             return NULL;
         job.in[i] = (lp_run){job.format, is_ours ? item_of(operands[i]) : rounded, 0};
     }

@@ -134,7 +134,8 @@ PyArray_DTypeMeta lp_abstract_dtype = {
         {
             PyVarObject_HEAD_INIT(NULL, 0).tp_name = "lowprec._core.DType",
             .tp_basicsize = sizeof(_PyArray_LegacyDescr),
-            .tp_flags = Py_TPFLAGS_DEFAULT | Py_TPFLAGS_DISALLOW_INSTANTIATION,
+            .tp_flags =
+                Py_TPFLAGS_DEFAULT | Py_TPFLAGS_BASETYPE | Py_TPFLAGS_DISALLOW_INSTANTIATION,
             .tp_repr = dtype_repr,
             .tp_str = dtype_str,
             .tp_getset = attributes,
@@ -150,16 +151,43 @@ int lp_init_abstract_dtype(void) {
     return PyType_Ready(class);
 }
 
-int lp_make_dtype_class(lp_type *type, const char *name) {
-    PyTypeObject *class = &type->dtype_class.super.ht_type;
+static PyObject *new_static_class(const char *name) {
+    PyTypeObject *class = PyMem_RawCalloc(1, (size_t)PyArrayDTypeMeta_Type.tp_basicsize);
+    if (!class)
+        return PyErr_NoMemory();
     *class = (PyTypeObject) {
         PyVarObject_HEAD_INIT(&PyArrayDTypeMeta_Type, 0)
         .tp_name = name, .tp_basicsize = sizeof(_PyArray_LegacyDescr),
         .tp_flags = Py_TPFLAGS_DEFAULT, .tp_base = &lp_abstract_dtype.super.ht_type,
         .tp_new = dtype_new,
     };
-    if (PyType_Ready(class) < 0)
+    return PyType_Ready(class) < 0 ? NULL : (PyObject *)class;
+}
+
+/* From NumPy 2.6, which needs Python 3.12, a DType tells its kind by a base that is a heap type. */
+static PyObject *new_class(const char *name, bool is_twin LP_UNUSED) {
+#if PY_VERSION_HEX >= 0x030c0000
+    PyObject *kind = lp_import("numpy.dtypes",
+                               is_twin ? "ComplexFloatingAbstractDType" : "FloatingAbstractDType");
+    if (kind) {
+        PyType_Spec spec = {name, sizeof(_PyArray_LegacyDescr), 0,
+                            Py_TPFLAGS_DEFAULT | Py_TPFLAGS_IMMUTABLETYPE,
+                            (PyType_Slot[]){{Py_tp_new, dtype_new}, {0, NULL}}};
+        PyObject *bases = Py_BuildValue("ON", &lp_abstract_dtype, kind);
+        PyObject *class =
+            bases ? PyType_FromMetaclass(&PyArrayDTypeMeta_Type, NULL, &spec, bases) : NULL;
+        Py_XDECREF(bases);
+        return class;
+    }
+    PyErr_Clear();
+#endif
+    return new_static_class(name);
+}
+
+int lp_make_dtype_class(lp_type *type, const char *name) {
+    if (!(type->dtype_class = (PyArray_DTypeMeta *)new_class(name, type->part)))
         return -1;
+    type->dtype_class->scalar_type = &type->scalar_class;
 
     PyArray_ArrFuncs functions;
     lp_fill_array_functions(&functions, type, lp_type_count);
@@ -187,7 +215,7 @@ int lp_make_dtype_class(lp_type *type, const char *name) {
                                  {0, NULL}},
     };
     const int status =
-        spec.casts ? lp_init_numbered_dtype(&type->dtype_class, &spec, &prototype) : -1;
+        spec.casts ? lp_init_numbered_dtype(type->dtype_class, &spec, &prototype) : -1;
     PyMem_Free(spec.casts);
     return status;
 }

@@ -5,7 +5,6 @@
 
 #include "arith/numbers/random.h"
 #include "numpy/hooks/own_stream.h"
-#include "numpy/hooks/partition.h"
 #include "numpy/items/order.h"
 #include "numpy/items/scalar.h"
 #include "numpy/items/weak.h"
@@ -48,7 +47,6 @@ int lp_initialize(lp_python_callbacks callbacks, PyObject *scalar_methods,
     if (lp_init_abstract_scalar(scalar_methods) < 0 || lp_init_abstract_dtype() < 0 ||
         lp_init_weak_dtype() < 0 || PyType_Ready(&lp_route_type) < 0)
         return -1;
-    lp_hook_partitions();
     return lp_init_ufuncs();
 }
 

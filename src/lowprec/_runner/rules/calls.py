@@ -6,9 +6,10 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-from lowprec._runner.policy import Policy, active_policy
-from lowprec._runner.rules.dtypes import could_be_dtype, is_lowprec, remembered, translated
+from lowprec._runner.marks import holds_marked, mark
+from lowprec._runner.rules.dtypes import could_be_dtype, is_lowprec, translated
 from lowprec._runner.rules.operands import WIDE, narrowed
+from lowprec._runner.state import Policy, active_policy, is_opted_out
 from lowprec._substitutes.table import Row
 
 
@@ -20,6 +21,7 @@ class Shortcut(IntEnum):
     DIVISION = 2
     UFUNC = 3
     ISINSTANCE = 4
+    LIBRARY = 5
 
 
 class Call:
@@ -66,7 +68,7 @@ class Call:
         self.put(place, "dtype", dtype := translated(self.policy, given))
         if is_lowprec(dtype):
             return False
-        self.finish = functools.partial(remembered, self.policy)
+        self.finish = mark
         return True
 
     def narrow_result(self, kinds: tuple[type, ...] = WIDE) -> None:
@@ -85,12 +87,18 @@ def _positional_names(function: Any) -> list[str]:
 Rule: TypeAlias = Callable[[Call], None]
 
 
+def _marked_after(finish: Callable[[Any], Any] | None, result: Any) -> Any:
+    return mark(finish(result) if finish else result)
+
+
 def plan_from(rule: Rule) -> Callable[..., Any]:
     def plan(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         policy = active_policy()
         if policy is None:
-            return None
+            return (function, args, kwargs, mark) if is_opted_out() else None
         rule(call := Call(policy, function, args, kwargs))
+        if holds_marked((getattr(function, "__self__", None), *args, *kwargs.values())):
+            call.finish = functools.partial(_marked_after, call.finish)
         return call.function, tuple(call.args), call.kwargs, call.finish
 
     return plan

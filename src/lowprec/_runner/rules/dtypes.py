@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from lowprec._dtypes.registry import complex_if, is_our_type
-from lowprec._runner.policy import Policy
-from lowprec._runner.rules.operands import part_type
+from lowprec._runner.state import Policy
 
 _WIDE_NAMES = {
     **dict.fromkeys(["float64", "double", "f8", "<f8", "d"], np.float64),
@@ -49,13 +48,3 @@ def translated(policy: Policy, given: Any) -> Any:
 
 def is_lowprec(given: Any) -> bool:
     return is_our_type(given.type if isinstance(given, np.dtype) else given)
-
-
-def remembered(policy: Policy, result: Any) -> Any:
-    """The result of a call that named its dtype. From now on that type is respected."""
-    first = result[0] if isinstance(result, tuple) and result else result
-    dtype = first.dtype if isinstance(first, np.ndarray | np.generic) else first
-    if isinstance(dtype, np.dtype):
-        fields = [field[0] for field in (dtype.fields or {}).values()]
-        policy.named.update(part_type(x.base.type) for x in (dtype, *fields))
-    return result

@@ -10,9 +10,9 @@ import numpy as np
 
 from lowprec._dtypes.registry import exact, is_ours, is_twin
 from lowprec._io.npy import with_each_array
-from lowprec._runner.policy import active_policy
+from lowprec._runner.marks import mark
 from lowprec._runner.rules.calls import Call
-from lowprec._runner.rules.dtypes import is_lowprec, meaning, remembered, translated
+from lowprec._runner.rules.dtypes import is_lowprec, meaning, translated
 from lowprec._runner.rules.operands import (
     cast,
     cast_inside,
@@ -21,6 +21,8 @@ from lowprec._runner.rules.operands import (
     survey,
     widened,
 )
+from lowprec._runner.rules.scipy_dtypes import needs_widening
+from lowprec._runner.state import active_policy
 from lowprec._substitutes.table import Row
 from lowprec._watch.escapes import EscapeError
 
@@ -39,7 +41,7 @@ def scalar_type(call: Call) -> None:
     if (dtype := meaning(call.policy, call.function)) is not None:
         call.function = dtype.type
     else:
-        call.finish = partial(remembered, call.policy)
+        call.finish = mark
 
 
 def defaults_to_float(call: Call) -> None:
@@ -179,7 +181,7 @@ def any_numpy_function(call: Call) -> None:
             call.args[0] = cast_inside(call.args[0], first)
     found = survey(call.policy, [*call.args, *call.kwargs.values()])
     # With a wide operand, the result may be a view of it.
-    if not found.has_wide and not (found.respected and np.float64 in call.policy.named):
+    if not found.has_wide:
         call.narrow_result()
 
 
@@ -187,11 +189,13 @@ def any_scipy_function(call: Call) -> None:
     operands = [*call.args, *call.kwargs.values()]
     found = survey(call.policy, operands)
     if call.kwargs.get("dtype") not in (None, float, complex) and not call.policy.all_floats:
-        call.finish = partial(remembered, call.policy)
+        call.finish = mark
     elif not found.has_wide and not isinstance(call.kwargs.get("output"), np.ndarray):
         call.narrow_result()
+    if needs_widening(call.function):
+        call.map_operands(widened)
     # SciPy would take a twin for a real type.
-    if found.has_complex:
+    elif found.has_complex:
         call.map_operands(partial(widened, widen=lambda x: widened(x) if is_twin(x.dtype) else x))
     # A second try would call a callback again.
     if found.has_ours and not any(callable(x) and not isinstance(x, type) for x in operands):

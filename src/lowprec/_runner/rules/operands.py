@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowprec._base.containers import mapped
+from lowprec._base.frames import up_to_user
 from lowprec._dtypes.registry import complex_if, is_our_type, part_of
-from lowprec._runner.policy import Policy
+from lowprec._runner.marks import holds_marked
+from lowprec._runner.state import Policy
 from lowprec._watch.blocks import current_scope
 
 # The floats that NumPy and other libraries return unasked, alone or as parts of complex numbers.
@@ -60,6 +62,7 @@ def survey(policy: Policy, operands: Iterable[Any]) -> Survey:
     has_complex = has_weak_complex = False
     for operand in operands:
         has_weak_complex |= type(operand) is complex
+        respected |= holds_marked(operand)
         for whole in _scalar_types(operand) if operand is not None else ():
             has_complex |= _is_complex(whole)
             kind = part_type(whole)
@@ -67,7 +70,6 @@ def survey(policy: Policy, operands: Iterable[Any]) -> Survey:
                 dtype, ours, floats = np.dtype(kind), True, True
             elif kind in WIDE:
                 floats = wide = True
-                respected |= kind in policy.named
             elif issubclass(kind, np.inexact):
                 respected = True
             elif issubclass(kind, float | complex):
@@ -128,5 +130,6 @@ def counted_as_wide(result: Any) -> Any:
     scope = current_scope()
     is_wide = isinstance(result, np.ndarray | np.generic) and result.dtype.char in "efdgFDG"
     if is_wide and scope.recorder and not scope.excuses:
-        scope.recorder.note(sys._getframe(1), wide=result.size)
+        *_, user = up_to_user(sys._getframe())
+        scope.recorder.note(user, wide=result.size)
     return result

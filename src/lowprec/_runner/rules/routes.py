@@ -1,6 +1,7 @@
 """Which rule each callee gets."""
 
 import operator
+import sys
 from collections.abc import Mapping
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lowprec import _core
-from lowprec._base.frames import is_included, is_within
+from lowprec._base.frames import RUNTIME, is_included, is_within
+from lowprec._runner import marks
 from lowprec._runner.rules import functions, special
 from lowprec._runner.rules.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
 from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
@@ -121,7 +123,15 @@ def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
     ):
         return None
     rule = _rule_for(callee)
+    if rule is None and marks.any_exist() and not _is_rewritten(callee):
+        return plan_from(lambda _: None), Shortcut.LIBRARY
     return None if rule is None else (plan_from(rule), Shortcut.NONE)
+
+
+def _is_rewritten(callee: Any) -> bool:
+    module = sys.modules.get(str(getattr(callee, "__module__", None)))
+    names = getattr(callee, "__globals__", None) or getattr(module, "__dict__", ())
+    return RUNTIME in names
 
 
 def _rule_for(callee: Any) -> Rule | None:

@@ -112,7 +112,7 @@ def to_json(call: Call) -> None:
 
 def takes_function(place: int) -> Rule:
     def rule(call: Call) -> None:
-        call.args[place : place + 1] = map(_core.callee, call.args[place : place + 1])
+        call.args[place : place + 1] = map(_core.callee_with_rule, call.args[place : place + 1])
 
     return rule
 

@@ -21,7 +21,7 @@ from lowprec.linalg._support.routine import (
     viewed_as,
 )
 from lowprec.linalg._support.scaling import MATRIX, exponents_of, scaled
-from lowprec.linalg._support.stacks import Array, is_complex, one_at_a_time
+from lowprec.linalg._support.stacks import Array, is_complex, one_at_a_time, replaced
 
 
 def _vector_norm(x: Array, order: Any) -> Any:
@@ -45,7 +45,7 @@ def _vector_norm(x: Array, order: Any) -> Any:
 def _root_of_powers(x: Array, order: float) -> Any:
     # Dividing by the entry that dominates keeps every power at most 1.
     peaks = _vector_norm(x, np.inf if order > 0 else -np.inf)
-    usable = np.where(np.isfinite(peaks) & (peaks != 0), peaks, 1)
+    usable = replaced(peaks, ~np.isfinite(peaks) | (peaks == 0), 1)
     return usable * total((abs(x) / usable[..., None]) ** order) ** (1 / order)
 
 
@@ -110,8 +110,8 @@ def cond(x: Any, p: Any = None) -> Any:
     values = decompose(x, vectors=False).s[..., :: -1 if p == -2 else 1]
     singular = exact(values[..., -1]) == 0
     with np.errstate(over="ignore", invalid="ignore"):
-        ratio = values[..., 0] / np.where(singular, 1, values[..., -1])
-        result = np.where(singular, np.inf, ratio)
+        ratio = values[..., 0] / replaced(values[..., -1], singular, 1)
+        result = replaced(ratio, singular, np.inf)
     # Elimination may keep a least singular value that rotations lose, above all in a triangle.
     lost = singular | (is_triangular(x) & ~(exact(ratio) * own_error(x) < 1))
     if p != -2 and x.shape[-2] == x.shape[-1] and lost.any():

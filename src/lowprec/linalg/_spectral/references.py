@@ -1,13 +1,13 @@
 """Checks against float64, for results whose residuals say too little. None changes a result."""
 
 from collections.abc import Callable
-from contextvars import Context
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from lowprec._base.context import run_aside
 from lowprec._dtypes.registry import exact, format_of_parts
 from lowprec.linalg._spectral.balance import through_balance
 from lowprec.linalg._spectral.schur_form import (
@@ -30,7 +30,7 @@ _NARROW_PRECISION = 40
 def aside(function: Callable[..., Any], *args: Any) -> Any:
     """Call it out of sight of `watch`, `strict` and warnings. Returns None if it fails."""
     try:
-        return Context().run(np.errstate(all="ignore")(function), *args)
+        return run_aside(function, *args)
     except (LinAlgError, TypeError):
         return None
 

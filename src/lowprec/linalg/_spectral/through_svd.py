@@ -37,7 +37,14 @@ from lowprec.linalg._support.scaling import (
     solve_in_range,
     with_headroom,
 )
-from lowprec.linalg._support.stacks import Array, adjoint, diagonal, is_complex, one_at_a_time
+from lowprec.linalg._support.stacks import (
+    Array,
+    adjoint,
+    diagonal,
+    is_complex,
+    one_at_a_time,
+    replaced,
+)
 
 
 @routine("A", takes_vectors=True)
@@ -72,8 +79,8 @@ def _through_values(svd: ScaledSVD, rank: Any, c: Array, exponents: Any, axis: A
     """V @ (c / s) * 2**exponents, over the values that count. Each keeps its exponent apart."""
     kept = (np.arange(svd.s.shape[-1]) < rank[..., None])[..., None]
     own = np.frexp(exact(svd.s))[1][..., None] - 1
-    fractions = np.where(kept, scaled(svd.s[..., None], -own), 1)
-    quotients = np.where(kept, c, 0) / fractions
+    fractions = replaced(scaled(svd.s[..., None], -own), ~kept, 1)
+    quotients = replaced(c, ~kept, 0) / fractions
     return _with_gains(adjoint(svd.vh), quotients, -own, svd.shift[..., None] + exponents, axis)
 
 

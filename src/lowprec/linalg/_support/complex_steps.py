@@ -14,7 +14,7 @@ from lowprec.linalg._support.basics import length, total
 from lowprec.linalg._support.compiled import Routine, Sequence
 from lowprec.linalg._support.estimates import size, widened
 from lowprec.linalg._support.scaling import ROWS, exponents_of, scaled
-from lowprec.linalg._support.stacks import Array, conjugate, is_complex, rows_in_order
+from lowprec.linalg._support.stacks import Array, conjugate, is_complex, replaced, rows_in_order
 
 
 class _Reflector(NamedTuple):
@@ -37,8 +37,8 @@ def _clear(x: Array) -> _Reflector:
     first, norm = unit[..., :1], length(unit, -1)[..., None]
     is_clear = ~(x[..., 1:] != 0).any(-1, keepdims=True) & (first.imag == 0)
     left = np.where(is_clear, first.real, np.where(first.real < 0, norm, -norm))
-    divisor = np.where(is_clear, 1, first - left)
-    v, tau = unit / divisor, np.where(is_clear, 0, -divisor / np.where(is_clear, 1, left))
+    divisor = replaced(first - left, is_clear, 1)
+    v, tau = unit / divisor, replaced(-divisor / replaced(left, is_clear, 1), is_clear, 0)
     x[...], x[..., :1], v[..., 0] = v, scaled(left, exponents), 1
     return _Reflector(v, tau[..., 0])
 

@@ -2,13 +2,25 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import NDArray
 
-from lowprec._base.containers import rebuilt
-from lowprec._dtypes.registry import complex_of, format_of_parts
+from lowprec._base.containers import mapped, rebuilt
+from lowprec._dtypes.registry import (
+    as_ours,
+    complex_if,
+    complex_of,
+    exact,
+    format_of_parts,
+    is_ours,
+    part_of,
+)
+from lowprec.linalg._support.warning import without_warning
 
 Array: TypeAlias = NDArray[Any]
 
@@ -36,9 +48,27 @@ def one_at_a_time(function: Callable[..., Any], *stacks: Array) -> Any:
     results = [function(*(x[i] if x.ndim > 1 else x for x in stacks)) for i in np.ndindex(batch)]
     if results:
         return _stacked(results, results[0], batch)
-    # An empty stack still needs the shape of one result.
-    samples = [np.eye(*x.shape[-2:], dtype=x.dtype) if x.ndim > 1 else x for x in stacks]
-    return _stacked([], function(*samples), batch)
+    with without_warning():
+        return _of_no_matrices(function, stacks)
+
+
+def _of_no_matrices(function: Callable[..., Any], stacks: tuple[Array, ...]) -> Any:
+    """A sample gives the shape of one result. Even the identity's may not fit a narrow type."""
+    own, batch = stacks[0].dtype, stacks[0].shape[:-2]
+
+    def attempt(fill: Callable[..., Array], dtype: Any) -> Any:
+        samples = [(fill(*x.shape[-2:]) if x.ndim > 1 else x).astype(dtype) for x in stacks]
+        return _stacked([], function(*samples), batch)
+
+    def in_own_type(x: Array) -> Array:
+        return x.astype(complex_if(is_complex(x), part_of(own))) if is_ours(x.dtype) else x
+
+    with suppress(FloatingPointError, LinAlgError):
+        return attempt(partial(np.eye, dtype=own), own)
+    try:
+        return mapped(in_own_type, attempt(np.eye, as_ours(exact(stacks[0]).dtype)))
+    except FloatingPointError:
+        return attempt(lambda *shape: np.zeros(shape), own)
 
 
 def _stacked(results: list[Any], model: Any, batch: tuple[int, ...]) -> Any:
@@ -96,6 +126,14 @@ def rows_in_order(x: Array, order: Array) -> Array:
 
 def rows_put_back(x: Array, order: Array) -> Array:
     return rows_in_order(x, np.argsort(order))
+
+
+def replaced(x: Array, places: Any, constant: float) -> Array:
+    """With a constant in those places, and the same seeded bits on any NumPy.
+
+    Only NumPy 2.4's np.where casts a Python number as an array, which takes a stochastic call key.
+    """
+    return np.where(places, np.asarray(constant).astype(x.dtype), x)
 
 
 def diagonal(x: Array, offset: int = 0) -> Array:

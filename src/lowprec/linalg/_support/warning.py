@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -40,6 +40,10 @@ def warn_if_large(errors: Any, what: str, remedy: str = "Use more precision.") -
         first = ", ".join(map(str, np.argwhere(large)[0]))
         place = f" for {large.sum()} of {large.size} matrices, the first at [{first}]"
     warn_at_end(f"may have no correct digit{place}: {what} is about {worst:.2g}. {remedy}")
+
+
+def without_warning() -> AbstractContextManager[None]:
+    return holding(_reasons, None)
 
 
 @contextmanager

@@ -71,3 +71,18 @@ def seeded_results(rng):
 def test_seeded_elimination_keeps_the_bits_of_the_first_release(rng):
     released = [53893341, 2596480, 97424729, 52756820, 35014, 34589, 18063]
     assert seeded_results(rng) == released
+
+
+@pytest.mark.parametrize(
+    ("name", "dtype", "n", "shape"),
+    [
+        ("charpoly", lp.fp16, 20, (21,)),
+        ("charpoly", lp.complex_type(lp.float8_e4m3fn), 12, (13,)),
+        ("charpoly", lp.fp16_sr, 70, (71,)),
+        ("logm", lp.float4_e2m1fn, 20, (20, 20)),
+        ("sqrtm", lp.float4_e2m1fn, 20, (20, 20)),
+    ],
+)
+def test_an_empty_stack_needs_no_result_to_fit_the_type(name, dtype, n, shape):
+    result = getattr(lp.linalg, name)(np.ones((2, 0, n, n), dtype))
+    assert (result.shape, result.dtype) == ((2, 0, *shape), dtype)

@@ -94,11 +94,13 @@ def test_lists_of_integers_beside_fp64():
     assert np.histogram(a, [0, 2, 4])[0].tolist() == [1, 1]
 
 
-def test_operators_that_cannot_be_recognised_cost_the_cast_its_safety():
-    run_python(f"""
-        import numpy as np, lowprec as lp
-        assert np.can_cast(lp.fp16, np.float16)
-        lp._core.assume_operators_are_hidden()
-        assert not np.can_cast(lp.fp16, np.float16)
-        assert (np.ones({LARGE}, np.float16) + lp.fp16(1)).dtype == lp.fp16
-    """)
+@pytest.mark.parametrize("disabled", ["", "elision"])
+def test_numpy_still_reuses_its_own_temporaries(disabled):
+    code = """
+        import tracemalloc, numpy as np, lowprec as lp
+        assert np.interp(np.ones(1, lp.fp64), [0, 2], np.array([0, 4], lp.fp64)) == 2
+        tracemalloc.start()
+        np.ones(10**6) + 1
+        print(tracemalloc.get_traced_memory()[1] // 8_000_000)
+    """
+    assert run_python(code, LOWPREC_DISABLE_HOOKS=disabled) == "1"

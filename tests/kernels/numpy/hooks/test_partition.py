@@ -59,3 +59,26 @@ def test_numpy_is_given_integers_and_so_compares_no_items():
     x = np.random.default_rng(0).permutation(5000).astype(lp.fp32)
     assert (np.diff(np.partition(x, 10)) < 0).any()
     assert (np.diff(x[np.argpartition(x, 10)]) < 0).any()
+
+
+from_2_6 = pytest.mark.skipif(not hasattr(np, "top_k"), reason="new in NumPy 2.6")
+
+
+@from_2_6
+def test_the_top_two_leave_out_nan():
+    assert np.top_k(np.array([1, np.nan, 3, 2], lp.bfloat16), 2)[0].tolist() == [3, 2]
+
+
+@from_2_6
+@pytest.mark.parametrize("dtype", [*PRESETS, lp.complex_type(lp.fp16)])
+@pytest.mark.parametrize("size", [7, 400])
+def test_descending_partitions_put_nan_last(dtype, size, rng):
+    x = np.frombuffer(rng.bytes(2 * size * np.dtype(dtype).itemsize), dtype).reshape(size, 2)
+    wide = complex if x.dtype.kind == "c" else float
+    expected = np.sort(x.astype(wide), 0, descending=True)
+    for kth in (0, size // 2, size - 2):
+        order = np.argpartition(x, kth, 0, descending=True)
+        for parts in (np.partition(x, kth, 0, descending=True), np.take_along_axis(x, order, 0)):
+            for side in (slice(kth), slice(kth, kth + 1), slice(kth + 1, None)):
+                actual = np.sort(parts[side].astype(wide), 0, descending=True)
+                assert_array_equal(actual, expected[side])

@@ -124,3 +124,10 @@ def test_other_threads_run_during_a_product(shape):
         time.sleep(0.0001)
     # With the GIL held, at most a tick on each side of the call could fall between the marks.
     assert marks.index("end") - marks.index("start") > 5
+
+
+@pytest.mark.parametrize("product", [np.matmul, np.vecdot, np.matvec, np.vecmat])
+def test_a_mode_that_does_not_suit_the_type_raises_its_own_error(product):
+    a = np.ones((40, 40), lp.bfloat16)
+    with lp.matmul_mode(hardware="V100"), pytest.raises(ValueError, match="no model for bfloat16"):
+        product(a, a)

@@ -77,6 +77,7 @@ def test_every_ufunc_takes_a_twin_if_and_only_if_it_takes_complex64(twin):
                 ufunc(*[z] * ufunc.nin)
             continue
         actual, called = ufunc(*[z] * ufunc.nin), called + 1
+        actual, expected = np.array(actual), np.array(expected)
         assert actual.dtype == like[expected.dtype.type], name
         tolerance = max(4 * lp.info(twin).eps, 1e-6)
         np.testing.assert_allclose(actual.astype(complex), expected, tolerance, 1e-7, err_msg=name)

@@ -3,7 +3,7 @@ from support.checks import run_python
 
 def test_a_thread_with_the_least_stack_gets_the_same_bits():
     run_python("""
-        import threading, numpy as np, lowprec as lp
+        import sys, threading, numpy as np, lowprec as lp
         x = np.random.default_rng(0).standard_normal((300, 300))
         def work(results):
             for dtype in (lp.bfloat16, lp.fp16_sr, lp.fp32_sr, lp.fp64):
@@ -18,7 +18,7 @@ def test_a_thread_with_the_least_stack_gets_the_same_bits():
             results.append(lp.matmul(x.astype(lp.fp16), x.astype(lp.fp16), hardware="A100"))
         expected, actual = [], []
         work(expected)
-        threading.stack_size(32768)
+        threading.stack_size(32768 if sys.version_info < (3, 14) else 53248)
         thread = threading.Thread(target=work, args=[actual])
         thread.start()
         thread.join()

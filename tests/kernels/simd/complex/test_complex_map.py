@@ -179,3 +179,29 @@ def test_threads_change_no_bit(rng):
             assert_same(alone, shared)
     finally:
         lp.set_num_threads(None)
+
+
+def test_a_negative_power_is_found_where_the_positive_one_overflows():
+    twin = lp.complex_type(lp.fp16)
+    assert twin(2) ** -17 == 2**-17
+    z = np.array([2, -2, 2j, 1.0625, 1e4], twin)
+    z **= -17
+    assert z.tolist() == [2**-17, -(2**-17), -(2**-17) * 1j, twin(1.0625) ** -17, 0]
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        *(lp.fp16, lp.fp16_sr, lp.bfloat16, lp.fp32, lp.float_type("fp16", saturate=True)),
+        lp.float_type("fp16", rounding="toward_zero"),
+    ],
+)
+@pytest.mark.parametrize("n", [2, 3, 17, 24])
+def test_negative_powers_are_close_down_to_the_least_number(dtype, n, rng):
+    limits = lp.info(dtype)
+    sizes = 2 ** (rng.uniform(limits.emax - 3, limits.emax + limits.precision + 3, 3000) / n)
+    z = (sizes * np.exp(2j * np.pi * rng.random(3000))).astype(lp.complex_type(dtype))
+    expected = z.astype(complex) ** -n
+    with np.errstate(over="raise", invalid="raise"):
+        errors = abs((z**-n).astype(complex) - expected)
+    assert (errors <= 2 * n * limits.eps * abs(expected) + 2 * limits.smallest_subnormal).all()

@@ -1,23 +1,23 @@
-"""The type that `lowprec run` has chosen, and `native`, which opts a block out of it."""
+"""The configuration that is in force, and `native`, which opts a block out of it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lowprec._base.context import holding
 from lowprec._base.pickles import public
+from lowprec._runner import marks
 from lowprec._watch.blocks import excusing
 
 
-@dataclass(frozen=True)
-class Policy:
+class Policy(NamedTuple):
+    """The part of a Config that the rules read."""
+
     dtype: np.dtype[Any]
     all_floats: bool = False
-    # NumPy's floats that the program has asked for. A value in any other came from a library.
-    named: set[type] = field(default_factory=set)
 
 
 # For the whole process, since the rewritten modules are.
@@ -29,8 +29,14 @@ def active_policy() -> Policy | None:
     return _policies[-1] if _policies and not _is_native.get() else None
 
 
+def is_opted_out() -> bool:
+    return bool(_policies) and _is_native.get()
+
+
 @contextmanager
 def applied(policy: Policy) -> Iterator[None]:
+    if not _policies:
+        marks.scalar_precisions.clear()
     _policies.append(policy)
     try:
         yield
@@ -46,11 +52,5 @@ def native() -> Iterator[None]:
     That holds for the functions that the block calls too, and its float64 results are respected
     afterwards. Conversions to wider types in the block are no escapes, for `watch` and `strict`.
     """
-    if policy := active_policy():
-        policy.named.add(np.float64)
-    token = _is_native.set(True)
-    try:
-        with excusing():
-            yield
-    finally:
-        _is_native.reset(token)
+    with holding(_is_native, True), excusing():
+        yield

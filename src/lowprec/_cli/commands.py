@@ -1,0 +1,98 @@
+"""The command line: `lowprec run`, `lowprec watch`, and with no command a demonstration."""
+
+import argparse
+import atexit
+import os
+import sys
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+from lowprec import _core
+from lowprec._cli import tracebacks
+from lowprec._cli.options import add_options, config_from, parse_type, write_report
+from lowprec._runner.launch import LaunchError
+from lowprec._runner.run import Result, run
+
+_USAGE = "%(prog)s [options] (SCRIPT | -m MODULE) [ARGS ...]"
+_PURPOSES = {
+    "run": "run an unedited float64 program in a type, and report what that did to it",
+    "watch": "report on a program that uses lowprec's types itself",
+}
+
+
+def _parser() -> tuple[argparse.ArgumentParser, set[str]]:
+    """With it come the options that take a value."""
+    parser = argparse.ArgumentParser(
+        "lowprec", description="With no command, show the formats and two experiments on them."
+    )
+    parser.add_argument("--version", action="version", version=f"lowprec {_core.version}")
+    commands, actions = parser.add_subparsers(dest="command"), []
+    for name, purpose in _PURPOSES.items():
+        command = commands.add_parser(
+            name,
+            prog=f"lowprec {name}",
+            usage=_USAGE,
+            help=purpose,
+            description=purpose,
+            allow_abbrev=False,
+        )
+        command.set_defaults(error=command.error)
+        add = command.add_argument
+        add("-m", dest="is_module", action="store_true", help="run a module")
+        if name == "run":
+            about = "a preset such as bfloat16, or options such as fp16,rounding=up"
+            actions.append(
+                add("--dtype", metavar="TYPE", type=parse_type, required=True, help=about)
+            )
+        actions += add_options(command, runs=name == "run")
+    return parser, {action.option_strings[0] for action in actions if action.nargs != 0}
+
+
+def _split(
+    words: Sequence[str], take_values: Collection[str]
+) -> tuple[Sequence[str], Sequence[str]]:
+    """Our own words, and those from the program's name on, which argparse must not see."""
+    place = 1
+    while place < len(words) and words[place].startswith("-"):
+        if words[place] == "--":
+            return words[:place], words[place + 1 :]
+        place += 2 if words[place] in take_values else 1
+    return words[:place], words[place:]
+
+
+def _deliver(results: list[Result], options: argparse.Namespace, process: int) -> None:
+    if not results or os.getpid() != process:
+        return
+    if not options.quiet:
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+        print(results[0].report, file=sys.__stderr__)
+    if options.report:
+        write_report(results[0].report, options.report)
+
+
+def main() -> None:
+    parser, take_values = _parser()
+    ours, theirs = _split(sys.argv[1:], take_values)
+    options = parser.parse_args(ours)
+    if options.command is None:
+        from lowprec._cli.demonstration import demonstrate
+
+        demonstrate()
+        return
+    if not theirs:
+        options.error("name a script, or a module after -m")
+    # Registered first, it runs after the program's own exit handlers.
+    results: list[Result] = []
+    atexit.register(_deliver, results, options, os.getpid())
+    try:
+        config = config_from(options, program=theirs[0], arguments=tuple(theirs[1:]))
+        results.append(run(config, until_exit=True))
+    except (ValueError, LaunchError) as error:
+        options.error(str(error))
+    if (ending := results[0].exception) is not None:
+        if not isinstance(ending, SystemExit):
+            tracebacks.show(ending)
+            # Python still has to end as this exception makes it, by a signal if need be.
+            sys.excepthook = lambda *_: None
+        raise ending
