@@ -64,9 +64,7 @@ def _operators_keep_our_type(_: Any) -> bool:
         return np.zeros(_LARGE_BYTES // 2, np.float16)
 
     one = fp16(1)
-    if (large() + one).dtype != fp16:
-        return False
-    results = large() - one, large() * one, large() / one, large() // one, large() % one
+    results = large() + one, large() - one, large() * one, large() / one
     return all(x.dtype == fp16 for x in results)
 
 

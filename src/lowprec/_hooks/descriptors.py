@@ -3,22 +3,19 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lowprec import _core
 from lowprec._hooks.registry import Hook, register, states
 
 
-def relabelled(array: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    if states.get("relabel") == "fallback":
-        return array.view(dtype)
-    _core.relabel(array, dtype)
-    return array
+def can_relabel() -> bool:
+    return states["relabel"] != "fallback"
 
 
 def _relabels(_: Any) -> bool:
-    dtype = np.dtype(np.float64, copy=True)
-    return dtype is not np.dtype(np.float64) and relabelled(np.ones(2), dtype)[1:].dtype is dtype
+    array, dtype = np.ones(2), np.dtype(np.float64, copy=True)
+    _core.relabel(array, dtype)
+    return np.ones(2).dtype is not dtype and all(x.dtype is dtype for x in (array[1:], -array))
 
 
 register(
@@ -27,6 +24,6 @@ register(
         "marking the float64 arrays that a program asks for",
         _relabels,
         None,
-        "the program gets views of them",
+        "once it has asked for one, all are respected",
     )
 )

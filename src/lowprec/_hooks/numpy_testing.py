@@ -98,9 +98,9 @@ def _divert_assertions(testing: Any) -> None:
 
 
 def _replace_assertions(testing: Any) -> None:
-    for name in _ASSERTIONS.keys() & vars(testing):
-        theirs = getattr(testing, name)
-        setattr(testing, name, choosing(theirs, partial(_ASSERTIONS[name], theirs)))
+    for name, ours in (_ASSERTIONS | {"assert_almost_equal": _assert_decimals}).items():
+        if theirs := getattr(testing, name, None):
+            setattr(testing, name, choosing(theirs, partial(ours, theirs)))
 
 
 HOOKS = [
@@ -109,7 +109,7 @@ HOOKS = [
         "np.testing's ulps and decimals",
         _measures,
         _divert_assertions,
-        "three functions are replaced by name",
+        "its functions are replaced by name",
         _replace_assertions,
         waits_for="numpy.testing",
     )

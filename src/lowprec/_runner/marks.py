@@ -10,7 +10,7 @@ import numpy as np
 
 from lowprec import _core
 from lowprec._base.containers import leaves, mapped
-from lowprec._hooks.descriptors import relabelled
+from lowprec._hooks.descriptors import can_relabel
 
 _PARTS: dict[type, type] = {np.float64: np.float64, np.complex128: np.float64}
 _PARTS |= {np.float32: np.float32, np.complex64: np.float32}
@@ -51,8 +51,8 @@ def _mark_one(value: Any) -> Any:
     if not isinstance(value, np.ndarray | np.generic) or value.dtype.metadata:
         return value
     dtype = _with_marks(value.dtype)
-    if isinstance(value, np.ndarray) and dtype is not value.dtype:
-        return relabelled(value, dtype)
+    if isinstance(value, np.ndarray) and dtype is not value.dtype and can_relabel():
+        _core.relabel(value, dtype)
     return value
 
 
@@ -63,8 +63,8 @@ def mark(value: Any) -> Any:
 def _is_marked(value: Any) -> bool:
     if not isinstance(value, np.ndarray):
         return _PARTS.get(type(value)) in scalar_precisions
-    if value.dtype.type not in _PARTS:
-        return False
+    if value.dtype.type not in _PARTS or not can_relabel():
+        return _PARTS.get(value.dtype.type) in scalar_precisions
     # The parts of a complex array have descriptors of their own. So does any dtype with metadata.
     whole = (
         value.base if isinstance(value.base, np.ndarray) and value.base.dtype.kind == "c" else value

@@ -18,7 +18,8 @@ def test_a_thread_with_the_least_stack_gets_the_same_bits():
             results.append(lp.matmul(x.astype(lp.fp16), x.astype(lp.fp16), hardware="A100"))
         expected, actual = [], []
         work(expected)
-        threading.stack_size(32768 if sys.version_info < (3, 14) else 53248)
+        # Python 3.14 keeps a margin for itself, and raises in NumPy's own code with much less.
+        threading.stack_size(32768 if sys.version_info < (3, 14) else 65536)
         thread = threading.Thread(target=work, args=[actual])
         thread.start()
         thread.join()
