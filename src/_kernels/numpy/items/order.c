@@ -242,27 +242,33 @@ static int partition(PyArrayMethod_Context *context, char *const data[],
     const bool in_place = lp_type_of_descr(context->descriptors[2]);
     const ordering order = ordering_of(context, NULL);
     const size_t count = (size_t)dimensions[0];
-    if (count < FEW_ENTRIES)
+    if (count < FEW_ENTRIES || count > UINT32_MAX)
         return (in_place ? sort : argsort)(context, (char *[]){data[0], data[2]}, dimensions,
                                            strides, aux);
+    uint32_t *ranks = PyMem_RawMalloc(count * sizeof *ranks);
+    if (!ranks)
+        return -1;
+    lp_rank(order.format, false, order.descending, data[0], ranks, count);
+    /* Each index goes along under its rank. */
+    uint64_t *indices = (uint64_t *)data[2];
+    for (size_t i = 0; !in_place && i < count; i++)
+        indices[i] = (uint64_t)ranks[i] << 32 | i;
 
-    PyArrayObject *ranks = (PyArrayObject *)PyArray_SimpleNew(1, dimensions, NPY_UINT32);
-    PyArrayObject *places =
-        ranks ? (PyArrayObject *)PyArray_SimpleNewFromData(1, dimensions + 1, NPY_INTP, data[1])
-              : NULL;
-    PyObject *indices = NULL;
-    int status = -1;
-    if (places) {
-        lp_rank(order.format, false, order.descending, data[0], PyArray_DATA(ranks), count);
-        if (in_place && (status = PyArray_Partition(ranks, places, 0, NPY_INTROSELECT)) == 0)
-            lp_rank(order.format, true, order.descending, data[0], PyArray_DATA(ranks), count);
-        if (!in_place && (indices = PyArray_ArgPartition(ranks, places, 0, NPY_INTROSELECT)))
-            memcpy(data[2], PyArray_DATA((PyArrayObject *)indices), count * sizeof(npy_intp));
-    }
-    Py_XDECREF(ranks);
+    PyObject *keys = PyArray_SimpleNewFromData(1, dimensions, in_place ? NPY_UINT32 : NPY_UINT64,
+                                               in_place ? (void *)ranks : indices);
+    PyObject *places =
+        keys ? PyArray_SimpleNewFromData(1, dimensions + 1, NPY_INTP, data[1]) : NULL;
+    const int status = places ? PyArray_Partition((PyArrayObject *)keys, (PyArrayObject *)places, 0,
+                                                  NPY_INTROSELECT)
+                              : -1;
+    if (in_place)
+        lp_rank(order.format, true, order.descending, data[0], ranks, count);
+    for (size_t i = 0; !in_place && i < count; i++)
+        indices[i] &= UINT32_MAX;
+    Py_XDECREF(keys);
     Py_XDECREF(places);
-    Py_XDECREF(indices);
-    return indices ? 0 : status;
+    PyMem_RawFree(ranks);
+    return status;
 }
 
 static int get_partition(PyArrayMethod_Context *context LP_UNUSED, int aligned LP_UNUSED,

@@ -123,35 +123,44 @@ static bool has_small_exponent(const call *at, size_t index, int *exponent) {
     return lp_compare(lp_from_integer(*exponent), z.real) == LP_SAME;
 }
 
+/* Magnitude codes. If z's larger part lies strictly between them, z ** n stays in the range. */
+typedef struct {
+    uint64_t low, high;
+} window;
+
+static window safe_window(const lp_format *format, int n) {
+    /* The roundings, and Smith's division, can move the modulus by this many binades. */
+    const double slack = 1.5 + ldexp(4 * n, -format->precision);
+    const double ends[] = {(format->emin + slack) / n, (format->emax - slack) / n - 0.5};
+    uint64_t codes[2];
+    for (int i = 0; i < 2; i++)
+        codes[i] = lp_nearest_code(
+            format, lp_from_double(exp2(fmin(fmax(ends[i], format->emin), format->emax))));
+    return (window){codes[0], codes[1]};
+}
+
+LP_INLINE bool is_inside(window safe, const lp_format *format, const char *item) {
+    const uint64_t real = lp_load(format->bytes, item) & format->magnitude_mask;
+    const uint64_t peak =
+        LP_MAX(real, lp_load(format->bytes, item + format->bytes) & format->magnitude_mask);
+    return peak > safe.low && peak < safe.high;
+}
+
 /* Whether z ** n leaves the range on the way to z ** -n, which need not. */
 static bool leaves_range(const call *at, size_t index, int n) {
     const lp_format *format = at->format;
     const lp_complex z = read_operand(at, 0, index);
-    if (!lp_has_part(z, LP_FINITE) || lp_has_part(z, LP_INFINITE) || lp_has_part(z, LP_NAN))
-        return false;
-    const lp_number peak = lp_compare_magnitudes(z.real, z.imag) < 0 ? z.imag : z.real;
-    if (n * (peak.exponent + 3) < format->emax && n * (peak.exponent - 1) > format->emin)
-        return false;
-
-    /* The n roundings, and Smith's division, can move the modulus by this many binades. */
-    const double slack = 0.5 + ldexp(4 * n, -format->precision);
-    double parts[2];
-    for (int i = 0; i < 2; i++) {
-        lp_number part = i ? z.imag : z.real;
-        part.exponent = LP_MAX(part.exponent - peak.exponent, -64);
-        parts[i] = lp_to_double(part);
-    }
-    const double size = n * (peak.exponent + log2(parts[0] * parts[0] + parts[1] * parts[1]) / 2);
-    if (size + slack < log2(format->largest) && size - slack > format->emin)
+    char item[16];
+    lp_store(format->bytes, item, lp_nearest_code(format, z.real));
+    lp_store(format->bytes, item + format->bytes, lp_nearest_code(format, z.imag));
+    if (!lp_has_part(z, LP_FINITE) || lp_has_part(z, LP_INFINITE) || lp_has_part(z, LP_NAN) ||
+        is_inside(safe_window(format, n), format, item))
         return false;
 
     /* A trial decides. For a stochastic type it takes the worst draws, and none from the stream. */
     lp_format trial = *format;
     if (lp_is_stochastic(format))
         trial.rounding = LP_AWAY_FROM_ZERO;
-    char item[16];
-    lp_store(format->bytes, item, lp_nearest_code(format, z.real));
-    lp_store(format->bytes, item + format->bytes, lp_nearest_code(format, z.imag));
     const lp_run run = {&trial, item, 0};
     return lp_map_complex(
                &(lp_complex_job){LP_COMPLEX_INTEGER_POWER, &trial, {run, run}, run, 1, -n, NULL}) &
@@ -170,8 +179,13 @@ static unsigned apply_power(const call *whole) {
         int exponent = 0, next = 0;
         const bool multiplies = is_multiplied_out(whole, start, &exponent);
         stop = whole->in[1].stride || exponent < 0 ? start + 1 : whole->count;
-        while (stop < whole->count && is_multiplied_out(whole, stop, &next) == multiplies &&
-               (!multiplies || next == exponent))
+        const bool skims = multiplies && exponent < 0 && !whole->in[1].stride &&
+                           whole->in[0].format == whole->format;
+        const window safe = skims ? safe_window(whole->format, -exponent) : (window){0, 0};
+        while (stop < whole->count &&
+               ((skims && is_inside(safe, whole->format, lp_item(whole->in[0], stop))) ||
+                (is_multiplied_out(whole, stop, &next) == multiplies &&
+                 (!multiplies || next == exponent))))
             stop++;
         call at = *whole;
         at.count = stop - start;
