@@ -28,6 +28,8 @@ include "sums.pxi"
 include "watch.pxi"
 
 cdef c.lp_python_callbacks callbacks
+callbacks.count_python_result = count_python_result
+callbacks.is_foreign = is_foreign
 callbacks.find_site = find_site
 callbacks.find_twin = find_twin
 callbacks.read_object = read_object
@@ -125,6 +127,28 @@ def new_stream(uint64_t key):
 def swap_stream(stream):
     """Gives this thread or task a stream of its own, or None. Returns the one before."""
     return c.lp_swap_own_stream(stream)
+
+
+cdef extern from *:
+    int Py_AtExit(void (*function)() noexcept)
+    int fflush(void *stream)
+    void _Exit(int status)
+
+
+cdef int last_status = 0
+
+
+cdef void leave() noexcept:
+    fflush(NULL)
+    _Exit(last_status)
+
+
+def exit_finally_with(int status):
+    """An exit handler cannot raise SystemExit. This acts once Python has closed all its files."""
+    global last_status
+    last_status = status
+    if Py_AtExit(leave) < 0:
+        leave()
 
 
 def set_thread_limit(int threads):

@@ -1,6 +1,6 @@
 """What the Cython module uses of the C layers."""
 
-from cpython.object cimport PyObject
+from cpython.object cimport PyObject, PyTypeObject
 from libc.stdint cimport uint32_t, uint64_t
 
 
@@ -58,6 +58,8 @@ cdef extern from "numpy/types/setup.h":
         pass
     ctypedef struct lp_python_callbacks:
         int (*find_site)(PyObject *, PyObject *, NpyAuxData **) except -1
+        int (*count_python_result)() except -1
+        int (*is_foreign)(PyObject *) except -1
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
         object (*split_object)(PyObject *)
         object (*write_complex)(PyObject *, PyObject *)
@@ -219,11 +221,11 @@ cdef extern from "numpy/trace/watch.h":
         uint64_t operations, escaped, overflowed, underflowed, invalid, absorbed, cancelled
     ctypedef struct lp_site:
         NpyAuxData base
-        lp_counts counts
+        lp_counts *counts
     ctypedef struct lp_type:
         pass
     const lp_type *lp_type_of_descr(const PyArray_Descr *descr)
-    void lp_init_site(lp_site *site, PyObject *owner, uint64_t *exponents)
+    void lp_init_site(lp_site *site, PyObject *owner, lp_counts *counts, uint64_t *exponents)
     int lp_find_site(const lp_type *type, NpyAuxData **site) except -1
     void NPY_AUXDATA_FREE(NpyAuxData *aux)
 
@@ -231,7 +233,10 @@ cdef extern from "numpy/trace/watch.h":
 cdef extern from "numpy/trace/route.h":
     ctypedef enum lp_shortcut:
         LP_LIKE_LIBRARY
-    object lp_new_route(function, plan, lp_shortcut shortcut)
+    object lp_new_route(function, plan, lp_shortcut shortcut, PyObject *rounder)
+    object lp_as_builtin(route)
+    PyTypeObject lp_route_type
+    const lp_type *lp_type_for_float
 
 
 cdef extern from "linalg/routines.h" nogil:

@@ -15,7 +15,7 @@ def run_routine(int routine, dtype, list stacks, int option):
     if c.lp_type_of_descr(<c.PyArray_Descr *>dtype):
         c.lp_find_site(c.lp_type_of_descr(<c.PyArray_Descr *>dtype), &site)
     if site != NULL:
-        job.counts = &(<c.lp_site *>site).counts
+        job.counts = (<c.lp_site *>site).counts
     with nogil:
         outcome = c.lp_run_routine(&job, &flags)
     c.NPY_AUXDATA_FREE(site)

@@ -8,6 +8,8 @@ cdef extern from "Python.h":
         pass
     PyFrameObject *PyEval_GetFrame()
     int PyFrame_GetLineNumber(PyFrameObject *frame)
+    int PyFrame_GetLasti(PyFrameObject *frame)
+    object PyFrame_GetCode "(PyObject *)PyFrame_GetCode"(PyFrameObject *frame)
 
 
 # Holds the Scope of the innermost watch or strict block, None outside them, or False to hide work.
@@ -21,22 +23,32 @@ harmless_places = _harmless_places
 EXPONENT_LIMIT = c.LP_EXPONENT_LIMIT
 
 
+# A site's counters are those of lp_counts, and then these.
+COUNTERS = (
+    "operations", "escaped", "overflowed", "underflowed", "invalid", "absorbed", "cancelled",
+    "wide", "uncounted", "nanoseconds",
+)
+cdef int WIDE = COUNTERS.index("wide")
+
+
 @cython.final
 cdef class Site:
-    """The counts of one type on one line."""
+    """The counts of one type on one line. It does not own their memory, which may be a file's."""
 
     cdef c.lp_site site
-    cdef uint64_t[::1] exponents
+    cdef uint64_t[::1] counters, exponents
 
-    def __cinit__(self, uint64_t[::1] exponents not None):
-        if exponents.shape[0] != 2 * c.LP_EXPONENT_LIMIT + 1:
+    def __cinit__(self, uint64_t[::1] counters not None, uint64_t[::1] exponents):
+        if counters.shape[0] != len(COUNTERS):
+            raise ValueError("a site needs one counter of each name")
+        if exponents is not None and exponents.shape[0] != 2 * c.LP_EXPONENT_LIMIT + 1:
             raise ValueError("the histogram needs a bin for each exponent")
-        self.exponents = exponents
-        c.lp_init_site(&self.site, <PyObject *>self, &exponents[0])
+        self.counters, self.exponents = counters, exponents
+        cdef uint64_t *bins = NULL if exponents is None else &exponents[0]
+        c.lp_init_site(&self.site, <PyObject *>self, <c.lp_counts *>&counters[0], bins)
 
-    @property
-    def counts(self):
-        return self.site.counts
+    def add(self, str name, uint64_t count):
+        self.counters[<int>COUNTERS.index(name)] += count
 
 
 cpdef open_scope():
@@ -96,4 +108,30 @@ cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found)
     if site is not None:
         found[0] = &(<Site?>site).site.base
         Py_INCREF(site)
+    return 0
+
+
+@cython.final
+cdef class Instruction:
+    cdef object code, recorder
+    cdef int offset
+    cdef Site site
+
+
+# The sites of recent instructions, by a hash of their place. Finding a line's number is slow.
+cdef list recent = [Instruction() for _ in range(1024)]
+
+
+cdef int count_python_result() except -1:
+    scope = open_scope() if c.lp_type_for_float != NULL else None
+    cdef PyFrameObject *frame = PyEval_GetFrame()
+    if scope is None or frame == NULL or scope.excuses or scope.recorder is None:
+        return 0
+    code, recorder = PyFrame_GetCode(frame), scope.recorder
+    cdef int offset = PyFrame_GetLasti(frame)
+    cdef Instruction found = recent[((<size_t><PyObject *>code >> 4) * 31 + offset // 2) % 1024]
+    if found.code is not code or found.offset != offset or found.recorder is not recorder:
+        site = recorder.site_of_python_floats(<object>frame)
+        found.code, found.offset, found.recorder, found.site = code, offset, recorder, site
+    found.site.counters[WIDE] += 1
     return 0

@@ -6,15 +6,15 @@ import numpy as np
 
 import lowprec as lp
 from lowprec._base.frames import RUNTIME
-from lowprec._runner import runtime
+from lowprec._runner import run, runtime  # noqa: F401
 from lowprec._runner.importer import compiled
 from lowprec._runner.state import Policy, applied
 
 
-def run_in(dtype, source, *, all_floats=False, **names):
+def run_in(dtype, source, *, all_floats=False, python_floats=False, **names):
     """Returns the program's globals."""
     names = {"np": np, "lp": lp, RUNTIME: runtime, "__name__": __name__, **names}
-    with lp.patch_numpy(fft=True), applied(Policy(np.dtype(dtype), all_floats)):
+    with lp.patch_numpy(fft=True), applied(Policy(np.dtype(dtype), all_floats, python_floats)):
         exec(compiled(textwrap.dedent(source).encode(), "<program>"), names)
     return names
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import Context, ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lowprec import _core
+
+_Result = TypeVar("_Result")
 
 
 @contextmanager
@@ -32,3 +34,15 @@ def run_aside(function: Callable[..., Any], *args: Any) -> Any:
             return function(*args)
 
     return Context().run(run)
+
+
+def tentatively(function: Callable[..., _Result], *args: Any) -> _Result:
+    """For a first try. If it leaves the range it will be done again, so that is not reported."""
+    recorder = getattr(_core.open_scope(), "recorder", None)
+    take_back = recorder and recorder.checkpoint()
+    try:
+        return function(*args)
+    except FloatingPointError:
+        if take_back:
+            take_back()
+        raise

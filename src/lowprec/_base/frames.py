@@ -1,6 +1,7 @@
 """Whose code a Python frame runs."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import Enum, auto
@@ -16,7 +17,7 @@ class Owner(Enum):
     ONLOOKER = auto()  # a library that only shows or checks numbers
 
 
-_ONLOOKERS = (
+ONLOOKERS = (
     *("matplotlib", "mpl_toolkits", "seaborn", "plotly", "bokeh", "pandas.plotting", "xarray.plot"),
     *("numpy._core.arrayprint", "pandas.io.formats", "xarray.core.formatting"),
     *("numpy.testing", "pandas._testing", "_pytest.python_api"),
@@ -27,6 +28,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 _owners: dict[str, Owner] = {}
 _included: list[str] = []
+_excluded: list[str] = []
 
 
 def is_within(module: str, packages: Iterable[str]) -> bool:
@@ -34,20 +36,31 @@ def is_within(module: str, packages: Iterable[str]) -> bool:
 
 
 @contextmanager
-def including(packages: Sequence[str]) -> Iterator[None]:
-    """Count these installed packages as the user's."""
-    before = len(_included)
-    _included.extend(packages)
+def owning(include: Sequence[str], exclude: Sequence[str] = ()) -> Iterator[None]:
+    """Count these installed packages as the user's, and those modules or paths as a library's."""
+    before = len(_included), len(_excluded)
+    _included.extend(include)
+    _excluded.extend(exclude)
     _owners.clear()
     try:
         yield
     finally:
-        del _included[before:]
+        del _included[before[0] :], _excluded[before[1] :]
         _owners.clear()
 
 
-def is_included(module: str) -> bool:
-    return is_within(module, _included)
+def is_users(module: str, filename: str) -> bool:
+    """The one test of whose code it is, for the rewriter and for the report."""
+    # NumPy does the arithmetic, even from a checkout of its own.
+    if is_within(module, ["numpy", "lowprec"]):
+        return False
+    if _excluded:
+        path = os.path.join(os.path.realpath(filename), "")
+        if is_within(module, _excluded) or path.startswith(
+            tuple(os.path.join(x, "") for x in _excluded)
+        ):
+            return False
+    return is_within(module, _included) or not is_installed(filename)
 
 
 def is_installed(filename: str) -> bool:
@@ -89,10 +102,9 @@ def owner_of(frame: FrameType) -> Owner:
 def _find_owner(filename: str, module: str) -> Owner:
     if filename.startswith(_PACKAGE):
         return Owner.LOWPREC
-    # NumPy does the arithmetic, even from a checkout of its own.
-    if (not is_installed(filename) and not is_within(module, ["numpy"])) or is_included(module):
+    if is_users(module, filename):
         return Owner.USER
-    return Owner.ONLOOKER if is_within(module, _ONLOOKERS) else Owner.LIBRARY
+    return Owner.ONLOOKER if is_within(module, ONLOOKERS) else Owner.LIBRARY
 
 
 def up_to_user(frame: FrameType | None) -> Iterator[FrameType]:
@@ -100,3 +112,17 @@ def up_to_user(frame: FrameType | None) -> Iterator[FrameType]:
     while frame is not None:
         yield frame
         frame = None if owner_of(frame) is Owner.USER else frame.f_back
+
+
+def users_frame() -> FrameType:
+    """The innermost, or else the thread's outermost frame."""
+    *_, frame = up_to_user(sys._getframe(1))
+    return frame
+
+
+def place_of(frame: FrameType) -> tuple[str, int]:
+    """Its file and line. joblib sends a function to a worker without the name of its file."""
+    filename = frame.f_code.co_filename
+    if filename == "<dynamic-code>":
+        filename = frame.f_globals.get("__file__") or filename
+    return filename, frame.f_lineno or 0

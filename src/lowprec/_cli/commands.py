@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from lowprec import _core
 from lowprec._cli import tracebacks
-from lowprec._cli.options import add_options, config_from, parse_type, write_report
+from lowprec._cli.options import add_options, config_from, parse_type
+from lowprec._cli.verdict import settle
 from lowprec._runner.launch import LaunchError
 from lowprec._runner.run import Result, run
 
@@ -63,12 +64,16 @@ def _split(
 def _deliver(results: list[Result], options: argparse.Namespace, process: int) -> None:
     if not results or os.getpid() != process:
         return
-    if not options.quiet:
-        with suppress(OSError, ValueError):
-            sys.stdout.flush()
-        print(results[0].report, file=sys.__stderr__)
-    if options.report:
-        write_report(results[0].report, options.report)
+    failures, ending = settle(results[0], options), results[0].exception
+    has_failed = ending is not None and (not isinstance(ending, SystemExit) or bool(ending.code))
+    if failures and not has_failed:
+        _core.exit_finally_with(1)
+    with suppress(OSError, ValueError):
+        sys.stdout.flush()
+    with suppress(OSError, ValueError):
+        shown = [] if options.quiet else [results[0].report]
+        for text in [*shown, *(f"lowprec: error: {x}" for x in failures)]:
+            print(text, file=sys.__stderr__)
 
 
 def main() -> None:

@@ -6,8 +6,10 @@ import shlex
 from typing import Any, NoReturn
 
 from lowprec._base.frames import RUNTIME
-from lowprec._cli.options import add_options, config_from, parse_type, write_report
+from lowprec._cli.options import add_options, config_from, parse_type
+from lowprec._cli.verdict import settle
 from lowprec._runner import runtime
+from lowprec._runner.importer import sources
 from lowprec._runner.rewrite import deep_recursion, rewritten
 from lowprec._runner.run import run
 
@@ -30,7 +32,7 @@ def register(shell: Any) -> None:
             config = config_from(options)
         except ValueError as error:
             parser.error(str(error))
-        statements, last = _compiled(shell, cell)
+        statements, last = _compiled(shell, cell, config.python_floats)
         shell.user_global_ns[RUNTIME] = runtime
 
         def execute() -> Any:
@@ -38,25 +40,29 @@ def register(shell: Any) -> None:
             return eval(last, shell.user_global_ns, shell.user_ns)
 
         result = run(config, execute)
-        if options.report:
-            write_report(result.report, options.report)
+        failures = settle(result, options)
         if not options.quiet:
             display(result.report)  # type: ignore[no-untyped-call]
         if result.exception is not None:
             raise result.exception
+        if failures:
+            raise RuntimeError(f"%%lowprec: {failures[0]}")
         return result.value
 
     lowprec.__doc__ = parser.format_help()
     shell.register_magic_function(lowprec, "cell")
 
 
-def _compiled(shell: Any, cell: str) -> tuple[Any, Any]:
+def _compiled(shell: Any, cell: str, python_floats: bool) -> tuple[Any, Any]:
     """The cell's statements, and the expression that it ends in, if that is to be shown."""
     # The first line stands for the magic's own, so that line numbers are the cell's.
     source = "# %%lowprec\n" + shell.transform_cell(cell)
     filename = shell.compile.cache(source, shell.execution_count)
+    sources[filename] = source
     with deep_recursion():
-        tree = rewritten(shell.transform_ast(ast.parse(source, filename)))
+        tree = rewritten(
+            shell.transform_ast(ast.parse(source, filename)), python_floats=python_floats
+        )
         last = ast.parse("None", mode="eval")
         if tree.body and isinstance(tree.body[-1], ast.Expr) and not cell.rstrip().endswith(";"):
             last = ast.Expression(tree.body[-1].value)

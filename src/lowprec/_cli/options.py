@@ -2,15 +2,15 @@
 
 import argparse
 import dataclasses
-import json
+import itertools
 import os
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lowprec._dtypes.types import float_type
 from lowprec._runner.config import Config
-from lowprec._watch.report import Report
 
 _NUMPY_NAMES = {"float16": np.float16, "float32": np.float32, "float64": np.float64}
 _TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
@@ -58,6 +58,23 @@ def _package(name: str) -> str:
     return name
 
 
+def _module_or_path(text: str) -> tuple[str, ...]:
+    """It may be both."""
+    is_name = all(map(str.isidentifier, text.split(".")))
+    if not is_name and not os.path.exists(text):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is neither a module's name nor a file or folder"
+        )
+    return (*[text] * is_name, *[os.path.realpath(text)] * os.path.exists(text))
+
+
+def _percent(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (number := float(text.removesuffix("%"))) <= 100:
+            return number
+    raise argparse.ArgumentTypeError(f"must be a number from 0 to 100, not {text!r}")
+
+
 def add_options(parser: argparse.ArgumentParser, *, runs: bool) -> list[argparse.Action]:
     """Those for watching and, if it `runs` a program in a type, those for that too."""
     add = parser.add_argument
@@ -67,6 +84,15 @@ def add_options(parser: argparse.ArgumentParser, *, runs: bool) -> list[argparse
                 "--all-floats",
                 action="store_true",
                 help="take np.float64 and np.float32 for the type too",
+            ),
+            add(
+                "--python-floats", action="store_true", help="round arithmetic on Python floats too"
+            ),
+            add(
+                "--fail-under",
+                metavar="PERCENT",
+                type=_percent,
+                help="fail if less of the floating-point work ran in the type",
             ),
             add(
                 "--accumulate",
@@ -89,6 +115,14 @@ def add_options(parser: argparse.ArgumentParser, *, runs: bool) -> list[argparse
             default=[],
             help="treat an installed pure-Python package as your own code; may be repeated",
         ),
+        add(
+            "--exclude",
+            metavar="NAME",
+            type=_module_or_path,
+            action="append",
+            default=[],
+            help="treat a module, file or folder of yours as a library; may be repeated",
+        ),
         add("--strict", action="store_true", help="stop at the first escape to a wider type"),
         add("--seed", metavar="N", type=_seed, help="seed stochastic rounding"),
         add("--report", metavar="FILE", type=_report_path, help="also write it as .html or .json"),
@@ -99,11 +133,10 @@ def add_options(parser: argparse.ArgumentParser, *, runs: bool) -> list[argparse
 def config_from(options: argparse.Namespace, **program: Any) -> Config:
     """Raises ValueError if the options do not go together."""
     names = vars(options).keys() & {field.name for field in dataclasses.fields(Config)}
-    given = {name: getattr(options, name) for name in names - {"include"}}
-    return Config(include=tuple(options.include), **given, **program)
-
-
-def write_report(report: Report, path: str) -> None:
-    is_page = path.lower().endswith(".html")
-    with open(path, "w", encoding="utf-8", errors="backslashreplace") as file:
-        file.write(report.to_html() if is_page else json.dumps(report.to_dict(), indent=1) + "\n")
+    given = {name: getattr(options, name) for name in names - {"include", "exclude"}}
+    return Config(
+        include=tuple(options.include),
+        exclude=tuple(itertools.chain(*options.exclude)),
+        **given,
+        **program,
+    )

@@ -30,6 +30,7 @@ def choosing(
         types = map(scalar_type_of, leaves((*args, *kwargs.values())))
         return (ours if any(map(concerns, types)) else theirs)(*args, **kwargs)
 
+    choose._lowprec_original = theirs  # type: ignore[attr-defined]
     return choose
 
 

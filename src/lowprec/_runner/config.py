@@ -19,10 +19,13 @@ class Config:
     #: With None the program is only watched.
     dtype: np.dtype[Any] | None = None
     all_floats: bool = False
+    python_floats: bool = False
     accumulate: np.dtype[Any] | None = None
     hardware: str | None = None
     #: Installed packages that count as the user's.
     include: tuple[str, ...] = ()
+    #: Modules, and absolute paths, that do not.
+    exclude: tuple[str, ...] = ()
     strict: bool = False
     seed: int | None = None
 

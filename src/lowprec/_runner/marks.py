@@ -1,37 +1,48 @@
 """Telling the wide floats that a program has asked for from those that a library hands it.
 
 An array carries the mark as its descriptor: one that equals NumPy's own, and is another object.
-Views and copies keep it, and the results of calls inherit it.
+Views and copies keep it, and the results of calls inherit it. Each line that asks has its own.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lowprec import _core
-from lowprec._base.containers import leaves, mapped
+from lowprec._base.containers import leaves
+from lowprec._base.frames import place_of, users_frame
 from lowprec._hooks.descriptors import can_relabel
+
+
+class Origin(NamedTuple):
+    """The line that asked."""
+
+    filename: str
+    lineno: int
+    is_native: bool
+
 
 _PARTS: dict[type, type] = {np.float64: np.float64, np.complex128: np.float64}
 _PARTS |= {np.float32: np.float32, np.complex64: np.float32}
-_marks: dict[np.dtype[Any], np.dtype[Any]] = {}
+_marks: dict[tuple[np.dtype[Any], Origin], np.dtype[Any]] = {}
+_origins: dict[int, Origin] = {}  # by the id of a mark
 # A NumPy scalar has no descriptor of its own, and may be an item of any array. So it counts as
 # marked if this run has marked a value of its precision.
-scalar_precisions: set[type] = set()
+scalar_precisions: dict[type | None, Origin] = {}
 
 
 def any_exist() -> bool:
     return bool(_marks)
 
 
-def _with_marks(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def _with_marks(dtype: np.dtype[Any], origin: Origin) -> np.dtype[Any]:
     if dtype.subdtype:
-        return np.dtype((_with_marks(dtype.base), dtype.shape))
+        return np.dtype((_with_marks(dtype.base, origin), dtype.shape))
     if dtype.names and dtype.fields:
         fields: list[Any] = [(*dtype.fields[name], None) for name in dtype.names]
         layout: Any = {
             "names": dtype.names,
-            "formats": [_with_marks(field[0]) for field in fields],
+            "formats": [_with_marks(field[0], origin) for field in fields],
             "offsets": [field[1] for field in fields],
             "titles": [field[2] for field in fields],
             "itemsize": dtype.itemsize,
@@ -40,37 +51,42 @@ def _with_marks(dtype: np.dtype[Any]) -> np.dtype[Any]:
         return np.dtype((dtype.type, layout))
     if dtype.type not in _PARTS:
         return dtype
-    scalar_precisions.add(_PARTS[dtype.type])
-    if dtype not in _marks:
-        _marks.setdefault(dtype, np.dtype(dtype, copy=True))
-        _core.forget_plans()  # calls that had no rule now have marks to pass on
-    return _marks[dtype]
+    scalar_precisions.setdefault(_PARTS[dtype.type], origin)
+    if (dtype, origin) not in _marks:
+        if not _marks:
+            _core.forget_plans()  # calls that had no rule now have marks to pass on
+        _origins[id(_marks.setdefault((dtype, origin), np.dtype(dtype, copy=True)))] = origin
+    return _marks[dtype, origin]
 
 
-def _mark_one(value: Any) -> Any:
-    if not isinstance(value, np.ndarray | np.generic) or value.dtype.metadata:
-        return value
-    dtype = _with_marks(value.dtype)
-    if isinstance(value, np.ndarray) and dtype is not value.dtype and can_relabel():
-        _core.relabel(value, dtype)
-    return value
+def here(*, is_native: bool = False) -> Origin:
+    return Origin(*place_of(users_frame()), is_native)
 
 
-def mark(value: Any) -> Any:
-    return mapped(_mark_one, value)
+def mark(values: Any, origin: Origin | None = None) -> Any:
+    """Returns the values themselves."""
+    for value in leaves(values):
+        if not isinstance(value, np.ndarray | np.generic) or value.dtype.kind not in "fcV":
+            continue
+        if id(value.dtype) not in _origins:
+            dtype = _with_marks(value.dtype, origin or here())
+            if isinstance(value, np.ndarray) and can_relabel() and not value.dtype.metadata:
+                _core.relabel(value, dtype)
+    return values
 
 
-def _is_marked(value: Any) -> bool:
+def _origin_of(value: Any) -> Origin | None:
     if not isinstance(value, np.ndarray):
-        return _PARTS.get(type(value)) in scalar_precisions
-    if value.dtype.type not in _PARTS or not can_relabel():
-        return _PARTS.get(value.dtype.type) in scalar_precisions
-    # The parts of a complex array have descriptors of their own. So does any dtype with metadata.
+        return scalar_precisions.get(_PARTS.get(type(value)))
+    if value.dtype.type not in _PARTS or value.dtype.metadata or not can_relabel():
+        return scalar_precisions.get(_PARTS.get(value.dtype.type))
+    # The parts of a complex array have descriptors of their own.
     whole = (
         value.base if isinstance(value.base, np.ndarray) and value.base.dtype.kind == "c" else value
     )
-    return any(_marks.get(x.dtype) is x.dtype or x.dtype.metadata for x in (value, whole))
+    return _origins.get(id(value.dtype)) or _origins.get(id(whole.dtype))
 
 
-def holds_marked(values: Any) -> bool:
-    return bool(_marks) and any(map(_is_marked, leaves(values)))
+def origin_of(values: Any) -> Origin | None:
+    """Of the first that is marked."""
+    return next(filter(None, map(_origin_of, leaves(values))), None) if _marks else None

@@ -8,7 +8,7 @@ import copy
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from lowprec._base.frames import RUNTIME
 
@@ -26,22 +26,27 @@ _OPERATORS = {
 }
 # NumPy's objects that compute when they are indexed.
 _INDEXED = {"r_", "c_", "mgrid", "ogrid"}
+# What goes straight into one of these is a count, and so stays wide.
+_COUNTING = {"int", "round", "range", "ceil", "floor", "trunc"}
+_FLOAT_NAMES = {"float", "float64", "float32", "double", "complex", "complex128", "complex64"}
+
+_Tree = TypeVar("_Tree", bound=ast.mod)
 
 
 @contextmanager
 def deep_recursion() -> Iterator[None]:
     """Python compiles expressions that are deeper than its limit lets a visitor go."""
     limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(12 * limit)
+    sys.setrecursionlimit(max(limit, 12_000))
     try:
         yield
     finally:
         sys.setrecursionlimit(limit)
 
 
-def rewritten(tree: ast.Module) -> ast.Module:
+def rewritten(tree: _Tree, *, python_floats: bool = False) -> _Tree:
     """The tree, changed in place. Its globals must hold `runtime` under the name RUNTIME."""
-    _Rewriter().visit(tree)
+    _Rewriter(python_floats).visit(tree)
     return ast.fix_missing_locations(tree)
 
 
@@ -77,10 +82,25 @@ def _last_word(node: ast.expr) -> str | None:
 
 def _key(index: ast.expr) -> ast.expr:
     """An index as a value. Slices can be written only between brackets."""
+    if not any(isinstance(x, ast.Slice | ast.Starred) for x in getattr(index, "elts", [index])):
+        return index
     return ast.Subscript(_helper("key", index), index, ast.Load())
 
 
 class _Rewriter(ast.NodeTransformer):
+    def __init__(self, python_floats: bool) -> None:
+        self._rounds = python_floats
+
+    def _in_kind(self, name: str) -> str:
+        return f"rounded_{name}" if self._rounds else name
+
+    def _visit_as(self, node: ast.AST, *, rounds: bool) -> Any:
+        before, self._rounds = self._rounds, rounds
+        try:
+            return self.visit(node)
+        finally:
+            self._rounds = before
+
     def generic_visit(self, node: ast.AST) -> ast.AST:
         # Annotations may be kept as text.
         kept: dict[str, Any] = {
@@ -88,6 +108,27 @@ class _Rewriter(ast.NodeTransformer):
         }
         vars(node).update(dict.fromkeys(kept))
         vars(super().generic_visit(node)).update(kept)
+        return node
+
+    def _visit_definition(
+        self, node: ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
+    ) -> ast.stmt:
+        self.generic_visit(node)
+        node.decorator_list = [_call("callee", x, x) for x in node.decorator_list]
+        return node
+
+    visit_FunctionDef = visit_AsyncFunctionDef = visit_ClassDef = _visit_definition
+
+    def visit_MatchValue(self, node: ast.MatchValue) -> ast.pattern:
+        return node
+
+    def visit_MatchMapping(self, node: ast.MatchMapping) -> ast.pattern:
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        self.generic_visit(node)
+        if node.attr == "ctypes" and isinstance(node.ctx, ast.Load):
+            node.value = _call("exposed", node.value, node.value)
         return node
 
     def visit_With(self, node: ast.With) -> ast.stmt:
@@ -101,39 +142,56 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        if type(node.op) not in _OPERATORS or _is_constant(node):
+        if type(node.op) not in _OPERATORS or (_is_constant(node) and not self._rounds):
             return node
-        return _call(_OPERATORS[type(node.op)], node, node.left, node.right)
+        return _call(self._in_kind(_OPERATORS[type(node.op)]), node, node.left, node.right)
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         """For `a.dtype == float`."""
         self.generic_visit(node)
         sides = [node.left, *node.comparators]
-        names = {"float", "float64", "float32", "double", "complex", "complex128", "complex64"}
-        if len(sides) > 2 or not isinstance(node.ops[0], ast.Eq | ast.NotEq):
+        words = {
+            _last_word(x) or getattr(x, "value", None)
+            for x in sides
+            if isinstance(x, ast.Name | ast.Attribute | ast.Constant)
+        }
+        if len(sides) > 2 or words.isdisjoint(_FLOAT_NAMES | {"dtype"}):
             return node
-        if names.isdisjoint(map(_last_word, sides)):
-            return node
-        return _call("eq" if isinstance(node.ops[0], ast.Eq) else "ne", node, *sides)
+        if isinstance(node.ops[0], ast.Eq | ast.NotEq):
+            return _call("eq" if isinstance(node.ops[0], ast.Eq) else "ne", node, *sides)
+        if isinstance(node.ops[0], ast.In | ast.NotIn):
+            found = _call("is_in", node, *sides)
+            return (
+                found
+                if isinstance(node.ops[0], ast.In)
+                else ast.copy_location(ast.UnaryOp(ast.Not(), found), node)
+            )
+        return node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        self.generic_visit(node)
-        function = node.func
+        rounds = self._rounds and _last_word(node.func) not in _COUNTING
+        node.func = function = self.visit(node.func)
+        node.args = [self._visit_as(x, rounds=rounds) for x in node.args]
+        node.keywords = list(map(self.visit, node.keywords))
         # As Python does, put a method call that starts on a later line at the method's name.
         if isinstance(function, ast.Attribute) and function.end_lineno != node.lineno:
             node.lineno = function.end_lineno or node.lineno
             node.col_offset = max((function.end_col_offset or 0) - len(function.attr), 0)
-        node.func = _call("callee", function, function)
+        node.func = _call(self._in_kind("callee"), function, function)
         return node
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
-        self.generic_visit(node)
+        node.value, node.slice = self.visit(node.value), self._visit_as(node.slice, rounds=False)
+        if isinstance(node.ctx, ast.Store):
+            node.value = _call("container", node.value, node.value)
         if not isinstance(node.ctx, ast.Load) or _last_word(node.value) not in _INDEXED:
             return node
         return _call("getitem", node, node.value, _key(node.slice))
 
     def visit_AugAssign(self, node: ast.AugAssign) -> Any:
         self.generic_visit(node)
+        if isinstance(node.target, ast.Subscript) and isinstance(node.target.value, ast.Call):
+            node.target.value = node.target.value.args[0]  # it is read too, so is no mere container
         if type(node.op) not in _OPERATORS:
             return node
         target, saved = copy.copy(node.target), {}
@@ -143,7 +201,10 @@ class _Rewriter(ast.NodeTransformer):
             saved[_KEY], target.slice = _key(target.slice), ast.Name(_KEY, ast.Load())
         current = copy.copy(target)
         current.ctx = ast.Load()
-        update = _assign(target, _call(f"i{_OPERATORS[type(node.op)]}", node, current, node.value))
+        if isinstance(target, ast.Subscript):
+            target.value = _call("container", target, target.value)
+        name = self._in_kind(f"i{_OPERATORS[type(node.op)]}")
+        update = _assign(target, _call(name, node, current, node.value))
 
         if saved:
             steps = [_assign(ast.Name(name, ast.Store()), x) for name, x in saved.items()]

@@ -1,7 +1,6 @@
 """From a configuration to a result."""
 
 import atexit
-import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -9,19 +8,21 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from lowprec import _core
-from lowprec._base.frames import including
+from lowprec._base.frames import owning
 from lowprec._dtypes.random import seed
 from lowprec._operations.matmul import matmul_mode
-from lowprec._runner import launch
+from lowprec._runner import endings, launch
+from lowprec._runner.adapters import compilers, testing  # noqa: F401
 from lowprec._runner.config import Config
-from lowprec._runner.importer import rewriting_imports
+from lowprec._runner.importer import rewriting_modules
+from lowprec._runner.recursion import room_to_recurse
 from lowprec._runner.state import Policy, applied
+from lowprec._runner.workers import Family, following_workers
 from lowprec._substitutes.patch import patch_numpy
-from lowprec._watch.blocks import current_scope, strict, watch
+from lowprec._watch.blocks import Scope, current_scope, strict, watch
 from lowprec._watch.report import Report
 
-# A process has started workers if it has imported one of these.
-_WORKER_MODULES = ("multiprocessing.popen_fork", "joblib.externals.loky.backend.popen_loky_posix")
+_lasting: list[ExitStack] = []
 
 
 class Result(NamedTuple):
@@ -41,46 +42,52 @@ def run(
     is undone, and the program's modules are forgotten. Raises LaunchError if it cannot start.
     """
     with ExitStack() as stack:
-        folder = (
-            os.getcwd()
-            if cell
-            else stack.enter_context(launch.as_main(config, restores=not until_exit))
-        )
-        report = _put_in_force(config, folder, stack)
+        if not cell:
+            stack.enter_context(launch.as_main(config, restores=not until_exit))
+        family = Family(config if cell else launch.with_own_package(config), _join)
+        report, scope = _put_in_force(family, stack)
         if until_exit:
-            stack = stack.pop_all()
-            atexit.register(stack.close)
+            atexit.register(stack.pop_all().close)
         try:
-            return Result(report, (cell or partial(launch.execute, config, stack))())
+            return Result(report, (cell or partial(launch.execute, config))())
         except launch.LaunchError:
             raise
         except BaseException as error:
+            if config.dtype is not None and scope.recorder:
+                endings.remark_on_crash(scope.recorder, error)
             return Result(report, exception=error)
 
 
-def _put_in_force(config: Config, folder: str, stack: ExitStack) -> Report:
-    stack.enter_context(including(["__main__", *config.include]))
-    _core.forget_plans()  # which packages are included decides some of them
+def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
+    config = family.config
+    stack.enter_context(owning(["__main__", "__mp_main__", *config.include], config.exclude))
+    _core.forget_plans()  # which packages are the user's decides some of them
     if config.seed is not None:
         seed(config.seed)
     if config.dtype is not None:
         stack.enter_context(patch_numpy(fft=True))
         stack.enter_context(matmul_mode(accumulate=config.accumulate, hardware=config.hardware))
-        stack.enter_context(applied(Policy(config.dtype, config.all_floats)))
-        stack.enter_context(rewriting_imports(folder))
+        stack.enter_context(applied(Policy(config.dtype, config.all_floats, config.python_floats)))
+        stack.enter_context(rewriting_modules())
+        stack.enter_context(room_to_recurse())
     if config.strict:
         stack.enter_context(strict())
-    report = stack.enter_context(watch())
+    report, scope = stack.enter_context(watch()), current_scope()
     # A new thread starts with an empty context.
-    before = _core.share_with_threads(current_scope(), _core.matmul_mode.get())
+    before = _core.share_with_threads(scope, _core.matmul_mode.get())
     stack.callback(_core.share_with_threads, *before)
-    if config.program:
-        stack.callback(_remark_on_workers, current_scope().recorder)
-    return report
+    stack.enter_context(following_workers(family, scope))
+    if scope.recorder and config.dtype is not None:
+        scope.recorder.state("whole")
+        stack.callback(endings.remark_on_options, scope.recorder, config)
+    return report, scope
 
 
-def _remark_on_workers(recorder: Any) -> None:
-    if any(name in sys.modules for name in _WORKER_MODULES):
-        recorder.remarks.append(
-            "Worker processes are not in this report, and only forked ones run in the type."
-        )
+def _join(config: Config, folder: str, lineage: tuple[int, ...]) -> None:
+    """In a spawned worker, for the rest of its life."""
+    family, stack = Family(config, _join, folder), ExitStack()
+    _, scope = _put_in_force(family, stack)
+    _lasting.append(stack)
+    family.become(lineage, scope)
+    # A fork server may have imported them as they are written.
+    launch.forget_users_modules(sys.modules.keys() - {"__main__", "__mp_main__"})

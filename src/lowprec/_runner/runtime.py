@@ -1,27 +1,98 @@
 """The names that rewritten code calls. With no active policy, each does what it replaced."""
 
+import builtins
 import operator
+from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from lowprec import _core
 from lowprec._runner import marks
-from lowprec._runner.rules import routes, special
-from lowprec._runner.rules.calls import Shortcut, plan_from
-from lowprec._runner.state import is_opted_out
+from lowprec._runner.rules import arithmetic, boundary, floats, routes, special
+from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
+from lowprec._runner.rules.libraries import is_foreign
+from lowprec._runner.state import active_policy, is_opted_out
 
-_core.set_plan_chooser(routes.choose_plan)
+
+def _always(function: Callable[..., Any], rule: Rule) -> Callable[..., Any]:
+    return _core.operator_route(function, plan_from(rule), Shortcut.NONE)
+
+
+def _is_in(item: Any, choices: Any) -> bool:
+    return item in choices
+
+
+def _stores(call: Call) -> None:
+    arithmetic.with_library_object(call, type(call.args[0]))
+    call.is_wide = False
+
+
+class _Key:
+    """Gives back what it is indexed with."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return key
+
+
+class _Storing:
+    """Stands for a library's object on the left of an assignment."""
+
+    _store = staticmethod(_always(operator.setitem, _stores))
+
+    def __init__(self, target: Any) -> None:
+        self._target = target
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self._store(self._target, key, value)
+
+
+_core.set_deciders(routes.choose_plan, is_foreign, _Storing)
 
 callee = _core.callee
-key = np.s_
-is_text = type.__instancecheck__.__get__(str)
-getitem = _core.route(operator.getitem, plan_from(special.indexes), Shortcut.NONE)
-eq = _core.route(operator.eq, plan_from(special.compares_dtype), Shortcut.NONE)
-ne = _core.route(operator.ne, plan_from(special.compares_dtype), Shortcut.NONE)
+container = _core.container
+key = _Key()
+is_text = _core.is_text
+getitem = _always(operator.getitem, special.indexes)
+eq = _always(operator.eq, special.compares_dtype)
+ne = _always(operator.ne, special.compares_dtype)
+is_in = _always(_is_in, special.finds_dtype)
 globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})
 
+# Under python_floats, these stand in all places but those of counts and indices.
+_ROUNDED = {name: routes.operator_route(name, floats.rounded) for name in routes.OPERATORS}
+globals().update({f"rounded_{name}": route for name, route in _ROUNDED.items()})
+_STAND_INS = floats.rounded_reductions(_ROUNDED["add"], _ROUNDED["mul"])
+_STAND_INS |= {getattr(operator, name): route for name, route in _ROUNDED.items()}
+_STAND_INS[builtins.pow] = lambda base, exp, mod=None: (
+    _ROUNDED["pow"](base, exp) if mod is None else builtins.pow(base, exp, mod)
+)
 
-def kept(value: Any) -> Any:
+
+def rounded_callee(function: Any, /) -> Any:
+    if type(function) is not type(sum):
+        return callee(function)
+    if function.__module__ in ("math", "cmath") and function not in _STAND_INS:
+        is_exact = function.__name__ in floats.EXACT
+        return function if is_exact else _core.route(function, None, Shortcut.MATH, floats.rounded)
+    return (function.__module__ and _STAND_INS.get(function)) or callee(function)
+
+
+def exposed(value: Any, /) -> Any:
+    return boundary.exposed(value) if active_policy() else value
+
+
+def kept(value: Any, /) -> Any:
     """For what a `native` block assigns or returns."""
-    return marks.mark(value) if is_opted_out() else value
+    return marks.mark(value, marks.here(is_native=True)) if is_opted_out() else value
+
+
+# Each helper, with the plain Python that it stands for.
+PLAIN: dict[Any, Any] = {
+    **{
+        globals()[name]: getattr(operator, name)
+        for name in (*routes.OPERATORS, "getitem", "eq", "ne")
+    },
+    **{route: getattr(operator, name) for name, route in _ROUNDED.items()},
+    **dict.fromkeys([callee, container, rounded_callee, exposed, kept], lambda value: value),
+    is_in: _is_in,
+    is_text: lambda value: isinstance(value, str),
+}

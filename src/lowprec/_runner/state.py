@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lowprec import _core
 from lowprec._base.context import holding
 from lowprec._base.pickles import public
+from lowprec._dtypes.presets import fp64
 from lowprec._runner import marks
-from lowprec._watch.blocks import excusing
+from lowprec._watch.blocks import current_scope, excusing
 
 
 class Policy(NamedTuple):
@@ -18,6 +20,12 @@ class Policy(NamedTuple):
 
     dtype: np.dtype[Any]
     all_floats: bool = False
+    python_floats: bool = False
+
+    @property
+    def is_float64(self) -> bool:
+        """Whether the type has float64's bits and arithmetic."""
+        return self.dtype.type is fp64
 
 
 # For the whole process, since the rewritten modules are.
@@ -29,6 +37,11 @@ def active_policy() -> Policy | None:
     return _policies[-1] if _policies and not _is_native.get() else None
 
 
+def outer_policy() -> Policy | None:
+    """The run's, even inside `native`."""
+    return _policies[-1] if _policies else None
+
+
 def is_opted_out() -> bool:
     return bool(_policies) and _is_native.get()
 
@@ -38,10 +51,12 @@ def applied(policy: Policy) -> Iterator[None]:
     if not _policies:
         marks.scalar_precisions.clear()
     _policies.append(policy)
+    _core.stand_for_float(policy.dtype)
     try:
         yield
     finally:
         _policies.pop()
+        _core.stand_for_float(_policies[-1].dtype if _policies else None)
 
 
 @public
@@ -52,5 +67,7 @@ def native() -> Iterator[None]:
     That holds for the functions that the block calls too, and its float64 results are respected
     afterwards. Conversions to wider types in the block are no escapes, for `watch` and `strict`.
     """
+    if _policies and (recorder := current_scope().recorder):
+        recorder.state("remark", "Work inside lp.native() is not in this report.")
     with holding(_is_native, True), excusing():
         yield

@@ -20,8 +20,10 @@ from lowprec._substitutes.table import TABLE
 _lock = threading.Lock()
 _open_blocks = 0
 _replaced: list[tuple[Any, str, Any]] = []
-# Functions such as matrix_power and multi_dot find inv and dot here.
-_inner_modules: list[Any] = [sys.modules.get("numpy.linalg._linalg")]
+# Here matrix_power and multi_dot find inv and dot, and np.poly1d finds roots.
+_inner_modules: list[Any] = [
+    sys.modules.get(f"numpy.{x}") for x in ("linalg._linalg", "lib._polynomial_impl")
+]
 
 
 @public

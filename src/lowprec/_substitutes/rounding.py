@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec._base import checks
+from lowprec._base.context import unwatched
 from lowprec._dtypes.registry import FloatType, exact, is_ours, is_twin
 from lowprec._dtypes.types import float_type, info
 
@@ -37,7 +38,8 @@ def round(a: Any, decimals: int = 0, out: Any = None) -> Any:
         rounded.real, rounded.imag = round(values.real, decimals), round(values.imag, decimals)
     elif 0 < decimals <= 12 and info(values).precision <= 20 and info(values).emax < 900:
         scale = 10.0**decimals  # so that the product is exact in float64
-        rounded = np.divide(np.rint(exact(values) * scale), scale, dtype=_odd_float64())
+        with unwatched():
+            rounded = np.divide(np.rint(exact(values) * scale), scale, dtype=_odd_float64())
     else:
         rounded = np.reshape([x.__round__(decimals) for x in values.flat], values.shape)
     np.asarray(result)[...] = rounded
@@ -62,7 +64,7 @@ def without_overflow(median: Callable[..., Any]) -> Callable[..., Any]:
         if overflows:
             limits = info(values)
             wide = values.astype(_odd_float64()) if limits.precision <= 51 else values
-            with np.errstate(under="ignore"):
+            with np.errstate(under="ignore"), unwatched():
                 half = median(np.ldexp(wide, -1), axis, keepdims=keepdims)
                 whole = np.ldexp(half, 1).astype(values.dtype)
             result = np.where(abs(half) >= limits.max / 4, whole, result)

@@ -108,6 +108,10 @@ def eigvals(a: Any, *, overwrite_a: Any = None, check_finite: Any = None) -> Any
     return as_complex(linalg.eigvals(a))
 
 
+def expm(A: Any) -> Any:
+    return linalg.expm(np.atleast_2d(A) if np.size(A) == 1 else A)
+
+
 def _with_disp(function: Callable[[Any], Any], residual: Callable[[Any, Any], Any]) -> Any:
     """Up to SciPy 1.17, disp=False asks for a measure of the residual too."""
 

@@ -1,5 +1,6 @@
 """What the runner, the patch and the report know about each function of NumPy and SciPy."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,6 +24,10 @@ class Row(NamedTuple):
     weak: bool = False
     #: It serves if every operand is ours, and only for the function of exactly this module.
     substitute: Callable[..., Any] | None = None
+    #: Whether the substitute is called at once for plain arrays, with no run of the real function.
+    is_direct: bool = False
+    #: Whether signs and order in its results are a matter of convention.
+    has_conventions: bool = False
     #: Whether patch_numpy puts the substitute in its place.
     patched: bool = False
     #: It only compares or writes its operands, so that widening them is no escape.
@@ -52,16 +57,22 @@ def _from(module: Any, names: str, row: Row) -> dict[str, Row]:
 
 
 def _as_scipy_transform(function: Callable[..., Any]) -> Callable[..., Any]:
-    """SciPy's arguments after `norm` change no result."""
+    """SciPy's arguments after `norm` change no result. It takes one number for a list of one."""
+    names = list(inspect.signature(function).parameters)[1:4]
 
     def transform(x: Any, *args: Any, **options: Any) -> Any:
-        kept = options.keys() - {"overwrite_x", "workers", "plan"}
-        return function(x, *args[:3], **{name: options[name] for name in kept})
+        given = dict(zip(names, args, strict=False)) | options
+        for name in {"s", "axes"} & given.keys():
+            given[name] = [given[name]] if isinstance(given[name], int) else given[name]
+        return function(
+            x, **{name: given[name] for name in given.keys() - {"overwrite_x", "workers", "plan"}}
+        )
 
     return transform
 
 
 _TRANSFORMS = [name for name in fft.__all__ if not name.endswith(("freq", "shift"))]
+_DECOMPOSITION = _floating("a", has_conventions=True)
 _ALONE, _RUN = "give it operands of the type alone", "`lowprec run` keeps it"
 _WEIGHTS = "use lp.patch_numpy() for weights, and `lowprec run` for a density"
 
@@ -83,7 +94,8 @@ _NUMPY = _rows(
     ("matrix", Row("copies_dtype", "data", 1)),
     ("asarray asanyarray asarray_chkfinite asmatrix", Row("may_alias", "a", 1)),
     ("ascontiguousarray asfortranarray", Row("may_alias", "a", 1)),
-    ("arange linspace logspace geomspace fromfile fftfreq rfftfreq kaiser", Row("makes_data")),
+    ("fromfile", Row("reads_raw_file", dtype_place=1)),
+    ("arange linspace logspace geomspace fftfreq rfftfreq kaiser", Row("makes_data")),
     ("load", Row("loads")),
     ("sum nansum prod nanprod mean nanmean", _computes("a", dtype_place=2)),
     ("cumsum nancumsum cumprod nancumprod", _computes("a", dtype_place=2)),
@@ -101,25 +113,28 @@ _NUMPY = _rows(
     ("polyval", _computes("p x", remedy=_RUN)),
     ("concatenate stack hstack vstack dstack column_stack multi_dot", _computes("*arrays")),
     ("place putmask", Row("stores")),
-    ("common_type", _floating("...", lambda *x: np.result_type(*x).type)),
+    ("common_type", _floating("...", lambda *x: np.result_type(*x).type, is_direct=True)),
     ("where", _computes("- x y", weak=True)),
     ("clip", _computes("a a_min a_max - min max", weak=True)),
     ("select", _computes("- *choicelist")),
     ("choose", _computes("- *choices")),
     ("poly", Row("needs_float64")),
-    ("dot", _computes("a b", products.dot, patched=True, remedy=_ALONE)),
-    ("inner", _computes("a b", products.inner, remedy=_ALONE)),
-    ("vdot", _computes("a b", products.vdot)),
-    ("tensordot", _computes("a b", products.tensordot)),
-    ("einsum", Row("einsum", substitute=einsum, patched=True)),
+    ("real_if_close", Row("judges_in_float64")),
+    ("angle ediff1d cumulative_sum cumulative_prod polyder polyint polydiv", Row("works_as_given")),
+    ("histogram2d histogramdd apply_along_axis apply_over_axes", Row("works_as_given")),
+    ("dot", _computes("a b", products.dot, is_direct=True, patched=True, remedy=_ALONE)),
+    ("inner", _computes("a b", products.inner, is_direct=True, remedy=_ALONE)),
+    ("vdot", _computes("a b", products.vdot, is_direct=True)),
+    ("tensordot", _computes("a b", products.tensordot, is_direct=True)),
+    ("einsum", Row("einsum", substitute=einsum, is_direct=True, patched=True)),
     ("cov", _floating("m y - - - - aweights", statistics.cov, remedy=_RUN)),
     ("corrcoef", _floating("x y", statistics.corrcoef, remedy=_RUN)),
-    ("round around", _computes("a", rounding.round, patched=True)),
+    ("round around", _computes("a", rounding.round, is_direct=True, patched=True)),
     ("histogram", Row("histogram", substitute=rounding.histogram, patched=True, remedy=_WEIGHTS)),
     ("bincount", _computes("- weights", statistics.bincount)),
     ("interp", _floating("x xp fp left right", statistics.interp, remedy=_RUN)),
     ("polyfit", _floating("x y - - - w", statistics.polyfit, remedy=_RUN)),
-    ("roots", _floating("p", numpy_linalg.roots, patched=True)),
+    ("roots", _floating("p", numpy_linalg.roots, patched=True, has_conventions=True)),
     ("vander", _computes("x", statistics.vander)),
     *[
         (x, _computes("a", rounding.without_overflow(getattr(np, x)), patched=True))
@@ -143,11 +158,12 @@ TABLE: dict[str, dict[str, Row]] = {
     "numpy.fft": dict.fromkeys(_TRANSFORMS, _floating("a")),
     "numpy.linalg": {
         **_from(linalg, "solve lstsq", _floating("a b", patched=True)),
-        **_from(linalg, "norm cond", _floating("x", patched=True)),
-        **_from(linalg, "inv pinv det slogdet cholesky qr svd", _floating("a", patched=True)),
-        **_from(numpy_linalg, "eig eigvals eigh eigvalsh", _floating("a", patched=True)),
+        "norm": _floating("x", linalg.norm, patched=True, is_direct=True),
+        "cond": _floating("x", linalg.cond, patched=True),
+        **_from(linalg, "inv pinv det slogdet cholesky eigvalsh", _floating("a", patched=True)),
+        **_from(numpy_linalg, "eig eigvals eigh qr svd", _DECOMPOSITION._replace(patched=True)),
         "matrix_rank": _computes("A", linalg.matrix_rank, patched=True),
-        "tensordot": _computes("x1 x2", products.tensordot),
+        "tensordot": _computes("x1 x2", products.tensordot, is_direct=True),
         "tensorsolve": _floating("a b"),
         **dict.fromkeys(["vector_norm", "matrix_norm", "svdvals"], _floating("x")),
         **dict.fromkeys(["tensorinv", "matrix_power"], _computes("a")),
@@ -165,20 +181,23 @@ TABLE: dict[str, dict[str, Row]] = {
         ("choice", Row("takes_chances", "- - - p")),
         ("multinomial", Row("takes_chances", "- pvals")),
     ),
-    "scipy.fft": {x: _floating("x", _as_scipy_transform(getattr(fft, x))) for x in _TRANSFORMS},
+    "scipy.fft": {
+        x: _floating("x", _as_scipy_transform(getattr(fft, x)), is_direct=True) for x in _TRANSFORMS
+    },
     "scipy.linalg": {
-        **_from(scipy_linalg, "solve lstsq solve_triangular eigh eigvalsh", _floating("a b")),
+        **_from(scipy_linalg, "solve lstsq solve_triangular eigvalsh", _floating("a b")),
+        "eigh": _floating("a b", scipy_linalg.eigh, has_conventions=True),
         **_from(scipy_linalg, "cho_solve lu_solve", _floating("- b")),
-        **_from(
-            scipy_linalg, "cholesky cho_factor qr svd svdvals norm eig eigvals", _floating("a")
-        ),
-        **_from(linalg, "inv det lu lu_factor pinv polar hessenberg schur", _floating("a")),
-        **_from(scipy_linalg, "expm expm_cond matrix_balance cosm sinm funm", _floating("A")),
+        **_from(scipy_linalg, "cholesky cho_factor svdvals norm", _floating("a")),
+        **_from(scipy_linalg, "qr svd eig eigvals hessenberg schur", _DECOMPOSITION),
+        **_from(linalg, "inv det lu lu_factor pinv polar", _floating("a")),
+        **_from(scipy_linalg, "expm expm_cond matrix_balance cosm sinm", _floating("A")),
         **_from(scipy_linalg, "fractional_matrix_power sqrtm logm signm", _floating("A")),
+        "funm": _floating("A", linalg.funm, is_direct=True),
         "expm_frechet": _floating("A E", linalg.expm_frechet),
-        "rsf2csf": _floating("T Z", linalg.rsf2csf),
+        "rsf2csf": _floating("T Z", linalg.rsf2csf, has_conventions=True),
         "solve_sylvester": _floating("a b q", linalg.solve_sylvester),
-        "cossin": _floating("*X", linalg.cossin),
+        "cossin": _floating("*X", linalg.cossin, has_conventions=True),
     },
 }
 

@@ -1,108 +1,20 @@
-"""The blocks `watch` and `strict`, and the recorder behind them."""
+"""The blocks `watch` and `strict`."""
 
-import linecache
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import replace
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lowprec import _core
-from lowprec._base.frames import Owner, owner_of, up_to_user
+from lowprec._base.frames import place_of
 from lowprec._base.pickles import public
 from lowprec._dtypes.registry import FloatType, type_name
 from lowprec._watch.escapes import EscapeError, find_escape
+from lowprec._watch.recorder import Recorder
 from lowprec._watch.report import Report
-from lowprec._watch.report.model import BLOCK_REMEDIES, Findings, Line
-
-_Place = tuple[str, int]
-
-
-class _Notes(NamedTuple):
-    """What a line has besides the counts of its sites."""
-
-    source: str
-    remedies: dict[str, None]
-    counts: Counter[str]
-
-
-class Recorder:
-    """The records of one `watch` block. The loops add to its sites without coming back here."""
-
-    def __init__(self) -> None:
-        # For the user's files, sites by line and type. For others, whether they count.
-        self.files: dict[str, dict[tuple[int, FloatType], _core.Site] | bool] = {}
-        self.remarks: list[str] = []
-        self._notes: dict[_Place, _Notes] = {}
-        self._sites: dict[tuple[str, int, FloatType], _core.Site] = {}
-        self._exponents: dict[FloatType, NDArray[np.uint64]] = {}
-
-    def site(self, innermost: FrameType, scalar_type: FloatType) -> _core.Site | None:
-        for frame in up_to_user(innermost):
-            owner = owner_of(frame)
-            known: Any = {} if owner is Owner.USER else owner is not Owner.ONLOOKER
-            lines = self.files.setdefault(frame.f_code.co_filename, known)
-            if lines is False:
-                return None
-        key = (*self.note(frame), scalar_type)
-        site = self._sites.setdefault(key, _core.Site(self._exponents_of(scalar_type)))
-        if isinstance(lines, dict):
-            lines[key[1:]] = site
-        return site
-
-    def note(self, frame: FrameType, remedy: str = "", **counts: int) -> _Place:
-        place = frame.f_code.co_filename, frame.f_lineno or 0
-        if place not in self._notes:
-            source = linecache.getline(*place, frame.f_globals).strip()
-            self._notes.setdefault(place, _Notes(source, {}, Counter()))
-        if remedy:
-            self._notes[place].remedies[remedy] = None
-        self._notes[place].counts.update(counts)
-        return place
-
-    def note_blocks(self, innermost: FrameType, element: FloatType, **counts: int) -> None:
-        """Block-scaled quantisation clips where a type would overflow, and needs other remedies."""
-        if self.site(innermost, element):
-            *_, user = up_to_user(innermost)
-            for kind, count in counts.items():
-                self.note(user, BLOCK_REMEDIES.get(kind, ""), **{kind: count})
-
-    def _exponents_of(self, scalar_type: FloatType) -> NDArray[np.uint64]:
-        return self._exponents.setdefault(
-            scalar_type, np.zeros(2 * _core.EXPONENT_LIMIT + 1, np.uint64)
-        )
-
-    def lines(self) -> list[Line]:
-        notes = dict(self._notes)
-        totals: dict[_Place, Any] = {place: Counter(x.counts) for place, x in notes.items()}
-        for (filename, lineno, _), site in dict(self._sites).items():
-            totals.get((filename, lineno), Counter()).update(site.counts)
-        return [
-            replace(
-                Line(*place, notes[place].source, remedies=tuple(notes[place].remedies)), **counts
-            )
-            for place, counts in sorted(totals.items())
-            if counts.total()
-        ]
-
-    def findings(self) -> Findings:
-        exponents = {
-            scalar_type: {int(i) - _core.EXPONENT_LIMIT: int(bins[i]) for i in np.flatnonzero(bins)}
-            for scalar_type, bins in dict(self._exponents).items()
-        }
-        return Findings(self.lines(), exponents, list(self.remarks))
-
-    def absorb(self, inner: "Recorder") -> None:
-        for line in inner.lines():
-            notes = self._notes.setdefault(line.place, _Notes(line.source, {}, Counter()))
-            notes.remedies.update(dict.fromkeys(line.remedies))
-            notes.counts.update(line.counts)
-        for scalar_type, bins in dict(inner._exponents).items():
-            self._exponents_of(scalar_type)[:] += bins
+from lowprec._watch.statements import statement_at
 
 
 class Scope:
@@ -119,17 +31,27 @@ class Scope:
         found = None if self.excuses else find_escape(frame, wider)
         if found is None:
             return None
+        self.note_escape(found.frame, scalar_type, wider, found.remedy, 0)
+        return self.recorder.site(frame, scalar_type) if self.recorder else None
+
+    def note_escape(
+        self, user: FrameType, scalar_type: type, wider: np.dtype[Any], remedy: str, count: int
+    ) -> None:
+        if self.excuses:
+            return
         if self.recorder:
             # A cast that is stopped never learns its length.
-            self.recorder.note(found.frame, found.remedy, escaped=int(self.raises))
-        if self.raises:
-            filename, lineno = found.frame.f_code.co_filename, found.frame.f_lineno or 0
-            source = linecache.getline(filename, lineno, found.frame.f_globals).strip()
-            raise EscapeError(
-                f"{type_name(np.dtype(scalar_type))} escaped to {wider.name} at {filename}:{lineno}"
-                f"{f', in `{source}`' if source else ''}. Remedy: {found.remedy}."
-            )
-        return self.recorder.site(frame, scalar_type) if self.recorder else None
+            self.recorder.note(user, remedy, escaped=max(count, self.raises))
+        if not self.raises:
+            return
+        place = "{}:{}".format(*place_of(user))
+        source = statement_at(user)
+        if self.recorder:
+            self.recorder.state("stop", place)
+        raise EscapeError(
+            f"{type_name(np.dtype(scalar_type))} escaped to {wider.name} at {place}"
+            f"{f', in `{source}`' if source else ''}. Remedy: {remedy}."
+        )
 
 
 _OUTSIDE = Scope(None, raises=False, excuses=False)
@@ -168,7 +90,7 @@ def watch() -> Iterator[Report]:
             yield report
     finally:
         if outer.recorder:
-            outer.recorder.absorb(recorder)
+            outer.recorder.absorb(recorder.counters, recorder.facts)
 
 
 @public

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -10,7 +11,21 @@ import scipy
 from support.checks import run_python
 
 NUMPY, SCIPY = (tuple(map(int, x.__version__.split(".")[:2])) for x in (np, scipy))
-SHOW = "import lowprec, ml_dtypes, numpy_quaddtype, scipy.linalg; lowprec.show_config()"
+# By hook, the module that it waits for.
+AWAITED = {
+    "ml_dtypes_casts": "ml_dtypes",
+    "quaddtype_promoters": "numpy_quaddtype",
+    "scipy_dtypes": "scipy.linalg",
+    "difference_steps": "scipy.optimize",
+    "spawn": "multiprocessing.spawn",
+    "joblib_spawn": "joblib.externals.loky.backend.spawn",
+    "loky_spawn": "loky.backend.spawn",
+    "pytest_asserts": "pytest",
+    "torch_compile": "torch._dynamo",
+}
+ABSENT = {name for name, module in AWAITED.items() if not find_spec(module.partition(".")[0])}
+SHOW = f"import lowprec, {', '.join(AWAITED[x] for x in AWAITED if x not in ABSENT)}"
+SHOW += "; lowprec.show_config()"
 START = """
 import io, numpy as np, pytest
 from numpy import isdtype, genfromtxt
@@ -25,6 +40,17 @@ def run(source):
         names = {**globals(), "__lowprec__": runtime}
         exec(importer.compiled(source.encode(), "x"), names)
     return names["x"]
+def report_on(source):
+    import os, tempfile
+    from lowprec._runner import config, run
+    with tempfile.TemporaryDirectory() as folder:
+        with open(path := os.path.join(folder, "test_it.py"), "w") as file:
+            file.write(source)
+        return run.run(config.Config(program=path, dtype=np.dtype(T))).report.to_dict()
+"""
+NO_WORKERS = """
+found = report_on("import numpy, {}; numpy.ones(9).sum()")
+assert "not in this report" in found["remarks"][0] and found["least_share"] < 0.01
 """
 NO_TWIN = 'with pytest.raises(RuntimeError, match="no complex twin"): lp.complex_type(T)'
 FINFO = """
@@ -137,6 +163,21 @@ FALLBACKS = {
             assert run("x = scipy.linalg.toeplitz(a)").dtype == T
         assert report.totals["escaped"] == 3
     """,
+    "difference_steps": """
+        found = report_on("import scipy.optimize as o; o.minimize(lambda x: x @ x, [1.0])")
+        assert "may vanish" in found["remarks"][0]
+    """,
+    **{x: NO_WORKERS.format(AWAITED[x]) for x in ("spawn", "joblib_spawn", "loky_spawn")},
+    "pytest_asserts": """
+        found = report_on("import pytest\\nif __name__ == '__main__': pytest.main([__file__])")
+        assert "could not be rewritten" in found["remarks"][0]
+    """,
+    "torch_compile": """
+        import torch, warnings
+        warnings.simplefilter("ignore")
+        source = "x = torch.compile(lambda t: t * 2 + 1, backend='eager')(torch.ones(1))"
+        assert run(source).item() == 3
+    """,
 }
 
 
@@ -161,17 +202,20 @@ def test_each_hook_is_installed_on_just_the_versions_that_it_names():
     assert states.keys() == FALLBACKS.keys()
     for name, (state, versions) in states.items():
         allowed = {"installed" if is_needed(versions) else "not needed"}
+        allowed = {"waiting"} if name in ABSENT else allowed
         assert state in allowed | ({"fallback"} if name == "elision" else set()), name
 
 
 def test_hooks_for_other_packages_wait_for_them():
     states = states_in(run_python("import lowprec; lowprec.show_config()"))
     waiting = {name for name, (state, _) in states.items() if state == "waiting"}
-    assert waiting == {"ml_dtypes_casts", "quaddtype_promoters", "scipy_dtypes"}
+    assert waiting == AWAITED.keys()
 
 
 @pytest.mark.parametrize("name", FALLBACKS)
 def test_each_fallback(name):
+    if name in ABSENT:
+        pytest.skip(f"{AWAITED[name]} is not installed")
     code = "\n".join([START, textwrap.dedent(FALLBACKS[name]), "lp.show_config()"])
     assert states_in(run_python(code, LOWPREC_DISABLE_HOOKS=name))[name][0] == "fallback"
 

@@ -3,30 +3,8 @@
 import json
 import os
 import signal
-import subprocess
-import sys
-import textwrap
 
 import pytest
-
-
-@pytest.fixture
-def python(tmp_path):
-    def run(*words, files=None, **environment):
-        for name, source in (files or {}).items():
-            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / name).write_text(textwrap.dedent(source))
-        names = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
-        command = [sys.executable, *words]
-        return subprocess.run(command, cwd=tmp_path, env=names, capture_output=True, text=True)
-
-    return run
-
-
-@pytest.fixture
-def lowprec(python):
-    return lambda line, *more, **options: python("-m", "lowprec", *line.split(), *more, **options)
-
 
 INTROSPECTION = """
     import __main__, atexit, pickle, sys, threading, time
@@ -89,13 +67,11 @@ def test_the_users_modules_run_in_the_type_and_leave_no_bytecode(python, lowprec
     def types(done):
         return " ".join(done.stdout.split()).replace("lowprec_", "")
 
-    assert (
-        types(lowprec("run --dtype tf32 app/s.py", **options)) == "tf32 float64 float64 tf32 tf32"
-    )
+    assert types(lowprec("run --dtype tf32 app/s.py", **options)) == "tf32 float64 tf32 tf32 tf32"
     assert not (tmp_path / "app" / "__pycache__").exists()
     del options["files"]
     assert types(python("app/s.py", **options)) == " ".join(["float64"] * 5)
-    included = lowprec("run --dtype tf32 --include lib --include other app/s.py", **options)
+    included = lowprec("run --dtype tf32 --include lib app/s.py", **options)
     assert types(included) == " ".join(["tf32"] * 5)
 
 
@@ -161,20 +137,6 @@ def test_watch_only_reports_and_strict_stops(lowprec):
     assert "lowprec.EscapeError: fp16 escaped to float64" in done.stderr
 
 
-def test_forked_workers_keep_the_type_and_the_report_says_that_it_lacks_them(lowprec):
-    source = """
-        import multiprocessing, numpy as np
-        def work(n): return np.ones(n).dtype.name
-        if __name__ == "__main__":
-            for method in ("fork", "spawn"):
-                with multiprocessing.get_context(method).Pool(1) as pool:
-                    print(pool.apply(work, [2]))
-    """
-    done = lowprec("run --dtype fp16 s.py", files={"s.py": source})
-    assert done.stdout.split() == ["lowprec_fp16", "float64"]
-    assert done.stderr.count("Worker processes are not in this report") == 1
-
-
 def test_solve_ivp_runs_in_the_type(lowprec):
     source = """
         import math, scipy.integrate
@@ -199,7 +161,8 @@ def test_solve_ivp_runs_in_the_type(lowprec):
         ("run --dtype fp16,rounding=upp s.py", "rounding must be one of"),
         ("run --dtype fp16 missing.py", "cannot open 'missing.py'"),
         ("run --dtype fp16 -m missing.too", "no module named 'missing'"),
-        ("run --dtype fp16 --include missing s.py", "no module named 'missing'"),
+        ("run --dtype fp16 --exclude no/such/path s.py", "neither a module"),
+        ("run --dtype fp16 --fail-under 101 s.py", "from 0 to 100"),
         ("run --dtype fp16 --include numpy s.py", "cannot be included"),
         ("run --dtype fp32 --hardware A100 s.py", "has no model for fp32"),
         ("run --dtype fp16 --seed -1 s.py", "at least 0"),

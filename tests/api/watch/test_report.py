@@ -33,7 +33,9 @@ def test_a_long_report_is_cut_short_and_an_empty_one_says_so():
         pass
     with lp.watch() as long:
         exec("a + 1\n" * 40, {"a": lp.fp16(1)})
-    assert str(empty) == "lowprec: 0 operations in any lowprec type; nothing escaped"
+    assert (
+        str(empty) == "lowprec: 0 operations in any lowprec type; warning: nothing ran in the type"
+    )
     assert "0 operations" in empty.to_html()
     assert str(long).endswith("and 30 more")
     assert len(long.lines) == 40

@@ -17,6 +17,10 @@ typedef struct {
     PyObject *(*find_twin)(PyObject *real);
     /* Returns 1, having filled in both, if lowprec.matmul_mode applies to the dtype; else 0. */
     int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
+    /* Counts one result of arithmetic on Python's numbers, for the line that is running. */
+    int (*count_python_result)(void);
+    /* Whether objects of this class are a library's, whose operators must not get our types. */
+    int (*is_foreign)(PyObject *class);
     /* As lp_find_escape or, without `wider`, lp_find_site. */
     int (*find_site)(PyObject *scalar_type, PyObject *wider, NpyAuxData **site);
 } lp_python_callbacks;

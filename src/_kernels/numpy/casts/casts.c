@@ -95,7 +95,7 @@ static unsigned convert_part(side from, side to, size_t count, lp_site *site) {
         : !to.run.format ? lp_convert_to_builtin(to.descr->type_num, from.run, to.run, count)
                          : lp_convert(from.run, to.run, count, wanted);
     if (site)
-        lp_merge_counts(&site->counts, &counts);
+        lp_merge_counts(site->counts, &counts);
     return flags;
 }
 
@@ -154,7 +154,7 @@ static int convert(PyArrayMethod_Context *context, char *const data[], const npy
     lp_site *site = (lp_site *)aux;
     const bool escapes = site && !lp_type_of_descr(descrs[1]);
     if (escapes)
-        lp_merge_counts(&site->counts, &(lp_counts){.escaped = count});
+        lp_merge_counts(site->counts, &(lp_counts){.escaped = count});
     const unsigned flags = convert_parts(from, to, count, escapes ? NULL : site);
     if (context->flags & NPY_SAME_VALUE_CONTEXT_FLAG)
         return check_unchanged(descrs, from, to, count);

@@ -2,6 +2,7 @@
 
 #include "numpy/base/callbacks.h"
 #include "numpy/items/objects.h"
+#include "numpy/trace/route.h"
 
 /* Most scalars die young, and reusing them saves a tenth of an addition. The GIL guards these. */
 static lp_scalar *spare_scalars[16];
@@ -97,6 +98,7 @@ PyTypeObject lp_abstract_scalar = {
     .tp_hash = lp_scalar_hash,
     .tp_str = scalar_str,
     .tp_repr = scalar_repr,
+    .tp_getset = (PyGetSetDef[]){{.name = "__class__", .get = lp_get_class}, {0}},
 };
 
 int lp_init_abstract_scalar(PyObject *methods) {

@@ -44,7 +44,7 @@ unsigned lp_map_complex_and_count(lp_complex_job job, NpyAuxData *site) {
     lp_counts counts = {0};
     job.counts = &counts;
     const unsigned flags = lp_map_complex(&job);
-    lp_merge_counts(&((lp_site *)site)->counts, &counts);
+    lp_merge_counts(((lp_site *)site)->counts, &counts);
     lp_sample_results((lp_site *)site, 2 * (job.out.stride ? job.count : 1), stored_part, &job.out);
     return flags;
 }
@@ -91,7 +91,7 @@ static void apply_to_range(const void *shared, size_t start, size_t stop, unsign
         *flags |= context.flags;
     }
     if (at->site)
-        lp_merge_counts(&((lp_site *)at->site)->counts, &counts);
+        lp_merge_counts(((lp_site *)at->site)->counts, &counts);
 }
 
 static unsigned apply_function(call at) {
@@ -103,7 +103,7 @@ static unsigned apply_function(call at) {
         lp_counts counts = {0};
         flags = lp_map_moduli(at.in[0], at.out, at.count, at.site ? &counts : NULL);
         if (at.site)
-            lp_merge_counts(&((lp_site *)at.site)->counts, &counts);
+            lp_merge_counts(((lp_site *)at.site)->counts, &counts);
     } else {
         at.call_key = at.parts ? lp_call_key_for(at.format) : 0;
         flags = lp_run_range(apply_to_range, &at, at.count, independent ? 40 : 0);

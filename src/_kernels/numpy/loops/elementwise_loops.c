@@ -218,7 +218,7 @@ static unsigned apply_and_count(call *at, lp_site *site) {
     at->counts = NULL;
     if (is_running)
         lp_sample_results(site, at->strides[at->inputs] ? at->count : 1, stored_result, at);
-    lp_merge_counts(&site->counts, &counts);
+    lp_merge_counts(site->counts, &counts);
     return flags;
 }
 

@@ -50,7 +50,7 @@ lp_outcome lp_multiply_and_count(const lp_product_job *job, const lp_accumulatio
     const lp_outcome outcome = lp_multiply_matrices(&counted, accumulation, flags);
     if (outcome == LP_DONE) {
         lp_sample_results(site, entries, stored_entry, job);
-        lp_merge_counts(&site->counts, &counts);
+        lp_merge_counts(site->counts, &counts);
     }
     return outcome;
 }

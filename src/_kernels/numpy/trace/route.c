@@ -1,15 +1,33 @@
 #include "numpy/trace/route.h"
 
-#include "numpy/base/type.h"
+#include "numpy/base/callbacks.h"
+
+const lp_type *lp_type_for_float;
+
+/* isinstance, match and singledispatch all ask for this, in libraries too. */
+PyObject *lp_get_class(PyObject *scalar, void *closure LP_UNUSED) {
+    const lp_type *type = lp_type_around(Py_TYPE(scalar));
+    return Py_NewRef(type == lp_type_for_float                       ? &PyDoubleArrType_Type
+                     : type->part && type->part == lp_type_for_float ? &PyCDoubleArrType_Type
+                                                                     : Py_TYPE(scalar));
+}
 
 typedef struct {
     PyObject_HEAD
     vectorcallfunc call;
-    PyObject *function, *plan;
+    PyObject *function, *plan, *rounder;
     lp_shortcut shortcut;
 } route;
 
-enum { PYTHON_INT = 1, PYTHON_FLOAT = 2, UNKNOWN = 4, OURS = 8, INTEGERS = 16, OTHER_NUMPY = 32 };
+enum {
+    PYTHON_INT = 1,
+    PYTHON_FLOAT = 2,
+    UNKNOWN = 4,
+    OURS = 8,
+    INTEGERS = 16,
+    OTHER_NUMPY = 32,
+    FOREIGN = 64
+};
 
 static unsigned kind_of(PyObject *operand) {
     if (PyFloat_CheckExact(operand))
@@ -26,7 +44,16 @@ static unsigned kind_of(PyObject *operand) {
         return OURS;
     if (PyArray_IsScalar(operand, Integer))
         return INTEGERS;
-    return PyArray_Check(operand) || PyArray_IsScalar(operand, Generic) ? OTHER_NUMPY : UNKNOWN;
+    if (PyArray_Check(operand) || PyArray_IsScalar(operand, Generic))
+        return OTHER_NUMPY;
+    if (PyUnicode_CheckExact(operand) || PyList_CheckExact(operand) ||
+        PyTuple_CheckExact(operand) || PyComplex_CheckExact(operand))
+        return UNKNOWN;
+    /* The plan will meet any error again. */
+    const int is_foreign = lp_callbacks.is_foreign((PyObject *)Py_TYPE(operand));
+    if (is_foreign < 0)
+        PyErr_Clear();
+    return is_foreign ? FOREIGN : UNKNOWN;
 }
 
 static bool has_wide_array(PyObject *const args[], Py_ssize_t count) {
@@ -41,10 +68,18 @@ static bool has_wide_array(PyObject *const args[], Py_ssize_t count) {
 }
 
 static bool needs_no_plan(lp_shortcut shortcut, PyObject *const args[], Py_ssize_t count) {
-    if (shortcut == LP_LIKE_ISINSTANCE)
-        return count > 0 && !lp_is_our_scalar(args[0]);
+    if (shortcut == LP_LIKE_MATH || shortcut == LP_LIKE_LIBRARY)
+        return shortcut == LP_LIKE_MATH || !has_wide_array(args, count);
+    if (shortcut == LP_LIKE_STANDARD) {
+        while (count && (PyLong_Check(args[count - 1]) || PyFloat_CheckExact(args[count - 1]) ||
+                         PyUnicode_Check(args[count - 1])))
+            count--;
+        return count == 0;
+    }
+    if (shortcut == LP_ALWAYS_PLAN)
+        return false;
     unsigned kinds = 0;
-    for (Py_ssize_t i = 0; shortcut != LP_ALWAYS_PLAN && i < count; i++)
+    for (Py_ssize_t i = 0; i < count; i++)
         kinds |= kind_of(args[i]);
     if ((kinds & ~(unsigned)(PYTHON_INT | PYTHON_FLOAT)) == OURS)
         return true;
@@ -53,12 +88,17 @@ static bool needs_no_plan(lp_shortcut shortcut, PyObject *const args[], Py_ssize
     return (shortcut == LP_LIKE_ADDITION || shortcut == LP_LIKE_DIVISION) && kinds < OURS;
 }
 
+static PyObject *tuple_of(PyObject *const args[], Py_ssize_t count) {
+    PyObject *tuple = PyTuple_New(count);
+    for (Py_ssize_t i = 0; tuple && i < count; i++)
+        PyTuple_SET_ITEM(tuple, i, Py_NewRef(args[i]));
+    return tuple;
+}
+
 static PyObject *ask_for_plan(const route *self, PyObject *const args[], Py_ssize_t count,
                               PyObject *names) {
-    PyObject *tuple = PyTuple_New(count), *keywords = tuple ? PyDict_New() : NULL;
+    PyObject *tuple = tuple_of(args, count), *keywords = tuple ? PyDict_New() : NULL;
     int status = keywords ? 0 : -1;
-    for (Py_ssize_t i = 0; status == 0 && i < count; i++)
-        PyTuple_SET_ITEM(tuple, i, Py_NewRef(args[i]));
     for (Py_ssize_t i = 0; status == 0 && names && i < PyTuple_GET_SIZE(names); i++)
         status = PyDict_SetItem(keywords, PyTuple_GET_ITEM(names, i), args[count + i]);
     PyObject *planned = status == 0 ? PyObject_CallFunctionObjArgs(self->plan, self->function,
@@ -69,24 +109,70 @@ static PyObject *ask_for_plan(const route *self, PyObject *const args[], Py_ssiz
     return planned;
 }
 
+static PyObject *follow(PyObject *planned);
+
+static PyObject *recover_by(PyObject *recover) {
+    PyObject *class, *error, *traceback;
+    PyErr_Fetch(&class, &error, &traceback);
+    PyErr_NormalizeException(&class, &error, &traceback);
+    if (traceback)
+        PyException_SetTraceback(error, traceback);
+    PyObject *planned = PyObject_CallOneArg(recover, error), *result = NULL;
+    if (planned == Py_None)
+        PyErr_Restore(Py_XNewRef(class), Py_XNewRef(error), Py_XNewRef(traceback));
+    Py_XDECREF(class);
+    Py_XDECREF(error);
+    Py_XDECREF(traceback);
+    if (planned && planned != Py_None)
+        result = follow(planned);
+    Py_XDECREF(planned);
+    return result;
+}
+
 static PyObject *follow(PyObject *planned) {
-    PyObject *function, *args, *keywords, *finish;
-    if (!PyArg_ParseTuple(planned, "OO!O!O", &function, &PyTuple_Type, &args, &PyDict_Type,
-                          &keywords, &finish))
+    PyObject *function, *args, *keywords, *finish, *recover;
+    if (!PyArg_ParseTuple(planned, "OO!O!OO", &function, &PyTuple_Type, &args, &PyDict_Type,
+                          &keywords, &finish, &recover))
         return NULL;
     PyObject *result = PyObject_Call(function, args, keywords);
+    if (!result && recover != Py_None)
+        return recover_by(recover);
     if (result && finish != Py_None)
         Py_SETREF(result, PyObject_CallOneArg(finish, result));
+    return result;
+}
+
+/* It takes over the result. */
+static PyObject *after_python_arithmetic(const route *self, PyObject *const args[],
+                                         Py_ssize_t count, PyObject *result) {
+    /* An operand of the program's own class has done its arithmetic in code that is counted. */
+    for (Py_ssize_t i = 0; self->shortcut != LP_LIKE_MATH && i < count; i++)
+        if (!PyFloat_Check(args[i]) && !PyLong_Check(args[i]) && !PyComplex_Check(args[i]))
+            return result;
+    if (self->rounder) {
+        PyObject *tuple = tuple_of(args, count);
+        Py_SETREF(result, tuple ? PyObject_CallFunctionObjArgs(self->rounder, self->function, tuple,
+                                                               result, NULL)
+                                : NULL);
+        Py_XDECREF(tuple);
+    } else if (lp_callbacks.count_python_result() < 0) {
+        Py_CLEAR(result);
+    }
     return result;
 }
 
 static PyObject *call(PyObject *object, PyObject *const args[], size_t flagged, PyObject *names) {
     const route *self = (route *)object;
     const Py_ssize_t count = PyVectorcall_NARGS(flagged);
-    if (self->shortcut == LP_LIKE_LIBRARY
-            ? !has_wide_array(args, count + (names ? PyTuple_GET_SIZE(names) : 0))
-            : !names && needs_no_plan(self->shortcut, args, count))
-        return PyObject_Vectorcall(self->function, args, flagged, names);
+    const bool is_arithmetic = self->shortcut < LP_LIKE_LIBRARY;
+    if ((!names || !is_arithmetic) &&
+        needs_no_plan(self->shortcut, args, count + (names ? PyTuple_GET_SIZE(names) : 0))) {
+        PyObject *result = PyObject_Vectorcall(self->function, args, flagged, names);
+        return result && is_arithmetic &&
+                       (PyFloat_CheckExact(result) || PyComplex_CheckExact(result))
+                   ? after_python_arithmetic(self, args, count, result)
+                   : result;
+    }
     PyObject *planned = ask_for_plan(self, args, count, names);
     if (!planned)
         return NULL;
@@ -97,7 +183,8 @@ static PyObject *call(PyObject *object, PyObject *const args[], size_t flagged, 
     return result;
 }
 
-PyObject *lp_new_route(PyObject *function, PyObject *plan, lp_shortcut shortcut) {
+PyObject *lp_new_route(PyObject *function, PyObject *plan, lp_shortcut shortcut,
+                       PyObject *rounder) {
     route *self = PyObject_New(route, &lp_route_type);
     if (!self)
         return NULL;
@@ -105,18 +192,40 @@ PyObject *lp_new_route(PyObject *function, PyObject *plan, lp_shortcut shortcut)
     self->function = Py_NewRef(function);
     self->plan = Py_NewRef(plan);
     self->shortcut = shortcut;
+    self->rounder = Py_XNewRef(rounder);
     return (PyObject *)self;
+}
+
+static PyObject *call_as_method(PyObject *self, PyObject *const args[], Py_ssize_t count) {
+    return call(self, args, (size_t)count, NULL);
+}
+
+PyObject *lp_as_builtin(PyObject *self) {
+    static PyMethodDef definition = {"operator", (PyCFunction)(void (*)(void))call_as_method,
+                                     METH_FASTCALL, NULL};
+    return PyCFunction_New(&definition, self);
 }
 
 static void dealloc(PyObject *self) {
     Py_DECREF(((route *)self)->function);
     Py_DECREF(((route *)self)->plan);
+    Py_XDECREF(((route *)self)->rounder);
     PyObject_Free(self);
 }
 
 /* A functools.partial may hold one, so it pickles as the route of its function. */
 static PyObject *reduce(PyObject *self, PyObject *unused LP_UNUSED) {
     return Py_BuildValue("N(O)", lp_import("lowprec._core", "callee"), ((route *)self)->function);
+}
+
+/* Code that is handed a route may ask for the function's name or signature. */
+static PyObject *get_attribute(PyObject *self, PyObject *name) {
+    PyObject *function = ((route *)self)->function, *found = PyObject_GenericGetAttr(self, name);
+    if (found || !PyErr_ExceptionMatches(PyExc_AttributeError))
+        return found;
+    PyErr_Clear();
+    return PyUnicode_CompareWithASCIIString(name, "__wrapped__") ? PyObject_GetAttr(function, name)
+                                                                 : Py_NewRef(function);
 }
 
 PyTypeObject lp_route_type = {
@@ -126,5 +235,6 @@ PyTypeObject lp_route_type = {
     .tp_vectorcall_offset = offsetof(route, call),
     .tp_call = PyVectorcall_Call,
     .tp_dealloc = dealloc,
+    .tp_getattro = get_attribute,
     .tp_methods = (PyMethodDef[]){{"__reduce__", reduce, METH_NOARGS, NULL}, {0}},
 };

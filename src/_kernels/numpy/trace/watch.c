@@ -22,8 +22,8 @@ static NpyAuxData *share(NpyAuxData *site) {
     return site;
 }
 
-void lp_init_site(lp_site *site, PyObject *owner, uint64_t *exponents) {
-    *site = (lp_site){{.free = release, .clone = share}, owner, .exponents = exponents};
+void lp_init_site(lp_site *site, PyObject *owner, lp_counts *counts, uint64_t *exponents) {
+    *site = (lp_site){{.free = release, .clone = share}, owner, counts, .exponents = exponents};
 }
 
 /* A twin's operations are those of its parts. */
@@ -53,7 +53,7 @@ int lp_watch_scalar(const lp_type *type, lp_operation operation, const lp_number
         return status;
     lp_counts counts = {.operations = lp_is_arithmetic(operation)};
     lp_count_result(&counts, operation, x, code, &(lp_context){&type->format, flags});
-    lp_merge_counts(&((lp_site *)found)->counts, &counts);
+    lp_merge_counts(((lp_site *)found)->counts, &counts);
     lp_sample_results((lp_site *)found, 1, the_number, &exact);
     NPY_AUXDATA_FREE(found);
     return 0;

@@ -16,12 +16,12 @@
 typedef struct {
     NpyAuxData base;
     PyObject *owner;
-    lp_counts counts;
+    lp_counts *counts;
     uint64_t *exponents; /* shared by the sites of one type */
     _Atomic uint64_t results_seen, results_to_skip;
 } lp_site;
 
-void lp_init_site(lp_site *site, PyObject *owner, uint64_t *exponents);
+void lp_init_site(lp_site *site, PyObject *owner, lp_counts *counts, uint64_t *exponents);
 
 /* How many blocks are open in the process: of watch, and of either kind. */
 extern atomic_int lp_watch_blocks, lp_escape_blocks;

@@ -5,6 +5,7 @@
 #include "numpy/items/objects.h"
 #include "numpy/items/scalar.h"
 #include "numpy/loops/complex_loops.h"
+#include "numpy/trace/route.h"
 
 typedef struct {
     PyObject_HEAD
@@ -140,6 +141,7 @@ PyTypeObject lp_abstract_complex_scalar = {
     /* The inherited ones know only NumPy's three types, and crash on any other. */
     .tp_getset = (PyGetSetDef[]){{.name = "real", .get = get_part},
                                  {.name = "imag", .get = get_part, .closure = "imag"},
+                                 {.name = "__class__", .get = lp_get_class},
                                  {0}},
 };
 

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from lowprec._dtypes.registry import exact
+from lowprec._runner.rules import accounts, boundary
 from lowprec._runner.rules.calls import Call, Rule
-from lowprec._runner.rules.operands import WIDE, cast, counted_as_wide, survey, widened
+from lowprec._runner.rules.libraries import Kind, is_foreign, kind_of_class
+from lowprec._runner.rules.operands import WIDE, cast, survey
 
 UFUNCS = {
     "add": np.add,
@@ -43,10 +45,8 @@ def _keep_in_type(call: Call, ufunc: np.ufunc, places: tuple[int, ...]) -> None:
     found = survey(call.policy, operands)
     if not places or (found.can_cast and not found.has_floats and _loops(ufunc)[1]):
         return
-    if found.respected:
-        call.finish = counted_as_wide
-    elif found.has_others:
-        return
+    if not found.can_cast:
+        call.is_wide = found.respected or any(is_foreign(type(x)) for x in operands)
     elif not all(map(_is_constant, operands)) or ufunc in _ABOUT_THE_TYPE:
         # Masked arrays make a float64 array of a Python number.
         weak = ufunc not in _ABOUT_THE_TYPE and not any(hasattr(x, "mask") for x in operands)
@@ -73,9 +73,11 @@ def ufunc_rule(call: Call) -> None:
     ufunc = getattr(call.function, "__self__", call.function)
     method = call.function.__name__ if ufunc is not call.function else "__call__"
     if call.names_another_dtype(None) or "signature" in call.kwargs:
+        call.is_wide = bool(_loops(ufunc)[0])
         return
     places = _loops(ufunc)[0]
     if method == "at":
+        call.is_wide = bool(places)
         places = (2,) if places and survey(call.policy, call.args[:1]).has_ours else ()
         if places and len(call.args) > 2 and survey(call.policy, call.args[2:]).can_cast:
             call.args[2] = cast(call.args[2], survey(call.policy, call.args[:1]))
@@ -83,6 +85,7 @@ def ufunc_rule(call: Call) -> None:
     if method not in ("__call__", "outer"):
         places = places[:1]
     if survey(call.policy, [call.kwargs.get("out")]).respected or len(call.args) < len(places):
+        call.is_wide = bool(places)
         return
     _keep_in_type(call, ufunc, places)
     if method == "outer" and call.finish is None:
@@ -94,14 +97,26 @@ def ufunc_rule(call: Call) -> None:
         call.finish = None  # the result is the caller's own array
 
 
+def with_library_object(call: Call, theirs: type) -> None:
+    """An operator, or a store, that the other operand's library carries out."""
+    call.is_wide = True
+    if kind_of_class(theirs) is Kind.TABLES:
+        boundary.retry_if_refused(call)
+        return
+    if (
+        theirs.__module__.startswith("scipy.sparse")
+        and not survey(call.policy, call.args).respected
+    ):
+        call.narrow_result()
+    boundary.hand_over(call, accounts.remedy_for_library(theirs.__module__, theirs.__name__))
+
+
 def operator_rule(name: str) -> Rule:
     def rule(call: Call) -> None:
         if len(call.args) != 2:
             return
-        if any(type(x).__module__.startswith("scipy.sparse") for x in call.args):
-            if not survey(call.policy, call.args).respected:
-                call.map_operands(widened)
-                call.narrow_result()
+        if theirs := next((type(x) for x in call.args if is_foreign(type(x))), None):
+            with_library_object(call, theirs)
         # A list times an integer is a longer list.
         elif not {list, tuple} & set(map(type, call.args)) or not any(map(_is_constant, call.args)):
             _keep_in_type(call, UFUNCS[name], (0, 1))
@@ -125,8 +140,7 @@ def in_place_rule(name: str) -> Rule:
         if target.dtype.kind not in ("c" if survey(call.policy, call.args).has_complex else "fc"):
             return
         plain(call)
-        if call.finish is not counted_as_wide:
-            call.finish = None
+        call.finish = None
         if call.args[0] is not target:
             # A library's array has to be updated where it is, so it keeps its dtype.
             call.function = partial(through_the_type, target)

@@ -2,12 +2,17 @@
 
 import functools
 import inspect
+import time
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-from lowprec._runner.marks import holds_marked, mark
+import numpy as np
+
+from lowprec._runner import marks
+from lowprec._runner.rules import accounts
 from lowprec._runner.rules.dtypes import could_be_dtype, is_lowprec, translated
+from lowprec._runner.rules.libraries import is_foreign
 from lowprec._runner.rules.operands import WIDE, narrowed
 from lowprec._runner.state import Policy, active_policy, is_opted_out
 from lowprec._substitutes.table import Row
@@ -20,19 +25,48 @@ class Shortcut(IntEnum):
     ADDITION = 1
     DIVISION = 2
     UFUNC = 3
-    ISINSTANCE = 4
+    MATH = 4
     LIBRARY = 5
+    STANDARD = 6
 
 
 class Call:
     """A rule changes this in place."""
 
-    __slots__ = ("args", "finish", "function", "kwargs", "policy", "row")
+    __slots__ = (
+        "args",
+        "finish",
+        "function",
+        "given",
+        "is_wide",
+        "kwargs",
+        "policy",
+        "recover",
+        "row",
+    )
     row: Row  # for a function of the table
 
     def __init__(self, policy: Policy, function: Any, args: Any, kwargs: dict[str, Any]) -> None:
         self.policy, self.function, self.args, self.kwargs = policy, function, list(args), kwargs
+        self.given = function, args, dict(kwargs)
         self.finish: Callable[[Any], Any] | None = None
+        #: Given what the call raised, it may make another.
+        self.recover: Callable[[BaseException], Call | None] | None = None
+        #: Whether it is arithmetic that stays in a wide type.
+        self.is_wide = False
+
+    @property
+    def operands(self) -> list[Any]:
+        return [*self.args, *self.kwargs.values()]
+
+    def afresh(self) -> "Call":
+        function, args, kwargs = self.given
+        return Call(self.policy, function, args, dict(kwargs))
+
+    def then(self, step: Callable[[Any], Any]) -> None:
+        """The result passes through this too."""
+        before = self.finish
+        self.finish = (lambda result: step(before(result))) if before else step
 
     def get(self, place: int | None, name: str) -> Any:
         if place is not None and place < len(self.args):
@@ -68,7 +102,7 @@ class Call:
         self.put(place, "dtype", dtype := translated(self.policy, given))
         if is_lowprec(dtype):
             return False
-        self.finish = mark
+        self.finish = marks.mark
         return True
 
     def narrow_result(self, kinds: tuple[type, ...] = WIDE) -> None:
@@ -87,18 +121,55 @@ def _positional_names(function: Any) -> list[str]:
 Rule: TypeAlias = Callable[[Call], None]
 
 
-def _marked_after(finish: Callable[[Any], Any] | None, result: Any) -> Any:
-    return mark(finish(result) if finish else result)
+def _inherits(call: Call, origin: marks.Origin | None) -> None:
+    function, args, kwargs = call.given
+    owner = getattr(function, "__self__", None)
+    operands = [*[owner] * isinstance(owner, np.ndarray | np.generic), *args, *kwargs.values()]
+    name, started = getattr(function, "__name__", ""), time.perf_counter_ns()
+    module = getattr(function, "__module__", None) or ""
+
+    before = call.finish
+
+    def finish(result: Any) -> Any:
+        finished = before(result) if before else result
+        if call.is_wide:
+            theirs = next((type(x) for x in operands if is_foreign(type(x))), None)
+            remedy = accounts.remedy_for_origin(origin or marks.origin_of(result))
+            if theirs:
+                remedy = accounts.remedy_for_library(theirs.__module__, theirs.__name__)
+            accounts.note_wide(name, operands, result, remedy)
+            # These do more work than they have operands.
+            if module.endswith(("linalg", "fft")) or name in ("einsum", "tensordot", "convolve"):
+                accounts.note_uncounted(remedy, started)
+        return marks.mark(finished, origin) if origin else finished
+
+    call.finish = finish
+
+
+def _planned(call: Call) -> tuple[Any, ...]:
+    function, args, kwargs = call.given
+    origin = marks.origin_of((getattr(function, "__self__", None), *args, *kwargs.values()))
+    if origin or call.is_wide:
+        _inherits(call, origin)
+    recover = call.recover and functools.partial(_recovered, call.recover)
+    return call.function, tuple(call.args), call.kwargs, call.finish, recover
+
+
+def _recovered(recover: Callable[[BaseException], Call | None], error: BaseException) -> Any:
+    again = recover(error)
+    return again and _planned(again)
+
+
+def _kept_wide(result: Any) -> Any:
+    return marks.mark(result, marks.here(is_native=True))
 
 
 def plan_from(rule: Rule) -> Callable[..., Any]:
     def plan(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
         policy = active_policy()
         if policy is None:
-            return (function, args, kwargs, mark) if is_opted_out() else None
+            return (function, args, kwargs, _kept_wide, None) if is_opted_out() else None
         rule(call := Call(policy, function, args, kwargs))
-        if holds_marked((getattr(function, "__self__", None), *args, *kwargs.values())):
-            call.finish = functools.partial(_marked_after, call.finish)
-        return call.function, tuple(call.args), call.kwargs, call.finish
+        return _planned(call)
 
     return plan

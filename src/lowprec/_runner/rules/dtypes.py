@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import complex_if, is_our_type
+from lowprec._dtypes.registry import complex_if, is_our_type, part_of
 from lowprec._runner.state import Policy
 
 _WIDE_NAMES = {
@@ -48,3 +48,14 @@ def translated(policy: Policy, given: Any) -> Any:
 
 def is_lowprec(given: Any) -> bool:
     return is_our_type(given.type if isinstance(given, np.dtype) else given)
+
+
+def stands_for(policy: Policy, dtype: Any, given: Any) -> bool:
+    """Whether it is the type or its twin, and under Python would have been equal to `given`."""
+    own = dtype.type if isinstance(dtype, np.dtype) else dtype
+    if not is_our_type(own) or part_of(np.dtype(own)) != policy.dtype:
+        return False
+    meant = meaning(policy, given)
+    kind = _NAMES.get(given) if isinstance(given, str) else getattr(given, "type", given)
+    default = np.complex128 if issubclass(own, np.complexfloating) else np.float64
+    return kind is default or (meant is not None and meant.type is own)

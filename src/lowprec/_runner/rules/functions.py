@@ -1,34 +1,36 @@
 """Rules for the functions of NumPy and SciPy that are not ufuncs."""
 
-import inspect
-import re
-from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import exact, is_ours, is_twin
+from lowprec._dtypes.registry import complex_if, exact, is_ours, part_of
 from lowprec._io.npy import with_each_array
 from lowprec._runner.marks import mark
+from lowprec._runner.rules import boundary
 from lowprec._runner.rules.calls import Call
-from lowprec._runner.rules.dtypes import is_lowprec, meaning, translated
+from lowprec._runner.rules.dtypes import is_lowprec, meaning, stands_for, translated
 from lowprec._runner.rules.operands import (
     cast,
     cast_inside,
-    counted_as_wide,
+    map_arrays,
     narrowed,
     survey,
-    widened,
 )
 from lowprec._runner.rules.scipy_dtypes import needs_widening
+from lowprec._runner.rules.scipy_steps import note_given_steps
+from lowprec._runner.rules.substitution import substitute
 from lowprec._runner.state import active_policy
 from lowprec._substitutes.table import Row
-from lowprec._watch.escapes import EscapeError
 
 
 def about_types(call: Call) -> None:
     """np.finfo(float) and the like."""
+    # To np.issubdtype, `a.dtype` is np.float64, as it is under Python.
+    asks = call.function.__name__ in ("issubdtype", "isdtype") and len(call.args) == 2
+    if asks and stands_for(call.policy, *call.args):
+        call.args[1] = call.args[0]
     call.map_operands(partial(translated, call.policy))
 
 
@@ -50,7 +52,7 @@ def defaults_to_float(call: Call) -> None:
         return
     if call.get(call.row.dtype_place, "dtype") is not None:
         takes_dtype(call)
-    elif call.function.__name__ == "genfromtxt" and "dtype" in call.kwargs:
+    elif call.function.__name__ == "genfromtxt" and {"dtype", "converters"} & call.kwargs.keys():
         call.narrow_result()
     else:
         call.put(call.row.dtype_place, "dtype", call.policy.dtype)
@@ -86,7 +88,7 @@ def makes_data(call: Call) -> None:
     if survey(call.policy, [*call.args, *call.kwargs.values()]).respected:
         return
     out = call.kwargs.get("out")
-    call.map_operands(partial(widened, widen=lambda x: exact(x)[()]))
+    call.map_operands(partial(map_arrays, lambda x: exact(x)[()] if is_ours(x.dtype) else x))
     if isinstance(out, np.ndarray) and is_ours(out.dtype):
         call.finish = partial(_stored, out)
     else:
@@ -125,10 +127,11 @@ def computes(call: Call, row: Row | None = None) -> None:
     given = [*names[:-1], *["x"] * len(call.args)] if names[-1] == "..." else names
     places = [(i, x) for i, x in enumerate(given) if x != "-" and _is_given(call, i, x)]
     if call.names_another_dtype(call.dtype_place()):
+        call.is_wide = True
         return
     found = survey(call.policy, [call.get(i, name.lstrip("*")) for i, name in places])
+    call.is_wide = not found.can_cast
     if found.respected:
-        call.finish = counted_as_wide
         return
     call.narrow_result()
     if found.has_others or not (found.has_floats or row.on_integers):
@@ -139,7 +142,7 @@ def computes(call: Call, row: Row | None = None) -> None:
         is_sequence = name[0] == "*" and isinstance(value, list | tuple)
         call.put(i, name.lstrip("*"), [*map(cast_one, value)] if is_sequence else cast_one(value))
     if row.substitute:
-        _substitute(call, row.substitute)
+        substitute(call, row, call.function or getattr(np, call.given[0].__name__))
 
 
 def _is_given(call: Call, place: int, name: str) -> bool:
@@ -147,28 +150,43 @@ def _is_given(call: Call, place: int, name: str) -> bool:
     return value is not None and not isinstance(value, str)
 
 
-_signature = cache(inspect.signature)
-
-
-def _substitute(call: Call, substitute: Callable[..., Any]) -> None:
-    try:
-        _signature(substitute).bind(*call.args, **call.kwargs)
-    except TypeError:
-        call.map_operands(widened)
-    else:
-        call.function = substitute
-
-
 def needs_float64(call: Call) -> None:
     """A function that refuses our types. The conversion is reported as an escape."""
-    if not survey(call.policy, [*call.args, *call.kwargs.values()]).respected:
+    if not survey(call.policy, call.operands).respected:
         call.narrow_result()
-    call.map_operands(widened)
+    remedy = boundary.remedy_for(call.function)
+    boundary.accounted(call, remedy, had_floats=boundary.hand_over(call, remedy).count > 0)
+
+
+def judges_in_float64(call: Call) -> None:
+    """It rounds nothing, and its tolerance is a multiple of float64's eps."""
+    if not survey(call.policy, call.operands).has_wide:
+        call.narrow_result()
+    boundary.hand_over(call, None)
 
 
 def writes(call: Call) -> None:
-    """A writer of files that does not know our types. It gets their exact values."""
-    call.map_operands(partial(widened, widen=exact))
+    """A writer of files or of text that does not know our types. It gets their exact values."""
+    boundary.hand_over(call, None)
+
+
+def writes_raw_file(call: Call) -> None:
+    """a.tofile. Such a file has no header, so its readers take it for float64."""
+    if call.function.__self__.dtype in (
+        call.policy.dtype,
+        complex_if(call.function.__self__.dtype.kind == "c", call.policy.dtype),
+    ):
+        call.function = boundary.Handover().widened(call.function.__self__).tofile
+
+
+def reads_raw_file(call: Call) -> None:
+    """As `a.dtype`, the type stands for the float64 that a.tofile wrote."""
+    given = call.get(1, "dtype")
+    if isinstance(given, np.dtype) and part_of(given) == call.policy.dtype:
+        call.put(1, "dtype", complex if given.kind == "c" else float)
+    elif is_lowprec(given):
+        return
+    makes_data(call)
 
 
 def any_numpy_function(call: Call) -> None:
@@ -179,34 +197,39 @@ def any_numpy_function(call: Call) -> None:
         first = survey(call.policy, call.args[:1])
         if first.can_cast and first.has_floats:
             call.args[0] = cast_inside(call.args[0], first)
-    found = survey(call.policy, [*call.args, *call.kwargs.values()])
     # With a wide operand, the result may be a view of it.
-    if not found.has_wide:
+    if not survey(call.policy, call.operands).has_wide:
         call.narrow_result()
 
 
+def works_as_given(call: Call) -> None:
+    """Arithmetic in its operands' type, which may be a library's float64."""
+    found = survey(call.policy, call.operands)
+    call.is_wide = found.has_wide or found.respected
+    any_numpy_function(call)
+
+
 def any_scipy_function(call: Call) -> None:
-    operands = [*call.args, *call.kwargs.values()]
-    found = survey(call.policy, operands)
+    found, remedy = survey(call.policy, call.operands), boundary.remedy_for(call.function)
     if call.kwargs.get("dtype") not in (None, float, complex) and not call.policy.all_floats:
         call.finish = mark
     elif not found.has_wide and not isinstance(call.kwargs.get("output"), np.ndarray):
         call.narrow_result()
-    if needs_widening(call.function):
-        call.map_operands(widened)
-    # SciPy would take a twin for a real type.
-    elif found.has_complex:
-        call.map_operands(partial(widened, widen=lambda x: widened(x) if is_twin(x.dtype) else x))
-    # A second try would call a callback again.
-    if found.has_ours and not any(callable(x) and not isinstance(x, type) for x in operands):
-        call.function = partial(_widening_if_refused, call.function)
+    note_given_steps(call)
+    # A second try would call a callback again, and SciPy would take a twin for a real type.
+    has_callback = any(callable(x) and not isinstance(x, type) for x in call.operands)
+    if has_callback or found.has_complex or needs_widening(call.function):
+        boundary.hand_over(call, remedy)
+    else:
+        call.recover = partial(_retried_and_accounted, call, remedy)
+    # As with np.sqrt(2), a function of constants is a constant.
+    if not isinstance(call.function, np.ufunc) or not all(
+        type(x) in (int, float) for x in call.operands
+    ):
+        boundary.accounted(call, remedy)
 
 
-def _widening_if_refused(function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Any:
-    try:
-        return function(*args, **kwargs)
-    except (TypeError, ValueError, RuntimeError, KeyError) as error:
-        # A KeyError comes from a table of NumPy's own type codes.
-        if isinstance(error, EscapeError) or not re.search("type|lowprec|KeyError", repr(error)):
-            raise
-    return function(*widened(args), **{name: widened(x) for name, x in kwargs.items()})
+def _retried_and_accounted(call: Call, remedy: str, error: BaseException) -> Call | None:
+    if again := boundary.retried(call, Exception, error):
+        boundary.accounted(again, remedy, had_floats=True)
+    return again

@@ -1,17 +1,14 @@
 """Looking at a call's operands, casting them to the type, and narrowing what comes back."""
 
-import sys
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lowprec._base.containers import mapped
-from lowprec._base.frames import up_to_user
 from lowprec._dtypes.registry import complex_if, is_our_type, part_of
-from lowprec._runner.marks import holds_marked
+from lowprec._runner.marks import origin_of
 from lowprec._runner.state import Policy
-from lowprec._watch.blocks import current_scope
 
 # The floats that NumPy and other libraries return unasked, alone or as parts of complex numbers.
 WIDE = (np.float64, np.float32)
@@ -62,7 +59,7 @@ def survey(policy: Policy, operands: Iterable[Any]) -> Survey:
     has_complex = has_weak_complex = False
     for operand in operands:
         has_weak_complex |= type(operand) is complex
-        respected |= holds_marked(operand)
+        respected |= origin_of(operand) is not None
         for whole in _scalar_types(operand) if operand is not None else ():
             has_complex |= _is_complex(whole)
             kind = part_type(whole)
@@ -114,22 +111,3 @@ def narrowed(policy: Policy, result: Any, kinds: tuple[type, ...] = WIDE) -> Any
         return x.astype(complex_if(x.dtype.kind == "c", policy.dtype)) if is_wide else x
 
     return map_arrays(narrow, result)
-
-
-def _in_float64(x: Any) -> Any:
-    return x.astype(np.complex128 if x.dtype.kind == "c" else np.float64)
-
-
-def widened(value: Any, widen: Callable[[Any], Any] = _in_float64) -> Any:
-    """For a function that cannot take our types. By default this is an escape like any other."""
-    return map_arrays(lambda x: widen(x) if is_our_type(x.dtype.type) else x, value)
-
-
-def counted_as_wide(result: Any) -> Any:
-    """Work on wide operands passes through no cast of ours, so the report would miss it."""
-    scope = current_scope()
-    is_wide = isinstance(result, np.ndarray | np.generic) and result.dtype.char in "efdgFDG"
-    if is_wide and scope.recorder and not scope.excuses:
-        *_, user = up_to_user(sys._getframe())
-        scope.recorder.note(user, wide=result.size)
-    return result

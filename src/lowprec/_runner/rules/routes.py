@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 
 from lowprec import _core
-from lowprec._base.frames import RUNTIME, is_included, is_within
+from lowprec._base.frames import RUNTIME, is_within
 from lowprec._runner import marks
-from lowprec._runner.rules import functions, special
+from lowprec._runner.rules import boundary, floats, functions, special
 from lowprec._runner.rules.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
 from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
+from lowprec._runner.rules.libraries import (
+    Kind,
+    kind_of_class,
+    kind_of_module,
+    wraps_users_function,
+)
 from lowprec._runner.rules.operands import WIDE, part_type
 from lowprec._substitutes.table import TABLE, Row, row_of
 
@@ -45,116 +51,175 @@ def _as_function(call: Call) -> None:
 
 OPERATORS = {name: operator_rule(name) for name in UFUNCS}
 OPERATORS |= {f"i{name}": in_place_rule(name) for name in UFUNCS}
-_STANDARD_LIBRARY: dict[str, Mapping[str, Rule | None]] = {
+_Choice = tuple[Rule, Shortcut] | None
+_STANDARD_LIBRARY: dict[str, Mapping[str, _Choice]] = {
     "builtins": {
-        "map": special.takes_function(0),
-        "pow": OPERATORS["pow"],
-        "divmod": OPERATORS["mod"],
+        "map": (special.takes_function(0), Shortcut.NONE),
+        "pow": (OPERATORS["pow"], Shortcut.DIVISION),
+        "divmod": (OPERATORS["mod"], Shortcut.DIVISION),
+        "sum": (floats.sums, Shortcut.NONE),
+        "memoryview": (functions.writes, Shortcut.STANDARD),
+        **dict.fromkeys(["print", "repr", "str"], (special.prints, Shortcut.STANDARD)),
     },
-    "functools": {"partial": special.takes_function(0)},
-    "_functools": {"reduce": special.takes_function(0)},
-    "itertools": {"starmap": special.takes_function(0), "accumulate": special.takes_function(1)},
-    "json": dict.fromkeys(["dump", "dumps"], special.to_json),
-    "_operator": OPERATORS,
+    "functools": {"partial": (special.takes_function(0), Shortcut.NONE)},
+    "_functools": {"reduce": (special.takes_function(0), Shortcut.NONE)},
+    "itertools": {
+        "starmap": (special.takes_function(0), Shortcut.NONE),
+        "accumulate": (special.takes_function(1), Shortcut.NONE),
+    },
+    "json": dict.fromkeys(["dump", "dumps"], (special.to_json, Shortcut.NONE)),
+    "_operator": {name: (rule, Shortcut.DIVISION) for name, rule in OPERATORS.items()},
+    "math": dict.fromkeys(["fsum", "prod", "sumprod", "dist"], (floats.sums, Shortcut.NONE)),
+    "subprocess": dict.fromkeys(
+        ["run", "call", "check_call", "check_output", "Popen"],
+        (special.starts_process, Shortcut.NONE),
+    ),
+    "posix": {"system": (special.starts_process, Shortcut.NONE)},
+}
+# Rules for single functions, from the parts above this one.
+special_cases: dict[tuple[str, str], _Choice] = {}
+_BY_KIND: dict[Kind, _Choice] = {
+    Kind.CARRIER: None,
+    Kind.ONLOOKER: (boundary.retry_if_refused, Shortcut.STANDARD),
+    Kind.STANDARD: (boundary.to_standard_library, Shortcut.STANDARD),
+    Kind.NUMPY: None,
+    Kind.SCIPY: (functions.any_scipy_function, Shortcut.NONE),
+    Kind.TABLES: (boundary.to_tables, Shortcut.NONE),
+    Kind.LIBRARY: (boundary.to_library, Shortcut.NONE),
 }
 
 
-def _rule_for_method(owner: Any, name: str) -> Rule | None:
-    module = type(owner).__module__
-    if isinstance(owner, np.ufunc):
-        return ufunc_rule if _is_numpys(owner) and name != "resolve_dtypes" else None
-    if isinstance(owner, np.ndarray | np.generic):
-        if name in _ARRAY_METHODS and is_within(module, ["numpy", "lowprec"]):
-            return _as_function
-        return {"astype": _by_row(Row("takes_dtype", dtype_place=0)), "view": special.view}.get(
-            name
-        )
-    if module.startswith("numpy.random"):
-        is_generator = isinstance(owner, np.random.Generator | np.random.RandomState)
-        return _by_row(TABLE["numpy.random"].get(name, Row("makes_data"))) if is_generator else None
-    return _rule_for_library(owner.__module__ if isinstance(owner, type) else module)
+def _for_numpy(rule: Rule | None, shortcut: Shortcut = Shortcut.NONE) -> _Choice:
+    """NumPy refuses a dtype with a TypeError, as for dates."""
+
+    def with_retry(call: Call) -> None:
+        boundary.retry_if_refused(call, TypeError)
+        rule(call)  # type: ignore[misc]
+
+    return rule and (with_retry, shortcut)
 
 
-def _rule_for_library(module: str) -> Rule | None:
-    if is_included(module):
-        return None
-    if is_within(module, ["numpy.polynomial", "scipy.sparse"]):
-        return functions.needs_float64
-    if is_within(module, ["scipy.io"]):
-        return functions.writes
-    return functions.any_scipy_function if is_within(module, ["scipy"]) else None
+def _for_library(module: str, kind: Kind) -> _Choice:
+    if kind is not Kind.CARRIER and is_within(module, ["numpy.polynomial", "scipy.sparse"]):
+        return functions.needs_float64, Shortcut.NONE
+    if kind is not Kind.CARRIER and is_within(module, ["scipy.io"]):
+        return functions.writes, Shortcut.NONE
+    return None if module.startswith("numpy.testing") else _BY_KIND[kind]
 
 
 def _is_numpys(ufunc: np.ufunc) -> bool:
     return getattr(np, ufunc.__name__, _core.fma) is ufunc
 
 
-def _rule_for_function(module: str, name: str) -> Rule | None:
-    if module in _STANDARD_LIBRARY:
-        return _STANDARD_LIBRARY[module].get(name)
-    if is_within(module, ["numpy.testing", "numpy.ctypeslib", "numpy.random"]):
-        return None
+def _for_method(method: Any, owner: Any, name: str) -> _Choice:
+    cls = owner if isinstance(owner, type) else type(owner)
+    if isinstance(owner, np.ufunc):
+        return _for_numpy(ufunc_rule) if _is_numpys(owner) and name != "resolve_dtypes" else None
+    if isinstance(owner, np.ndarray | np.generic):
+        if name in _ARRAY_METHODS and is_within(cls.__module__, ["numpy", "lowprec"]):
+            return _for_numpy(_as_function)
+        casts = _by_row(Row("takes_dtype", dtype_place=0))
+        return _for_numpy(
+            {"astype": casts, "view": special.view, "tofile": functions.writes_raw_file}.get(name)
+        )
+    if isinstance(owner, np.random.Generator | np.random.RandomState):
+        return _for_numpy(_by_row(TABLE["numpy.random"].get(name, Row("makes_data"))))
+    kind = kind_of_class(cls)
+    # A class of the program's may inherit the method.
+    home = getattr(method, "__globals__", {}).get("__name__", "")
+    if kind is Kind.CARRIER and home and not wraps_users_function(method.__func__):
+        return _for_library(home, kind_of_module(home))
+    return _for_library(cls.__module__, kind)
+
+
+def _for_function(module: str, name: str, kind: Kind) -> _Choice:
+    if found := special_cases.get((module, name)) or _STANDARD_LIBRARY.get(module, {}).get(name):
+        return found
+    if module in ("math", "cmath") and name not in floats.EXACT:
+        return _do_nothing, Shortcut.MATH
+    if module == "statistics":
+        return floats.sums, Shortcut.NONE
+    if is_within(module, ["numpy.ctypeslib"]):
+        return functions.writes, Shortcut.NONE
     is_series = is_within(module, ["numpy.polynomial"])
-    row = None if is_series and name != "polyval" else row_of(module, name)
-    if row is None and (is_series or not is_within(module, ["numpy"])):
-        return _rule_for_library(module)
-    return _by_row(row or Row())
+    row = (
+        None if kind is Kind.CARRIER or (is_series and name != "polyval") else row_of(module, name)
+    )
+    if is_within(module, ["numpy.random", "numpy.testing"]):
+        return None
+    return (
+        _for_numpy(_by_row(row or Row()))
+        if row or kind is Kind.NUMPY
+        else _for_library(module, kind)
+    )
+
+
+def _do_nothing(call: Call) -> None:
+    pass
 
 
 def _by_name(call: Call) -> None:
-    """scipy.fft's functions are objects of one class, and so they share a plan."""
-    name = getattr(call.function, "__name__", "")
-    (_rule_for_function(str(call.function.__module__), name) or functions.any_scipy_function)(call)
+    """Cython's functions, and scipy.fft's, are objects of one class. So they share a plan."""
+    module, name = (str(getattr(call.function, x, "")) for x in ("__module__", "__name__"))
+    (_for_function(module, name, kind_of_module(module)) or [_do_nothing])[0](call)
+
+
+def _for_object(callee: Any) -> _Choice:
+    """One that can be called, such as a spline or a vectorised function."""
+    cls = type(callee)
+    if cls is np.poly1d or cls is np.vectorize:
+        return _for_numpy(special.polynomial if cls is np.poly1d else special.vectorized)
+    if str(cls.__module__).startswith(("uarray", "_cython")) or cls.__name__.startswith("cython_"):
+        return _by_name, Shortcut.NONE
+    if is_within(cls.__module__, ["numpy.ma"]):
+        return _for_numpy(special.masked_ufunc)
+    kind = kind_of_class(cls)
+    return (
+        _for_numpy(functions.any_numpy_function)
+        if kind is Kind.NUMPY
+        else _for_library(cls.__module__, kind)
+    )
+
+
+def _choice_for(callee: Any) -> _Choice:
+    if isinstance(callee, np.ufunc):
+        if not _is_numpys(callee):
+            return _BY_KIND[Kind.SCIPY]
+        return _for_numpy(ufunc_rule, Shortcut.NONE if callee is np.float_power else Shortcut.UFUNC)
+    module = str(getattr(callee, "__module__", None))
+    if isinstance(callee, type):
+        is_scalar = issubclass(callee, np.generic) and part_type(callee) not in WIDE
+        return None if is_scalar else _for_function(module, callee.__name__, kind_of_class(callee))
+    if isinstance(callee, MethodType | BuiltinFunctionType):
+        owner = callee.__self__
+        # Some compiled functions are bound to their own data.
+        if (
+            owner is not None
+            and not isinstance(owner, ModuleType)
+            and not (isinstance(callee, BuiltinFunctionType) and callee.__module__)
+        ):
+            return _for_method(callee, owner, getattr(callee, "__name__", ""))
+    elif isinstance(callee, FunctionType):
+        # A decorator gives its own function the module of the one that it wraps.
+        if not is_within(module, ["numpy", "scipy"]):
+            module = str(callee.__globals__.get("__name__"))
+    elif not isinstance(callee, type(np.concatenate)):
+        return _for_object(callee)
+    return _for_function(module, callee.__name__, kind_of_module(module))
 
 
 def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
-    if isinstance(callee, np.ufunc):
-        if _is_numpys(callee):
-            return plan_from(
-                ufunc_rule
-            ), Shortcut.NONE if callee is np.float_power else Shortcut.UFUNC
-        return plan_from(functions.any_scipy_function), Shortcut.NONE
-    if callee is isinstance:
-        return plan_from(special.is_instance), Shortcut.ISINSTANCE
-    if (
-        isinstance(callee, type)
-        and issubclass(callee, np.generic)
-        and part_type(callee) not in WIDE
-    ):
-        return None
-    rule = _rule_for(callee)
-    if rule is None and marks.any_exist() and not _is_rewritten(callee):
-        return plan_from(lambda _: None), Shortcut.LIBRARY
-    return None if rule is None else (plan_from(rule), Shortcut.NONE)
+    if choice := _choice_for(callee):
+        return plan_from(choice[0]), choice[1]
+    is_users = isinstance(callee, type) and RUNTIME in getattr(
+        sys.modules.get(callee.__module__), "__dict__", ()
+    )
+    return (
+        (plan_from(_do_nothing), Shortcut.LIBRARY) if marks.any_exist() and not is_users else None
+    )
 
 
-def _is_rewritten(callee: Any) -> bool:
-    module = sys.modules.get(str(getattr(callee, "__module__", None)))
-    names = getattr(callee, "__globals__", None) or getattr(module, "__dict__", ())
-    return RUNTIME in names
-
-
-def _rule_for(callee: Any) -> Rule | None:
-    if isinstance(callee, MethodType | BuiltinFunctionType):
-        owner = callee.__self__
-        if owner is not None and not isinstance(owner, ModuleType):
-            return _rule_for_method(owner, getattr(callee, "__name__", ""))
-    elif not isinstance(callee, FunctionType | type | type(np.concatenate)):
-        # An object that can be called, such as a spline or a vectorised function.
-        module = type(callee).__module__
-        if type(callee) is np.poly1d:
-            return special.polynomial
-        if type(callee) is np.vectorize:
-            return special.vectorized
-        if module == "uarray":
-            return _by_name
-        if is_within(module, ["numpy.ma"]):
-            return special.masked_ufunc
-        is_numpys = is_within(module, ["numpy"]) and not is_within(module, ["numpy.polynomial"])
-        return functions.any_numpy_function if is_numpys else _rule_for_library(module)
-    return _rule_for_function(str(callee.__module__), callee.__name__)
-
-
-def operator_route(name: str) -> Any:
+def operator_route(name: str, rounder: Any = None) -> Any:
     shortcut = Shortcut.DIVISION if name.endswith("truediv") else Shortcut.ADDITION
-    return _core.route(getattr(operator, name), plan_from(OPERATORS[name]), shortcut)
+    rule, _ = _for_numpy(OPERATORS[name]) or (_do_nothing, None)
+    return _core.operator_route(getattr(operator, name), plan_from(rule), shortcut, rounder)

@@ -1,15 +1,18 @@
 """Rules that each serve one function, or one piece of syntax."""
 
+import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from lowprec import _core
 from lowprec._dtypes.registry import complex_if, exact, is_our_type
+from lowprec._runner.rules.boundary import Handover, uncounted
 from lowprec._runner.rules.calls import Call, Rule
-from lowprec._runner.rules.dtypes import meaning
+from lowprec._runner.rules.dtypes import stands_for
 from lowprec._runner.rules.functions import any_numpy_function, computes
-from lowprec._runner.rules.operands import cast, part_type, survey
+from lowprec._runner.rules.operands import cast, survey
 from lowprec._substitutes import statistics
 from lowprec._substitutes.table import TABLE, Row
 
@@ -88,26 +91,32 @@ def view(call: Call) -> None:
         call.names_another_dtype(0)
 
 
-def is_instance(call: Call) -> None:
-    """NumPy's default float is a Python float too, so ours has to pass for one, and so on."""
-    if len(call.args) == 2 and part_type(type(call.args[0])) is call.policy.dtype.type:
-        value, kinds = call.args
-        python, wide = (float, np.float64) if value.dtype.kind == "f" else (complex, np.complex128)
-        if isinstance(python(1), kinds) or (call.policy.all_floats and issubclass(wide, kinds)):
-            call.args[1] = object
-
-
 def to_json(call: Call) -> None:
-    """The json module knows NumPy's default float for the same reason."""
+    """The json module knows NumPy's default float, which is a Python float too."""
     given = call.kwargs.get("default")
     encoder = call.kwargs.get("cls") or call.function.__globals__["JSONEncoder"]
 
-    def default(value: Any) -> Any:
-        if is_our_type(type(value)) and value.dtype.kind == "f":
-            return float(value)
-        return given(value) if given else encoder().default(value)
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {plain(key): plain(x) for key, x in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return float(value) if is_our_type(type(value)) and value.dtype.kind == "f" else value
 
-    call.kwargs["default"] = default
+    with suppress(RecursionError):  # json has its own words for a cycle
+        call.args[:1] = map(plain, call.args[:1])
+    call.kwargs["default"] = lambda x: plain(given(x) if given else encoder().default(x))
+
+
+def prints(call: Call) -> None:
+    """In float64 itself, the text is NumPy's. Another type has digits of its own to show."""
+    if call.policy.is_float64:
+        call.args = list(map(Handover().widened, call.args))
+
+
+def starts_process(call: Call) -> None:
+    if re.search(r"python|\.py\b", str(call.get(0, "args"))):
+        uncounted(call, "another Python runs outside the type: start it with `lowprec run`")
 
 
 def takes_function(place: int) -> Rule:
@@ -120,9 +129,17 @@ def takes_function(place: int) -> Rule:
 def compares_dtype(call: Call) -> None:
     a, b = call.args
     for dtype, given in [(a, b), (b, a)]:
-        meant = meaning(call.policy, given) if isinstance(dtype, np.dtype) else None
-        if meant is not None and dtype == meant:
+        if stands_for(call.policy, dtype, given):
             call.args = [dtype, dtype]
+
+
+def finds_dtype(call: Call) -> None:
+    """For `a.dtype in (np.float32, np.float64)`."""
+    dtype, choices = call.args
+    if type(choices) in (list, tuple, set) and any(
+        stands_for(call.policy, dtype, x) for x in choices
+    ):
+        call.args[1] = [dtype]
 
 
 def indexes(call: Call) -> None:

@@ -43,6 +43,7 @@ class Report:
                 for scalar_type, bins in found.exponents.items()
             },
             "remarks": list(found.remarks),
+            **dict(zip(("least_share", "share"), found.shares() or (None, None), strict=True)),
         }
 
     def to_html(self) -> str:
@@ -54,7 +55,8 @@ class Report:
         return histogram.figure(self._read().exponents)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._read()._asdict()
+        found = self._read()
+        return found._asdict() | {"kinds": dict(found.kinds)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._read = lambda: Findings(**state)

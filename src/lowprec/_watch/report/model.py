@@ -1,8 +1,11 @@
 """What `watch` found, and the words for it."""
 
+import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from lowprec._dtypes.registry import FloatType, type_name
 REMEDIES = {
     "escaped": "",
     "wide": "this line computes in one of NumPy's own floats, because its operands are in one",
+    "uncounted": "",
     "invalid": "a new NaN appeared: look for an overflow, or for a 0/0 after an underflow",
     "overflowed": "scale the data down by a power of two, or take a type with a wider range",
     "underflowed": "scale the data up by a power of two, or take a type with a wider range",
@@ -25,6 +29,9 @@ BLOCK_REMEDIES = {
     "overflowed": "elements were clipped to their block's range: scale='rceil' clips none in MX",
     "underflowed": "elements were flushed to zero: take shorter blocks, or wider elements",
 }
+PYTHON_FLOATS = "this line computes on Python floats: --python-floats rounds those too"
+# What one core can do in a nanosecond of a library's time, for a bound on work that is not counted.
+_OPERATIONS_PER_NANOSECOND = 1
 COUNTS = ("operations", *REMEDIES)
 
 
@@ -43,8 +50,9 @@ class Line:
     invalid: int = 0
     absorbed: int = 0  #: additions whose nonzero addend changed nothing
     cancelled: int = 0  #: sums that lost at least half of the significand's bits
-    wide: int = 0  #: under `lowprec run`, results computed in NumPy's own floats
-    remedies: tuple[str, ...] = ()  #: for the escapes, and for block-scaled quantisation
+    wide: int = 0  #: under `lowprec run`, results computed outside the type
+    remedies: tuple[str, ...] = ()  #: for work outside the type, and block-scaled quantisation
+    uncounted: int = 0  #: under `lowprec run`, library calls whose wide work is unknown
 
     @property
     def counts(self) -> dict[str, int]:
@@ -61,19 +69,54 @@ class Findings(NamedTuple):
     lines: list[Line]
     exponents: dict[FloatType, dict[int, int]]
     remarks: list[str]
+    #: The kind of count that each remedy is for. The default is an escape.
+    kinds: Mapping[str, str] = MappingProxyType({})
+    #: Whether work outside the type was counted too, as it is under the runner.
+    is_whole: bool = False
+    #: The time of the uncounted calls.
+    nanoseconds: int = 0
+    #: Where `strict` has raised.
+    stops: tuple[str, ...] = ()
 
     def totals(self) -> dict[str, int]:
         return {name: sum(getattr(line, name) for line in self.lines) for name in COUNTS}
+
+    def shares(self) -> tuple[float, float] | None:
+        """Of the work in the type: the least that it may be, and that of the work counted."""
+        if not self.is_whole:
+            return None
+        # An escape means wide work, which may have been counted as such too.
+        inside, wide = self.totals()["operations"], sum(max(x.wide, x.escaped) for x in self.lines)
+        unknown = self.nanoseconds * _OPERATIONS_PER_NANOSECOND
+        return inside / max(inside + wide + unknown, 1), inside / max(inside + wide, 1)
+
+
+def percent(share: float) -> str:
+    """Never rounded up."""
+    tenths = min(math.floor(share * 1000 + 1e-9), 1000 if share == 1 else 999)
+    return f"{tenths / 10:g}%"
 
 
 def headline(found: Findings) -> str:
     totals, types = found.totals(), found.exponents
     names = ", ".join(type_name(np.dtype(x)) for x in types) or "any lowprec type"
-    parts = [
-        f"{_counted(totals['operations'], 'operation')} in {names}",
-        f"{_counted(totals['escaped'], 'value') if totals['escaped'] else 'nothing'} escaped",
-        *[f"{_counted(totals['wide'], 'result')} computed wide"] * bool(totals["wide"]),
+    parts = [f"{_counted(totals['operations'], 'operation')} in {names}"]
+    parts += [
+        f"{_counted(totals[kind], noun)} {words}"
+        for kind, noun, words in [
+            ("escaped", "value", "escaped"),
+            ("wide", "result", "computed wide"),
+            ("uncounted", "library call", "not counted"),
+        ]
+        if totals[kind]
     ]
+    if len(parts) == 1 and totals["operations"]:
+        parts.append("nothing escaped")
+    if not totals["operations"]:
+        parts.append("warning: nothing ran in the type")
+    elif shares := found.shares():
+        at_most = "at most " * bool(totals["uncounted"])
+        parts.append(f"{at_most}{percent(shares[1])} of the floating-point work ran in the type")
     return f"lowprec: {'; '.join(parts)}"
 
 
@@ -84,7 +127,7 @@ def _counted(count: int, noun: str) -> str:
 def worst_first(lines: list[Line]) -> list[Line]:
     def gravity(x: Line) -> tuple[int, ...]:
         lost = x.underflowed + x.absorbed + x.cancelled
-        return x.escaped + x.wide, x.invalid + x.overflowed, lost, x.operations
+        return bool(x.uncounted), x.escaped + x.wide, x.invalid + x.overflowed, lost, x.operations
 
     return sorted(lines, key=gravity, reverse=True)
 
@@ -97,17 +140,17 @@ def where(line: Line) -> str:
     return f"{os.path.basename(line.filename)}:{line.lineno}"
 
 
-def advice(lines: list[Line]) -> list[tuple[str, str]]:
+def advice(findings: Findings) -> list[tuple[str, str]]:
     """Each remedy once, labelled with its kind of finding and the line that has most of it."""
     found: dict[str, str] = {}
     for kind in REMEDIES:
-        for line in sorted(lines, key=attrgetter(kind), reverse=True):
-            for text in _remedies(line, kind) if line.counts[kind] else ():
+        for line in sorted(findings.lines, key=attrgetter(kind), reverse=True):
+            for text in _remedies(line, kind, findings.kinds) if line.counts[kind] else ():
                 found.setdefault(text, f"{kind} ({where(line)})")
     return [(label, text) for text, label in found.items()]
 
 
-def _remedies(line: Line, kind: str) -> list[str]:
-    if kind == "escaped":
-        return [x for x in line.remedies if x not in BLOCK_REMEDIES.values()]
-    return [BLOCK_REMEDIES[kind] if BLOCK_REMEDIES.get(kind) in line.remedies else REMEDIES[kind]]
+def _remedies(line: Line, kind: str, kinds: Mapping[str, str]) -> list[str]:
+    known = {**{text: name for name, text in BLOCK_REMEDIES.items()}, **kinds}
+    own = [text for text in line.remedies if known.get(text, "escaped") == kind]
+    return own or [REMEDIES[kind]] * bool(REMEDIES[kind])

@@ -22,7 +22,7 @@ _STYLE = """
 }
 .lowprec tr > :first-child, .lowprec tr > :last-child { text-align: left; }
 .lowprec code { white-space: pre-wrap; overflow-wrap: anywhere; }
-.lowprec :is(.escaped, .wide, .invalid, .overflowed) { background: #e3403030; }
+.lowprec :is(.escaped, .wide, .uncounted, .invalid, .overflowed) { background: #e3403030; }
 .lowprec :is(.underflowed, .absorbed, .cancelled) { background: #e8b00028; }
 .lowprec figure { margin: 1.5em 0; }
 .lowprec figcaption { font-weight: 600; }
@@ -42,7 +42,7 @@ def fragment(found: Findings) -> str:
     lines = worst_first(found.lines)
     columns = columns_of(lines)
     header = "".join(f"<th>{name}</th>" for name in ("line", *columns, "source"))
-    notes = [f"<b>{escape(label)}</b>: {escape(text)}" for label, text in advice(lines)]
+    notes = [f"<b>{escape(label)}</b>: {escape(text)}" for label, text in advice(found)]
     notes += map(escape, found.remarks)
     return "\n".join(
         [

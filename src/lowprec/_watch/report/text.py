@@ -4,7 +4,7 @@ from lowprec._base.tables import aligned
 from lowprec._watch.report.model import Findings, advice, columns_of, headline, where, worst_first
 
 _MOST_LINES = 10
-_SOURCE_WIDTH = 60
+_SOURCE_WIDTH = 400
 
 
 def text(found: Findings) -> str:
@@ -22,7 +22,7 @@ def text(found: Findings) -> str:
     parts += [f"{a}  {b}".rstrip() for a, b in zip(table, sources, strict=True)]
     if len(lines) > len(shown):
         parts.append(f"and {len(lines) - len(shown)} more")
-    if notes := [f"{label}: {remedy}" for label, remedy in advice(lines)]:
+    if notes := [f"{label}: {remedy}" for label, remedy in advice(found)]:
         parts += ["", *notes]
     return "\n".join(parts + found.remarks)
 

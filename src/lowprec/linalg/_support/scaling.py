@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from lowprec._base.context import tentatively
 from lowprec._dtypes.registry import exact, format_of_parts, unbounded
 from lowprec._operations.matmul import linalg_options
 from lowprec.linalg._support.stacks import Array, from_parts, is_complex
@@ -88,7 +89,7 @@ def with_headroom(like: Array, attempt: Callable[[int], _Result]) -> _Result:
     most = max(spec.emax - spec.emin, 2)
     while room < most:
         try:
-            return attempt(spec.emax - room)
+            return tentatively(attempt, spec.emax - room)
         except FloatingPointError:
             room += room // 2 + 1
     return attempt(spec.emax - most)
@@ -109,12 +110,12 @@ def as_given_if_possible(
     """Textbook bits come first. Scaling is for input on which they would leave the range."""
     try:
         with np.errstate(under="raise" if fears_underflow else "ignore"):
-            return plain()
+            return tentatively(plain)
     except FloatingPointError:
         if not fears_underflow:
             return rescaled()
     try:
-        return rescaled()
+        return tentatively(rescaled)
     except FloatingPointError:
         # Subnormal input can be lower than any scaling would put it.
         with np.errstate(under="ignore"):
@@ -127,7 +128,7 @@ def in_a_wider_range(function: Callable[..., Array]) -> Callable[..., Array]:
     @wraps(function)
     def retrying(a: Array, *args: Any) -> Array:
         try:
-            return function(a, *args)
+            return tentatively(function, a, *args)
         except FloatingPointError:
             # A unit takes only its own formats.
             if linalg_options.get() is not None:

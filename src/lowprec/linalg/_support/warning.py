@@ -16,6 +16,7 @@ from lowprec._base.frames import up_to_user
 MEANINGLESS = 0.25
 
 _reasons: ContextVar[list[str] | None] = ContextVar("lowprec.linalg.warnings", default=None)
+_is_quiet = ContextVar("lowprec.linalg.quiet", default=False)
 
 
 class LinAlgWarning(RuntimeWarning):
@@ -26,7 +27,7 @@ class LinAlgWarning(RuntimeWarning):
 
 def warn_at_end(reason: str) -> None:
     reasons = _reasons.get()
-    if reasons is not None:
+    if reasons is not None and not _is_quiet.get():
         reasons.append(reason)
 
 
@@ -43,7 +44,7 @@ def warn_if_large(errors: Any, what: str, remedy: str = "Use more precision.") -
 
 
 def without_warning() -> AbstractContextManager[None]:
-    return holding(_reasons, None)
+    return holding(_is_quiet, True)
 
 
 @contextmanager

@@ -1,0 +1,1 @@
+"""For packages that read or rewrite the program's code themselves."""

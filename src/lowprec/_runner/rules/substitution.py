@@ -1,0 +1,190 @@
+"""Running a substitute in place of NumPy's or SciPy's function, and as that function would.
+
+The real function runs first, in float64. It raises and warns as under Python, and its result shows
+the form that ours must take.
+"""
+
+import inspect
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from lowprec._base.containers import leaves, mapped, rebuilt
+from lowprec._base.context import run_aside, unwatched
+from lowprec._dtypes.presets import fp64
+from lowprec._dtypes.registry import complex_if, exact, is_ours
+from lowprec._runner.rules.boundary import Handover, hand_over, remedy_for
+from lowprec._runner.rules.calls import Call
+from lowprec._runner.rules.operands import map_arrays, narrowed
+from lowprec._substitutes.table import Row
+from lowprec._watch.escapes import EscapeError
+from lowprec.linalg._support.warning import without_warning
+
+
+@cache
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    with suppress(TypeError, ValueError):
+        return inspect.signature(function)
+    return None
+
+
+def substitute(call: Call, row: Row, real: Callable[..., Any]) -> None:
+    """The call's operands are already in the type."""
+    is_plain = all(type(x) is np.ndarray or not isinstance(x, np.ndarray) for x in call.operands)
+    if row.is_direct and is_plain and call.kwargs.get("out") is None:
+        call.function, call.recover = row.substitute, partial(_after_failure, call, row, real)
+    else:
+        _consult(call, row, real)
+
+
+def _after_failure(call: Call, row: Row, real: Any, error: BaseException) -> Call | None:
+    if not isinstance(error, TypeError | ValueError | IndexError | AttributeError):
+        return None
+    _consult(call, row, real)
+    return call
+
+
+def _consult(call: Call, row: Row, real: Any) -> None:
+    args, kwargs = _without_out(call, real)
+    out = kwargs.pop("out", None)
+    call.function, call.recover = getattr(real, "_lowprec_original", real), None
+    if not _takes(row.substitute, args, kwargs):
+        hand_over(call, remedy_for(real))
+        return
+    handover = Handover(shares=False)
+    call.map_operands(handover.widened)
+    args, kwargs = mapped(_plain, (args, kwargs), lambda x: type(x) in (tuple, list, dict))
+    policy, compute = call.policy, partial(_computed, row.substitute, call.policy.is_float64)
+
+    def finish(theirs: Any) -> Any:
+        try:
+            ours = compute(args, kwargs)
+        except Exception as error:
+            if isinstance(error, EscapeError) or _fits_in_float64(compute, args, kwargs, theirs):
+                raise
+            ours = None
+        if ours is None or not (
+            _is_like(ours, theirs) or _fits_in_float64(compute, args, kwargs, theirs)
+        ):
+            handover.note_escape(remedy_for(real))
+            ours = narrowed(policy, theirs)
+        elif row.has_conventions and policy.is_float64 and not _is_close(ours, theirs):
+            ours = narrowed(policy, theirs)  # LAPACK's arithmetic is this type's
+        else:
+            ours = _dressed(ours, theirs, has_specials=_has_specials(args))
+        if not isinstance(out, np.ndarray):
+            return ours
+        np.copyto(out, ours if is_ours(out.dtype) else exact(ours), "unsafe")
+        return out
+
+    call.finish = finish
+
+
+def _without_out(call: Call, real: Any) -> tuple[list[Any], dict[str, Any]]:
+    """The arguments, with `out` and all after it by name. The real function alone may overwrite."""
+    signature = _signature(real)
+    names = list(signature.parameters) if signature else []
+    place = (
+        names.index("out")
+        if "out" in names and "*" not in str(signature).partition("out")[0]
+        else len(call.args)
+    )
+    kwargs = dict(zip(names[place:], call.args[place:], strict=False)) | call.kwargs
+    kwargs.pop("overwrite_input", None)
+    return call.args[:place], kwargs
+
+
+def _takes(function: Any, args: list[Any], kwargs: dict[str, Any]) -> bool:
+    with suppress(TypeError):
+        return bool((signature := _signature(function)) is None or signature.bind(*args, **kwargs))
+    return False
+
+
+def _plain(value: Any) -> Any:
+    return np.asarray(value) if isinstance(value, np.ndarray) else value
+
+
+def _has_specials(args: Any) -> bool:
+    arrays = [
+        x for x in leaves(args) if isinstance(x, np.ndarray | np.generic) and is_ours(x.dtype)
+    ]
+    return not all(np.isfinite(x).all() for x in arrays)
+
+
+def _computed(function: Any, is_quiet: bool, args: Any, kwargs: Any) -> Any:
+    """In float64, and about infinities and NaN, the real function has said all that there is to."""
+    with (
+        without_warning() if is_quiet else nullcontext(),
+        np.errstate(all="ignore") if is_quiet or _has_specials(args) else nullcontext(),
+    ):
+        return function(*args, **kwargs)
+
+
+def _fits_in_float64(compute: Any, args: Any, kwargs: Any, theirs: Any) -> bool:
+    """Whether it was the type's precision, and not the form of the call, that made ours differ."""
+
+    def in_fp64(x: Any) -> Any:
+        return x.astype(complex_if(x.dtype.kind == "c", np.dtype(fp64))) if is_ours(x.dtype) else x
+
+    def attempt() -> bool:
+        with without_warning():
+            return _is_like(
+                compute(
+                    map_arrays(in_fp64, args),
+                    {x: map_arrays(in_fp64, y) for x, y in kwargs.items()},
+                ),
+                theirs,
+            )
+
+    with suppress(Exception):
+        return bool(run_aside(attempt))
+    return False
+
+
+def _pairs(ours: Any, theirs: Any) -> list[tuple[Any, Any]] | None:
+    mine, others = (list(leaves(x, lambda y: isinstance(y, tuple))) for x in (ours, theirs))
+    return list(zip(mine, others, strict=True)) if len(mine) == len(others) else None
+
+
+def _is_like(ours: Any, theirs: Any) -> bool:
+    def shape(x: Any) -> list[int]:
+        return [n for n in np.shape(x) if n != 1]
+
+    pairs = _pairs(ours, theirs)
+    return pairs is not None and all(shape(x) == shape(y) for x, y in pairs)
+
+
+def _is_close(ours: Any, theirs: Any) -> bool:
+    with unwatched():
+        pairs = [(exact(np.asarray(x)), np.asarray(y)) for x, y in _pairs(ours, theirs) or ()]
+    return all(
+        x.shape == y.shape and np.allclose(x, y, 0, 1e-12 * abs(y).max(initial=0)) for x, y in pairs
+    )
+
+
+def _dressed(ours: Any, theirs: Any, *, has_specials: bool) -> Any:
+    """Our values, in the real result's classes and shapes."""
+    if isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
+        return rebuilt(
+            theirs, list(map(partial(_dressed, has_specials=has_specials), ours, theirs))
+        )
+    if not isinstance(ours, np.ndarray | np.generic) or not _is_like(ours, theirs):
+        return ours
+    values = np.reshape(np.asarray(ours), np.shape(theirs))
+    if has_specials and is_ours(values.dtype):
+        lost = np.isnan(values) & ~np.isnan(theirs)
+        values = (
+            np.where(lost, np.asarray(theirs).astype(values.dtype), values)
+            if lost.any()
+            else values
+        )
+    if not isinstance(theirs, np.ndarray):
+        return values[()]
+    if type(theirs) is np.ndarray:
+        return values
+    result = np.empty_like(theirs, values.dtype)
+    np.asarray(result)[...] = values
+    return result
