@@ -237,6 +237,7 @@ cdef extern from "numpy/trace/route.h":
     object lp_as_builtin(route)
     PyTypeObject lp_route_type
     const lp_type *lp_type_for_float
+    bint lp_float_is_float64
 
 
 cdef extern from "linalg/routines.h" nogil:

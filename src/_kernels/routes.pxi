@@ -1,5 +1,6 @@
 # The part of `lowprec run` that runs at every call: does this callee need a route?
 
+from functools import partial
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 
 cdef object ARRAY = np.ndarray, DISPATCHER = type(np.concatenate)
@@ -22,7 +23,8 @@ def forget_plans():
     foreign_classes.clear()
 
 
-def stand_for_float(dtype):
+def stand_for_float(dtype, bint is_float64):
+    c.lp_float_is_float64 = is_float64
     c.lp_type_for_float = NULL if dtype is None else c.lp_type_of_descr(<c.PyArray_Descr *>dtype)
 
 
@@ -77,6 +79,11 @@ cdef object routed(function, bint follows_marks):
     body = function.__func__ if kind is MethodType else function
     if type(body) is FunctionType and "__lowprec__" in body.__globals__:
         return function
+    if kind is partial:
+        body = routed(function.func, follows_marks)
+        if body is function.func:
+            return function
+        return partial(body, *function.args, **function.keywords)
     if kind is FunctionType:
         key = function.__module__, function.__name__, function.__globals__.get("__name__")
     elif isinstance(function, type):

@@ -6,6 +6,7 @@ from a source file takes a short cut, through a loader of ours.
 
 import ast
 import builtins
+import linecache
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -74,7 +75,7 @@ def _source_of(filename: str, names: dict[str, Any]) -> bytes | None:
         return file.read()
     with suppress(AttributeError, OSError):
         return bytes(names.get("__loader__").get_data(filename))  # type: ignore[union-attr]
-    return None
+    return "".join(linecache.getlines(filename)).encode() or None  # as for a doctest
 
 
 def _exchanged(code: CodeType, names: dict[str, Any]) -> CodeType | None:
@@ -82,13 +83,13 @@ def _exchanged(code: CodeType, names: dict[str, Any]) -> CodeType | None:
     source, filename = _source_of(code.co_filename, names), code.co_filename
     if source is None:
         return None
-    with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
-        tree = _parsed(source, filename)
-        if any(change(code, tree, source, names) for change in tree_changers) or code == compile(
-            source, filename, "exec", dont_inherit=True
-        ):
-            sources[filename] = source
-            return _compiled_tree(tree, filename)
+    for mode in ("exec", "single"):
+        with suppress(SyntaxError, ValueError), warnings.catch_warnings(action="ignore"):
+            tree = _parsed(source, filename, mode)
+            is_changed = any(change(code, tree, source, names) for change in tree_changers)
+            if is_changed or code == compile(source, filename, mode, dont_inherit=True):
+                sources[filename] = source
+                return _compiled_tree(tree, filename, mode)
     return None
 
 
@@ -98,7 +99,10 @@ def _plan_exec(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> 
         return None
     if not is_rewritten(code):
         module = str(getattr(names.get("__spec__"), "name", None) or names.get("__name__"))
-        if code.co_filename.startswith("<") or not is_users(module, code.co_filename):
+        is_made_up = code.co_filename.startswith("<") and not code.co_filename.startswith(
+            "<doctest"
+        )
+        if is_made_up or not is_users(module, code.co_filename):
             return None
         if (code := _exchanged(code, names)) is None:
             if recorder := current_scope().recorder:

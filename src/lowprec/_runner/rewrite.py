@@ -5,6 +5,7 @@ Every node keeps its place in the source, and every operand its turn.
 
 import ast
 import copy
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -28,7 +29,9 @@ _OPERATORS = {
 _INDEXED = {"r_", "c_", "mgrid", "ogrid"}
 # What goes straight into one of these is a count, and so stays wide.
 _COUNTING = {"int", "round", "range", "ceil", "floor", "trunc"}
-_FLOAT_NAMES = {"float", "float64", "float32", "double", "complex", "complex128", "complex64"}
+# A comparison may be of dtypes if a side has such a name. pytest's own names hide the program's.
+_OF_TYPES = re.compile(r"\.?(float(32|64)?|double|complex(64|128)?|\w*dtype)|\.char|@py_assert\d+")
+_COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Is: "is_", ast.IsNot: "is_not", ast.In: "is_in"}
 
 _Tree = TypeVar("_Tree", bound=ast.mod)
 
@@ -78,6 +81,13 @@ def _is_constant(node: ast.expr) -> bool:
 
 def _last_word(node: ast.expr) -> str | None:
     return getattr(node, "attr", None) or getattr(node, "id", None)
+
+
+def _word_for(node: ast.expr) -> Any:
+    """An attribute's has its dot. A constant that is not text has None."""
+    if isinstance(node, ast.Constant):
+        return node.value if isinstance(node.value, str) else None
+    return "." * isinstance(node, ast.Attribute) + (_last_word(node) or "")
 
 
 def _key(index: ast.expr) -> ast.expr:
@@ -150,23 +160,13 @@ class _Rewriter(ast.NodeTransformer):
         """For `a.dtype == float`."""
         self.generic_visit(node)
         sides = [node.left, *node.comparators]
-        words = {
-            _last_word(x) or getattr(x, "value", None)
-            for x in sides
-            if isinstance(x, ast.Name | ast.Attribute | ast.Constant)
-        }
-        if len(sides) > 2 or words.isdisjoint(_FLOAT_NAMES | {"dtype"}):
+        words = list(map(_word_for, sides))
+        if len(sides) > 2 or None in words or not any(map(_OF_TYPES.fullmatch, words)):
             return node
-        if isinstance(node.ops[0], ast.Eq | ast.NotEq):
-            return _call("eq" if isinstance(node.ops[0], ast.Eq) else "ne", node, *sides)
-        if isinstance(node.ops[0], ast.In | ast.NotIn):
-            found = _call("is_in", node, *sides)
-            return (
-                found
-                if isinstance(node.ops[0], ast.In)
-                else ast.copy_location(ast.UnaryOp(ast.Not(), found), node)
-            )
-        return node
+        if isinstance(node.ops[0], ast.NotIn):
+            return ast.copy_location(ast.UnaryOp(ast.Not(), _call("is_in", node, *sides)), node)
+        name = _COMPARISONS.get(type(node.ops[0]))
+        return _call(name, node, *sides) if name else node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
         rounds = self._rounds and _last_word(node.func) not in _COUNTING

@@ -54,6 +54,8 @@ is_text = _core.is_text
 getitem = _always(operator.getitem, special.indexes)
 eq = _always(operator.eq, special.compares_dtype)
 ne = _always(operator.ne, special.compares_dtype)
+is_ = _always(operator.is_, special.compares_dtype)
+is_not = _always(operator.is_not, special.compares_dtype)
 is_in = _always(_is_in, special.finds_dtype)
 globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})
 
@@ -89,7 +91,7 @@ def kept(value: Any, /) -> Any:
 PLAIN: dict[Any, Any] = {
     **{
         globals()[name]: getattr(operator, name)
-        for name in (*routes.OPERATORS, "getitem", "eq", "ne")
+        for name in (*routes.OPERATORS, "getitem", "eq", "ne", "is_", "is_not")
     },
     **{route: getattr(operator, name) for name, route in _ROUNDED.items()},
     **dict.fromkeys([callee, container, rounded_callee, exposed, kept], lambda value: value),

@@ -11,6 +11,7 @@ from lowprec import _core
 from lowprec._base.context import holding
 from lowprec._base.pickles import public
 from lowprec._dtypes.presets import fp64
+from lowprec._hooks.descriptors import imply_fp64
 from lowprec._runner import marks
 from lowprec._watch.blocks import current_scope, excusing
 
@@ -46,17 +47,23 @@ def is_opted_out() -> bool:
     return bool(_policies) and _is_native.get()
 
 
+def _stand_for_float(policy: Policy | None) -> None:
+    is_float64 = bool(policy and policy.is_float64)
+    _core.stand_for_float(policy.dtype if policy else None, is_float64)
+    imply_fp64(is_float64)
+
+
 @contextmanager
 def applied(policy: Policy) -> Iterator[None]:
     if not _policies:
         marks.scalar_precisions.clear()
     _policies.append(policy)
-    _core.stand_for_float(policy.dtype)
+    _stand_for_float(policy)
     try:
         yield
     finally:
         _policies.pop()
-        _core.stand_for_float(_policies[-1].dtype if _policies else None)
+        _stand_for_float(outer_policy())
 
 
 @public

@@ -11,6 +11,11 @@ from lowprec.linalg._support.stacks import as_complex
 _EIG_IS_ALWAYS_COMPLEX = np.lib.NumpyVersion(np.__version__) >= "2.5.0.dev0"
 
 
+def inv(a: Any) -> Any:
+    """np.matrix takes its negative powers from this."""
+    return linalg.inv(a).view(np.matrix) if isinstance(a, np.matrix) else linalg.inv(a)
+
+
 def eig(a: Any) -> Any:
     result = linalg.eig(a)
     return EigResult(*map(as_complex, result)) if _EIG_IS_ALWAYS_COMPLEX else result

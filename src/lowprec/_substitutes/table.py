@@ -26,7 +26,7 @@ class Row(NamedTuple):
     substitute: Callable[..., Any] | None = None
     #: Whether the substitute is called at once for plain arrays, with no run of the real function.
     is_direct: bool = False
-    #: Whether signs and order in its results are a matter of convention.
+    #: Whether signs, order or near ties in its results are a matter of convention.
     has_conventions: bool = False
     #: Whether patch_numpy puts the substitute in its place.
     patched: bool = False
@@ -73,6 +73,7 @@ def _as_scipy_transform(function: Callable[..., Any]) -> Callable[..., Any]:
 
 _TRANSFORMS = [name for name in fft.__all__ if not name.endswith(("freq", "shift"))]
 _DECOMPOSITION = _floating("a", has_conventions=True)
+_ROUNDS = dict.fromkeys(["is_direct", "patched", "has_conventions"], True)
 _ALONE, _RUN = "give it operands of the type alone", "`lowprec run` keeps it"
 _WEIGHTS = "use lp.patch_numpy() for weights, and `lowprec run` for a density"
 
@@ -102,7 +103,7 @@ _NUMPY = _rows(
     ("trace ptp", _computes("a")),
     ("var nanvar std nanstd", _floating("a", dtype_place=2)),
     ("sinc i0", _floating("x")),
-    ("unwrap", _floating("p")),
+    ("unwrap", Row("unwraps", "p")),
     ("average", _computes("a - weights")),
     ("diff", _computes("a - - prepend append")),
     ("gradient", _floating("...", weak=True)),
@@ -129,7 +130,7 @@ _NUMPY = _rows(
     ("einsum", Row("einsum", substitute=einsum, is_direct=True, patched=True)),
     ("cov", _floating("m y - - - - aweights", statistics.cov, remedy=_RUN)),
     ("corrcoef", _floating("x y", statistics.corrcoef, remedy=_RUN)),
-    ("round around", _computes("a", rounding.round, is_direct=True, patched=True)),
+    ("round around", _computes("a", rounding.round, **_ROUNDS)),
     ("histogram", Row("histogram", substitute=rounding.histogram, patched=True, remedy=_WEIGHTS)),
     ("bincount", _computes("- weights", statistics.bincount)),
     ("interp", _floating("x xp fp left right", statistics.interp, remedy=_RUN)),
@@ -160,7 +161,9 @@ TABLE: dict[str, dict[str, Row]] = {
         **_from(linalg, "solve lstsq", _floating("a b", patched=True)),
         "norm": _floating("x", linalg.norm, patched=True, is_direct=True),
         "cond": _floating("x", linalg.cond, patched=True),
-        **_from(linalg, "inv pinv det slogdet cholesky eigvalsh", _floating("a", patched=True)),
+        **_from(
+            numpy_linalg, "inv pinv det slogdet cholesky eigvalsh", _floating("a", patched=True)
+        ),
         **_from(numpy_linalg, "eig eigvals eigh qr svd", _DECOMPOSITION._replace(patched=True)),
         "matrix_rank": _computes("A", linalg.matrix_rank, patched=True),
         "tensordot": _computes("x1 x2", products.tensordot, is_direct=True),

@@ -42,6 +42,12 @@ def test_a_stored_report_opens():
     assert "300 operations in bfloat16" in report.to_html()
 
 
+def test_a_stored_report_of_a_run_keeps_its_share():
+    report = pickle.loads((ROOT / "tests" / "fixtures" / "run_report.pickle").read_bytes())
+    assert [report.totals[x] for x in ("operations", "wide", "uncounted")] == [300, 102, 1]
+    assert report.to_dict()["least_share"] < report.to_dict()["share"] == 300 / 402
+
+
 def test_a_comparison_and_its_reports_survive_pickling():
     table = lp.compare(np.sum, np.ones(300), dtypes=[lp.bfloat16, lp.float_type("fp16", emax=7)])
     stored = pickle.dumps(table)

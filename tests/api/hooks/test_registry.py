@@ -140,6 +140,10 @@ FALLBACKS = {
             assert np.fft.rfft(z.real).dtype == z.dtype and fft([256, 1, 1])[0] == 258
     """,
     "relabel": 'assert run("x = np.ones(2, np.float64)[1:] / 3").tolist() == [1 / 3]',
+    "implied_dtypes": """
+        T = lp.fp64
+        assert run("x = repr(np.ones(1))") == "array([1.], dtype=lowprec.fp64)"
+    """,
     "bytecode": """
         import linecache
         def escapes(line):

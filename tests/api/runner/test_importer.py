@@ -102,3 +102,13 @@ def test_recursion_goes_as_deep_as_pythons(lowprec):
     assert (
         lowprec("run --dtype fp16 s.py", files={"s.py": source}).stdout == "1.0 0 1000\n1.0 3000\n"
     )
+
+
+def test_doctests_run_in_the_type(lowprec):
+    files = {
+        "job.py": '"""\n>>> import numpy as np\n>>> np.ones(1000).sum()\nnp.float64(1000.0)\n"""'
+    }
+    assert (
+        lowprec("run --dtype fp64 --fail-under 99 -m doctest job.py", files=files).returncode == 0
+    )
+    assert "lowprec.bfloat16(256.0)" in lowprec("run --dtype bfloat16 -m doctest job.py").stdout

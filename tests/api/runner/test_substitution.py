@@ -66,6 +66,13 @@ def assert_alike(actual, expected, dtype):
         "np.percentile(m, 101)",
         "np.polyfit([1., 1, 1], [1., 1, 1], 1).shape",
         "scipy.linalg.cholesky(-m)",
+        "np.matrix(m) ** -2",
+        "np.einsum('ij,jk', m, m, order='F').flags.f_contiguous",
+        "np.unwrap([0, 9], period=10), np.unwrap([0, 6])",
+        "np.median(m[:0], 0), np.nanpercentile(m[:0], 50, 0)",
+        "scipy.linalg.coshm(m[:0, :0])",
+        "scipy.linalg.solve_sylvester(m, m, m.astype('c8')).dtype.name",
+        "np.genfromtxt(['1;2'], float, delimiter=';', converters={0: str}).dtype.names",
     ],
 )
 def test_results_errors_and_warnings_are_the_real_functions(source, dtype):
@@ -97,3 +104,19 @@ def test_a_fit_that_stays_in_range_reports_no_overflow():
     with lp.watch() as report, warnings.catch_warnings(action="ignore"):
         run_in(lp.fp32, source)
     assert report.totals["overflowed"] == report.totals["invalid"] == 0
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "np.round(np.array([6.35, 2.675]), 1).tolist()",
+        "repr([m, m[0, 0], m[0] * 1j, m[0, 0] * 1j, np.poly1d(m[0])]), str(m[0, 0] * 1e15)",
+        "m.dtype.char == 'd', m.dtype.char in 'fF', (m * 1j).dtype.char in 'fdD'",
+        "type(m[0, 0]) is np.float64, type(m[0, 0]) == float, m.dtype is np.float64",
+        "np.testing.assert_equal(m.dtype, np.float64), float.hex(m[0, 0])",
+        "np.ones(1, 'f8').dtype == lp.fp64",
+    ],
+)
+def test_in_float64_a_program_cannot_tell(source):
+    assert outcome(run_in, lp.fp64, source=source) == outcome(run_plainly, source=source)
+    assert "lowprec.fp64" in repr(np.ones(1, lp.fp64)) + repr(lp.fp64(1))

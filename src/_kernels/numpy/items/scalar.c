@@ -46,13 +46,13 @@ static PyObject *scalar_new(PyTypeObject *class, PyObject *args, PyObject *keywo
     return lp_scalar_or_array(type, value);
 }
 
-static PyObject *scalar_str(PyObject *self) {
+static PyObject *own_str(PyObject *self) {
     return lp_callbacks.write_text(lp_scalar_format(self), lp_to_double(lp_scalar_number(self)));
 }
 
-static PyObject *scalar_repr(PyObject *self) {
+static PyObject *own_repr(PyObject *self) {
     const lp_type *type = lp_type_of_scalar_class(Py_TYPE(self));
-    PyObject *text = scalar_str(self);
+    PyObject *text = own_str(self);
     if (!text)
         return NULL;
     /* Python reads a bare literal as a float64 first. Where that would change the bits, quote it.
@@ -72,6 +72,12 @@ static PyObject *scalar_repr(PyObject *self) {
     }
     Py_DECREF(text);
     return result;
+}
+
+static PyObject *scalar_str(PyObject *self) { return lp_write_scalar(self, own_str, PyObject_Str); }
+
+static PyObject *scalar_repr(PyObject *self) {
+    return lp_write_scalar(self, own_repr, PyObject_Repr);
 }
 
 Py_hash_t lp_scalar_hash(PyObject *self) {

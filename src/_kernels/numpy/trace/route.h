@@ -30,6 +30,10 @@ typedef enum {
 extern const lp_type *lp_type_for_float;
 PyObject *lp_get_class(PyObject *scalar, void *closure);
 
+/* Set if that type is float64 itself. Those scalars are then written as NumPy writes its own. */
+extern bool lp_float_is_float64;
+PyObject *lp_write_scalar(PyObject *scalar, reprfunc ours, reprfunc numpys);
+
 extern PyTypeObject lp_route_type;
 
 /*

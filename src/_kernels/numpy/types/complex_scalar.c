@@ -67,10 +67,16 @@ static int is_nonzero(PyObject *self) {
     return z.real.kind != LP_ZERO || z.imag.kind != LP_ZERO;
 }
 
-static PyObject *scalar_str(PyObject *self) { return lp_callbacks.write_complex(self, Py_None); }
+static PyObject *own_str(PyObject *self) { return lp_callbacks.write_complex(self, Py_None); }
+
+static PyObject *own_repr(PyObject *self) {
+    return lp_callbacks.write_complex(self, twin_of(self)->expression);
+}
+
+static PyObject *scalar_str(PyObject *self) { return lp_write_scalar(self, own_str, PyObject_Str); }
 
 static PyObject *scalar_repr(PyObject *self) {
-    return lp_callbacks.write_complex(self, twin_of(self)->expression);
+    return lp_write_scalar(self, own_repr, PyObject_Repr);
 }
 
 static bool is_rounded_first(PyObject *object, const lp_type *twin) {

@@ -190,7 +190,7 @@ def retried(call: Call, refusals: type[Exception], error: BaseException) -> Call
     remedy = remedy_for(again.function)
     again.narrow_result()
     has_table = _widen_owner(again, remedy)
-    return again if hand_over(again, remedy, is_retry=True).count or has_table else None
+    return again if hand_over(again, remedy, is_retry=True).scalar_type or has_table else None
 
 
 def retry_if_refused(call: Call, refusals: type[Exception] = Exception) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.registry import complex_if, is_our_type, part_of
+from lowprec._dtypes.registry import complex_if, complex_of, is_our_type
 from lowprec._runner.state import Policy
 
 _WIDE_NAMES = {
@@ -50,12 +50,28 @@ def is_lowprec(given: Any) -> bool:
     return is_our_type(given.type if isinstance(given, np.dtype) else given)
 
 
-def stands_for(policy: Policy, dtype: Any, given: Any) -> bool:
+def _under_python(policy: Policy, given: Any) -> Any:
+    """NumPy's default for the type or its twin, be that a dtype, a class, a name or a letter."""
+    if not isinstance(given, np.dtype | type | str):
+        return given
+    own = given.type if isinstance(given, np.dtype) else given
+    for ours, theirs in [
+        (policy.dtype, np.dtype(float)),
+        (complex_of(policy.dtype), np.dtype("D")),
+    ]:
+        if own is ours.type:
+            return theirs if isinstance(given, np.dtype) else theirs.type
+        if isinstance(given, str) and given in (ours.char, ours.name):
+            return theirs.char if given == ours.char else theirs.name
+    return given
+
+
+def stands_for(policy: Policy, own: Any, given: Any) -> bool:
     """Whether it is the type or its twin, and under Python would have been equal to `given`."""
-    own = dtype.type if isinstance(dtype, np.dtype) else dtype
-    if not is_our_type(own) or part_of(np.dtype(own)) != policy.dtype:
+    plain = _under_python(policy, own)
+    if plain is own or not isinstance(given, np.dtype | type | str):
         return False
-    meant = meaning(policy, given)
-    kind = _NAMES.get(given) if isinstance(given, str) else getattr(given, "type", given)
-    default = np.complex128 if issubclass(own, np.complexfloating) else np.float64
-    return kind is default or (meant is not None and meant.type is own)
+    if isinstance(own, type) and isinstance(given, np.dtype):
+        return False  # `a.dtype == lp.bfloat16` asks whether it is in the type
+    meant = meaning(policy, given) if isinstance(own, np.dtype) else None
+    return plain == given or (meant is not None and meant == own)

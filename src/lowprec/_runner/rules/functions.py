@@ -50,12 +50,15 @@ def defaults_to_float(call: Call) -> None:
     """np.zeros and the like."""
     if call.get(2, "buffer") is not None and call.function is np.ndarray:
         return
-    if call.get(call.row.dtype_place, "dtype") is not None:
-        takes_dtype(call)
-    elif call.function.__name__ == "genfromtxt" and {"dtype", "converters"} & call.kwargs.keys():
+    given = call.get(call.row.dtype_place, "dtype")
+    # Its converters may override the dtype, and None has it guess.
+    is_open = call.function.__name__ == "genfromtxt" and {"dtype", "converters"} & {*call.kwargs}
+    if is_open and (given is None or (given is float and "converters" in call.kwargs)):
         call.narrow_result()
-    else:
+    elif given is None:
         call.put(call.row.dtype_place, "dtype", call.policy.dtype)
+    else:
+        takes_dtype(call)
 
 
 def copies_dtype(call: Call, *, aliases: bool = False) -> None:
@@ -132,6 +135,9 @@ def computes(call: Call, row: Row | None = None) -> None:
     found = survey(call.policy, [call.get(i, name.lstrip("*")) for i, name in places])
     call.is_wide = not found.can_cast
     if found.respected:
+        # NumPy promotes the type with its own floats, and SciPy does not.
+        if str(getattr(call.function, "__module__", "")).startswith("scipy"):
+            boundary.hand_over(call, boundary.remedy_for(call.function))
         return
     call.narrow_result()
     if found.has_others or not (found.has_floats or row.on_integers):
@@ -213,7 +219,9 @@ def any_scipy_function(call: Call) -> None:
     found, remedy = survey(call.policy, call.operands), boundary.remedy_for(call.function)
     if call.kwargs.get("dtype") not in (None, float, complex) and not call.policy.all_floats:
         call.finish = mark
-    elif not found.has_wide and not isinstance(call.kwargs.get("output"), np.ndarray):
+    elif not (
+        found.has_wide or found.respected or isinstance(call.kwargs.get("output"), np.ndarray)
+    ):
         call.narrow_result()
     note_given_steps(call)
     # A second try would call a callback again, and SciPy would take a twin for a real type.

@@ -3,7 +3,14 @@
 import operator
 import sys
 from collections.abc import Mapping
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from types import (
+    BuiltinFunctionType,
+    FunctionType,
+    MethodDescriptorType,
+    MethodType,
+    ModuleType,
+    WrapperDescriptorType,
+)
 from typing import Any
 
 import numpy as np
@@ -59,7 +66,6 @@ _STANDARD_LIBRARY: dict[str, Mapping[str, _Choice]] = {
         "divmod": (OPERATORS["mod"], Shortcut.DIVISION),
         "sum": (floats.sums, Shortcut.NONE),
         "memoryview": (functions.writes, Shortcut.STANDARD),
-        **dict.fromkeys(["print", "repr", "str"], (special.prints, Shortcut.STANDARD)),
     },
     "functools": {"partial": (special.takes_function(0), Shortcut.NONE)},
     "_functools": {"reduce": (special.takes_function(0), Shortcut.NONE)},
@@ -145,6 +151,8 @@ def _for_function(module: str, name: str, kind: Kind) -> _Choice:
     row = (
         None if kind is Kind.CARRIER or (is_series and name != "polyval") else row_of(module, name)
     )
+    if name.startswith("assert_") and is_within(module, ["numpy"]):
+        return special.asserts, Shortcut.NONE
     if is_within(module, ["numpy.random", "numpy.testing"]):
         return None
     return (
@@ -169,6 +177,8 @@ def _for_object(callee: Any) -> _Choice:
     cls = type(callee)
     if cls is np.poly1d or cls is np.vectorize:
         return _for_numpy(special.polynomial if cls is np.poly1d else special.vectorized)
+    if cls in (MethodDescriptorType, WrapperDescriptorType):
+        return special.unbound_method, Shortcut.STANDARD
     if str(cls.__module__).startswith(("uarray", "_cython")) or cls.__name__.startswith("cython_"):
         return _by_name, Shortcut.NONE
     if is_within(cls.__module__, ["numpy.ma"]):

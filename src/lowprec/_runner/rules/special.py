@@ -1,7 +1,9 @@
 """Rules that each serve one function, or one piece of syntax."""
 
+import operator
 import re
 from contextlib import suppress
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,12 @@ def stores(call: Call) -> None:
     target = survey(call.policy, call.args[:1])
     if target.has_ours and len(call.args) == 3 and survey(call.policy, call.args[2:]).can_cast:
         call.args[2] = cast(call.args[2], target)
+
+
+def unwraps(call: Call) -> None:
+    """Integers stay integers if the period is one."""
+    is_whole = isinstance(call.kwargs.get("period"), int | np.integer)
+    computes(call, call.row._replace(on_integers=not is_whole))
 
 
 def einsum(call: Call) -> None:
@@ -108,10 +116,17 @@ def to_json(call: Call) -> None:
     call.kwargs["default"] = lambda x: plain(given(x) if given else encoder().default(x))
 
 
-def prints(call: Call) -> None:
-    """In float64 itself, the text is NumPy's. Another type has digits of its own to show."""
+def asserts(call: Call) -> None:
+    """np.testing's functions compare dtypes too."""
+    compares_dtype(call)
     if call.policy.is_float64:
-        call.args = list(map(Handover().widened, call.args))
+        call.map_operands(Handover().widened)
+
+
+def unbound_method(call: Call) -> None:
+    """float.hex(x) takes NumPy's default float, and no other."""
+    if call.function.__objclass__ in (float, complex):
+        call.map_operands(Handover().widened)
 
 
 def starts_process(call: Call) -> None:
@@ -127,18 +142,17 @@ def takes_function(place: int) -> Rule:
 
 
 def compares_dtype(call: Call) -> None:
-    a, b = call.args
-    for dtype, given in [(a, b), (b, a)]:
-        if stands_for(call.policy, dtype, given):
-            call.args = [dtype, dtype]
+    for own, given in permutations(call.args[:2], 2):
+        is_identity = call.function in (operator.is_, operator.is_not)
+        if stands_for(call.policy, own, given) and (not is_identity or isinstance(own, type)):
+            call.args[:2] = own, own
 
 
 def finds_dtype(call: Call) -> None:
     """For `a.dtype in (np.float32, np.float64)`."""
     dtype, choices = call.args
-    if type(choices) in (list, tuple, set) and any(
-        stands_for(call.policy, dtype, x) for x in choices
-    ):
+    is_plain = type(choices) in (list, tuple, set, frozenset) or type(dtype) is type(choices) is str
+    if is_plain and any(stands_for(call.policy, dtype, x) for x in choices):
         call.args[1] = [dtype]
 
 

@@ -34,7 +34,9 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
 def substitute(call: Call, row: Row, real: Callable[..., Any]) -> None:
     """The call's operands are already in the type."""
     is_plain = all(type(x) is np.ndarray or not isinstance(x, np.ndarray) for x in call.operands)
-    if row.is_direct and is_plain and call.kwargs.get("out") is None:
+    has_form = any(call.kwargs.get(x) is not None for x in ("out", "order"))
+    is_theirs = row.has_conventions and call.policy.is_float64
+    if row.is_direct and is_plain and not has_form and not is_theirs:
         call.function, call.recover = row.substitute, partial(_after_failure, call, row, real)
     else:
         _consult(call, row, real)
@@ -61,7 +63,8 @@ def _consult(call: Call, row: Row, real: Any) -> None:
 
     def finish(theirs: Any) -> Any:
         try:
-            ours = compute(args, kwargs)
+            # With no numbers there is nothing to round, and no warning to give twice.
+            ours = compute(args, kwargs) if handover.count else narrowed(policy, theirs)
         except Exception as error:
             if isinstance(error, EscapeError) or _fits_in_float64(compute, args, kwargs, theirs):
                 raise
@@ -183,7 +186,7 @@ def _dressed(ours: Any, theirs: Any, *, has_specials: bool) -> Any:
         )
     if not isinstance(theirs, np.ndarray):
         return values[()]
-    if type(theirs) is np.ndarray:
+    if type(theirs) is np.ndarray and theirs.flags.c_contiguous and values.flags.c_contiguous:
         return values
     result = np.empty_like(theirs, values.dtype)
     np.asarray(result)[...] = values
