@@ -20,6 +20,7 @@ include "chop.pxi"
 include "complex_numbers.pxi"
 include "hooks.pxi"
 include "linalg.pxi"
+include "places.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
 include "routes.pxi"
@@ -29,6 +30,7 @@ include "watch.pxi"
 
 cdef c.lp_python_callbacks callbacks
 callbacks.count_python_result = count_python_result
+callbacks.compute_stored = compute_stored
 callbacks.is_foreign = is_foreign
 callbacks.find_site = find_site
 callbacks.find_twin = find_twin

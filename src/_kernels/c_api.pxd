@@ -59,6 +59,7 @@ cdef extern from "numpy/types/setup.h":
     ctypedef struct lp_python_callbacks:
         int (*find_site)(PyObject *, PyObject *, NpyAuxData **) except -1
         int (*count_python_result)() except -1
+        object (*compute_stored)(PyObject *, int, int, PyObject **, Py_ssize_t)
         int (*is_foreign)(PyObject *) except -1
         int (*read_object)(PyObject *, const lp_format *, lp_number *) except -1
         object (*split_object)(PyObject *)
@@ -230,14 +231,20 @@ cdef extern from "numpy/trace/watch.h":
     void NPY_AUXDATA_FREE(NpyAuxData *aux)
 
 
+cdef extern from "arith/numbers/random.h":
+    uint64_t lp_mix64(uint64_t x)
+
+
 cdef extern from "numpy/trace/route.h":
     ctypedef enum lp_shortcut:
+        LP_LIKE_UFUNC
         LP_LIKE_LIBRARY
     object lp_new_route(function, plan, lp_shortcut shortcut, PyObject *rounder)
     object lp_as_builtin(route)
     PyTypeObject lp_route_type
     const lp_type *lp_type_for_float
-    bint lp_float_is_float64
+    bint lp_float_is_float64, lp_stores_float64
+    uint64_t lp_route_calls
 
 
 cdef extern from "linalg/routines.h" nogil:

@@ -44,6 +44,14 @@ cdef int is_foreign(PyObject *kind) except -1:
     return found is True
 
 
+def is_foreign_class(kind):
+    return is_foreign(<PyObject *>kind) == 1
+
+
+def route_calls():
+    return c.lp_route_calls
+
+
 @cython.binding(False)
 def is_text(value, /):
     return isinstance(value, str)

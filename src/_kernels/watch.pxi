@@ -3,6 +3,12 @@
 from cpython.ref cimport Py_INCREF
 
 
+cdef extern from *:
+    "static _Thread_local int is_widening;"
+    # While a result goes back to float64 storage, which is no escape.
+    bint is_widening
+
+
 cdef extern from "Python.h":
     ctypedef struct PyFrameObject:
         pass
@@ -71,13 +77,49 @@ def count_open_blocks(int watching, int guarding):
     c.lp_escape_blocks += guarding
 
 
+@cython.final
+cdef class Instruction:
+    """What is known about one place in some bytecode. Finding even its line's number is slow."""
+
+    cdef object code
+    cdef int offset
+    # The sites of Python's floats and of one type, in this recorder.
+    cdef object recorder, scalar_type
+    cdef Site python_site, typed_site
+    # What that finder has said of it.
+    cdef object finder, place
+
+
+cdef list recent = [Instruction() for _ in range(2048)]
+
+
+cdef Instruction instruction_in(PyFrameObject *frame):
+    code = PyFrame_GetCode(frame)
+    cdef int offset = PyFrame_GetLasti(frame)
+    cdef Instruction found = recent[((<size_t><PyObject *>code >> 4) * 31 + offset // 2) % 2048]
+    if found.code is not code or found.offset != offset:
+        found.code, found.offset, found.recorder, found.finder = code, offset, None, None
+    return found
+
+
+cdef Instruction recorded_in(PyFrameObject *frame, recorder):
+    cdef Instruction found = instruction_in(frame)
+    if found.recorder is not recorder:
+        found.recorder, found.python_site, found.scalar_type = recorder, None, None
+    return found
+
+
 cdef object site_of_operation(recorder, scalar_type, frame):
     """As the recorder's own `site`, without Python code for a line that it has met before."""
-    cdef dict files = recorder.files
-    cdef dict lines
+    cdef dict files, lines
+    cdef Instruction found
     innermost = frame
     while frame is not None:
-        known = files.get(frame.f_code.co_filename)
+        found = recorded_in(<PyFrameObject *>frame, recorder)
+        if found.scalar_type is scalar_type:
+            return found.typed_site
+        files = recorder.files
+        known = files.get(found.code.co_filename)
         if known is None:
             break
         if known is False:
@@ -85,9 +127,10 @@ cdef object site_of_operation(recorder, scalar_type, frame):
         if known is not True:
             lines = known
             site = lines.get((PyFrame_GetLineNumber(<PyFrameObject *>frame), scalar_type))
-            if site is not None:
-                return site
-            break
+            if site is None:
+                break
+            found.scalar_type, found.typed_site = scalar_type, site
+            return site
         frame = frame.f_back
     return recorder.site(innermost, scalar_type)
 
@@ -95,7 +138,7 @@ cdef object site_of_operation(recorder, scalar_type, frame):
 cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found) except -1:
     scope = open_scope()
     cdef PyFrameObject *frame = PyEval_GetFrame() if scope is not None else NULL
-    if frame == NULL:
+    if frame == NULL or is_widening:
         return 0
     site = None
     if wider != NULL:
@@ -111,27 +154,15 @@ cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found)
     return 0
 
 
-@cython.final
-cdef class Instruction:
-    cdef object code, recorder
-    cdef int offset
-    cdef Site site
-
-
-# The sites of recent instructions, by a hash of their place. Finding a line's number is slow.
-cdef list recent = [Instruction() for _ in range(1024)]
-
-
 cdef int count_python_result() except -1:
     scope = open_scope() if c.lp_type_for_float != NULL else None
     cdef PyFrameObject *frame = PyEval_GetFrame()
     if scope is None or frame == NULL or scope.excuses or scope.recorder is None:
         return 0
-    code, recorder = PyFrame_GetCode(frame), scope.recorder
-    cdef int offset = PyFrame_GetLasti(frame)
-    cdef Instruction found = recent[((<size_t><PyObject *>code >> 4) * 31 + offset // 2) % 1024]
-    if found.code is not code or found.offset != offset or found.recorder is not recorder:
+    recorder = scope.recorder
+    cdef Site site = recorded_in(frame, recorder).python_site
+    if site is None:
         site = recorder.site_of_python_floats(<object>frame)
-        found.code, found.offset, found.recorder, found.site = code, offset, recorder, site
-    found.site.counters[WIDE] += 1
+        recorded_in(frame, recorder).python_site = site
+    site.counters[WIDE] += 1
     return 0

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from lowprec import _core
 from lowprec._cli import tracebacks
-from lowprec._cli.options import add_options, config_from, parse_type
+from lowprec._cli.options import BY_SITE, WATCHING, add_options, config_from, parse_type
 from lowprec._cli.verdict import settle
 from lowprec._runner.launch import LaunchError
 from lowprec._runner.run import Result, run
@@ -38,15 +38,13 @@ def _parser() -> tuple[argparse.ArgumentParser, set[str]]:
             allow_abbrev=False,
         )
         command.set_defaults(error=command.error)
-        add = command.add_argument
-        add("-m", dest="is_module", action="store_true", help="run a module")
+        command.add_argument("-m", dest="is_module", action="store_true", help="run a module")
         if name == "run":
             about = "a preset such as bfloat16, or options such as fp16,rounding=up"
-            actions.append(
-                add("--dtype", metavar="TYPE", type=parse_type, required=True, help=about)
-            )
-        actions += add_options(command, runs=name == "run")
-    return parser, {action.option_strings[0] for action in actions if action.nargs != 0}
+            command.add_argument("--dtype", metavar="TYPE", type=parse_type, help=about)
+        add_options(command, BY_SITE if name == "run" else WATCHING)
+        actions += command._actions
+    return parser, {x for action in actions if action.nargs != 0 for x in action.option_strings}
 
 
 def _split(
@@ -92,6 +90,8 @@ def main() -> None:
     atexit.register(_deliver, results, options, os.getpid())
     try:
         config = config_from(options, program=theirs[0], arguments=tuple(theirs[1:]))
+        if options.command == "run" and config.dtype is None:
+            options.error("the following arguments are required: --dtype, or --at or --plan")
         results.append(run(config, until_exit=True))
     except (ValueError, LaunchError) as error:
         options.error(str(error))

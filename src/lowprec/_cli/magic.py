@@ -6,7 +6,7 @@ import shlex
 from typing import Any, NoReturn
 
 from lowprec._base.frames import RUNTIME
-from lowprec._cli.options import add_options, config_from, parse_type
+from lowprec._cli.options import IN_A_TYPE, add_options, config_from, parse_type
 from lowprec._cli.verdict import settle
 from lowprec._runner import runtime
 from lowprec._runner.importer import sources
@@ -24,7 +24,7 @@ def register(shell: Any) -> None:
 
     parser = Parser("%%lowprec", description="Run this cell in a type.", add_help=False)
     parser.add_argument("dtype", type=parse_type, help="such as bfloat16, or fp16,rounding=up")
-    add_options(parser, runs=True)
+    add_options(parser, ("storage", *IN_A_TYPE))
 
     def lowprec(line: str, cell: str) -> Any:
         options = parser.parse_args(shlex.split(line))
@@ -32,7 +32,7 @@ def register(shell: Any) -> None:
             config = config_from(options)
         except ValueError as error:
             parser.error(str(error))
-        statements, last = _compiled(shell, cell, config.python_floats)
+        statements, last = _compiled(shell, cell, config.python_floats or config.is_stored)
         shell.user_global_ns[RUNTIME] = runtime
 
         def execute() -> Any:

@@ -4,35 +4,32 @@ import argparse
 import dataclasses
 import itertools
 import os
+import re
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.types import float_type
+from lowprec._dtypes.text import read_type
 from lowprec._runner.config import Config
-
-_NUMPY_NAMES = {"float16": np.float16, "float32": np.float32, "float64": np.float64}
-_TRUTHS = {"true": True, "false": False, "yes": True, "no": False}
+from lowprec._runner.plans import read_plan
+from lowprec._runner.sites import site_named
 
 
 def parse_type(text: str) -> np.dtype[Any]:
-    """A name, options of `float_type`, or both: "fp16,rounding=up"."""
-    parts = [part.strip() for part in text.split(",")]
-    base = None if "=" in parts[0] else parts.pop(0)
-    options: dict[str, Any] = {}
     try:
-        for name, equals, value in (map(str.strip, part.partition("=")) for part in parts):
-            if not equals or name not in (float_type.__kwdefaults__ or ()) or name in options:
-                raise ValueError(
-                    f"after the name, write OPTION=VALUE, once each, for any of "
-                    f"{', '.join(float_type.__kwdefaults__ or ())}; not {name!r}"
-                )
-            is_integer = value.removeprefix("-").isdecimal()
-            options[name] = int(value) if is_integer else _TRUTHS.get(value.lower(), value)
-        return np.dtype(float_type(_NUMPY_NAMES.get(base or "", base), **options))
+        return read_type(text)
     except (TypeError, ValueError) as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _typed_site(text: str) -> tuple[str, np.dtype[Any]]:
+    if not (found := re.fullmatch(r"(.*?:[\w.]+(?:@.*?)?)=(.+)", text)):
+        raise argparse.ArgumentTypeError(
+            f"write FILE:LINE=TYPE or FILE:FUNCTION=TYPE, not {text!r}"
+        )
+    return found[1], parse_type(found[2])
 
 
 def _report_path(text: str) -> str:
@@ -75,68 +72,60 @@ def _percent(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a number from 0 to 100, not {text!r}")
 
 
-def add_options(parser: argparse.ArgumentParser, *, runs: bool) -> list[argparse.Action]:
-    """Those for watching and, if it `runs` a program in a type, those for that too."""
-    add = parser.add_argument
-    running = (
-        [
-            add(
-                "--all-floats",
-                action="store_true",
-                help="take np.float64 and np.float32 for the type too",
-            ),
-            add(
-                "--python-floats", action="store_true", help="round arithmetic on Python floats too"
-            ),
-            add(
-                "--fail-under",
-                metavar="PERCENT",
-                type=_percent,
-                help="fail if less of the floating-point work ran in the type",
-            ),
-            add(
-                "--accumulate",
-                metavar="TYPE",
-                type=parse_type,
-                help="sum matrix products in this type",
-            ),
-            add("--hardware", metavar="NAME", help="multiply matrices as a unit such as A100 does"),
-        ]
-        if runs
-        else []
-    )
-    return [
-        *running,
-        add(
-            "--include",
-            metavar="PACKAGE",
-            type=_package,
-            action="append",
-            default=[],
-            help="treat an installed pure-Python package as your own code; may be repeated",
-        ),
-        add(
-            "--exclude",
-            metavar="NAME",
-            type=_module_or_path,
-            action="append",
-            default=[],
-            help="treat a module, file or folder of yours as a library; may be repeated",
-        ),
-        add("--strict", action="store_true", help="stop at the first escape to a wider type"),
-        add("--seed", metavar="N", type=_seed, help="seed stochastic rounding"),
-        add("--report", metavar="FILE", type=_report_path, help="also write it as .html or .json"),
-        add("--quiet", action="store_true", help="do not print the report"),
-    ]
+def _repeated(metavar: str, parse: Any, about: str) -> dict[str, Any]:
+    return _valued(metavar, parse, f"{about}; may be repeated") | {
+        "action": "append",
+        "default": [],
+    }
+
+
+def _valued(metavar: str, parse: Any, about: str) -> dict[str, Any]:
+    return {"metavar": metavar, "type": parse, "help": about}
+
+
+def _flag(about: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": about}
+
+
+_OPTIONS = {
+    "storage": {
+        "choices": ["float64"],
+        "help": "keep values in float64, and round each line's operands and operations",
+    },
+    "at": _repeated("SITE=TYPE", _typed_site, "the type of FILE:LINE or FILE:FUNCTION"),
+    "plan": _valued("FILE", str, "take the types of sites from this TOML file"),
+    "all-floats": _flag("take np.float64 and np.float32 for the type too"),
+    "python-floats": _flag("round arithmetic on Python floats too"),
+    "fail-under": _valued("PERCENT", _percent, "fail if less of the work ran in the type"),
+    "accumulate": _valued("TYPE", parse_type, "sum matrix products in this type"),
+    "hardware": _valued("NAME", str, "multiply matrices as a unit such as A100 does"),
+    "include": _repeated("PACKAGE", _package, "treat an installed pure-Python package as yours"),
+    "exclude": _repeated("NAME", _module_or_path, "treat a module, file or folder as a library"),
+    "strict": _flag("stop at the first escape to a wider type"),
+    "seed": _valued("N", _seed, "seed stochastic rounding"),
+    "report": _valued("FILE", _report_path, "also write the report, as .html or .json"),
+    "quiet": _flag("do not print the report"),
+}
+WATCHING = ("include", "exclude", "strict", "seed", "report", "quiet")
+IN_A_TYPE = ("all-floats", "python-floats", "fail-under", "accumulate", "hardware", *WATCHING)
+BY_SITE = ("storage", "at", "plan", *IN_A_TYPE)
+
+
+def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", **_OPTIONS[name])
 
 
 def config_from(options: argparse.Namespace, **program: Any) -> Config:
-    """Raises ValueError if the options do not go together."""
+    """Raises ValueError if the options do not go together, or a site does not exist."""
     names = vars(options).keys() & {field.name for field in dataclasses.fields(Config)}
-    given = {name: getattr(options, name) for name in names - {"include", "exclude"}}
-    return Config(
-        include=tuple(options.include),
-        exclude=tuple(itertools.chain(*options.exclude)),
-        **given,
-        **program,
-    )
+    given = {name: getattr(options, name) for name in names} | program
+    given |= {"include": (*options.include,), "exclude": (*itertools.chain(*options.exclude),)}
+    path, named = vars(options).get("plan"), vars(options).get("at", [])
+    if path or named or vars(options).get("storage"):
+        default, sites = read_plan(path) if path else (read_type("fp64"), ())
+        folders = [os.getcwd(), os.path.dirname(os.path.abspath(given.get("program", "")))]
+        sites += tuple(site_named(name, dtype, folders) for name, dtype in named)
+        dtype = default if given.get("dtype") is None else given["dtype"]
+        given |= {"dtype": dtype, "is_stored": True, "sites": sites}
+    return Config(**given)

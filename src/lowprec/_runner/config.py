@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lowprec._dtypes.presets import fp64
 from lowprec._operations.matmul import Options
+from lowprec._runner.sites import Site
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +20,11 @@ class Config:
     arguments: tuple[str, ...] = ()
     #: With None the program is only watched.
     dtype: np.dtype[Any] | None = None
+    #: Whether values are kept in float64. The type is then that of the lines in no site.
+    is_stored: bool = False
+    sites: tuple[Site, ...] = ()
+    #: Whether each line's work is counted for each of its callers.
+    tells_callers_apart: bool = False
     all_floats: bool = False
     python_floats: bool = False
     accumulate: np.dtype[Any] | None = None
@@ -31,5 +38,6 @@ class Config:
 
     def __post_init__(self) -> None:
         # A unit that cannot take the type raises now, and not at the program's first product.
-        if self.dtype is not None:
-            Options(self.accumulate, False, None, self.hardware).resolve(self.dtype)
+        for dtype in {self.dtype, *(x.dtype for x in self.sites)}:
+            if dtype is not None and not (self.is_stored and dtype.type is fp64):
+                Options(self.accumulate, False, None, self.hardware).resolve(dtype)

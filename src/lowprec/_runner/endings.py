@@ -9,7 +9,7 @@ from lowprec._base.containers import leaves
 from lowprec._base.frames import Owner, is_within, module_of, owner_of
 from lowprec._dtypes.registry import is_our_type
 from lowprec._hooks.diversion import scalar_type_of
-from lowprec._runner.config import Config
+from lowprec._runner.workers import Family
 from lowprec._watch.escapes import EscapeError
 from lowprec._watch.recorder import Recorder
 from lowprec._watch.report.model import where
@@ -61,7 +61,12 @@ def _refuser(error: Exception) -> str | None:
     return None
 
 
-def remark_on_options(recorder: Recorder, config: Config) -> None:
+def remark_on_options(recorder: Recorder, family: Family) -> None:
+    config, places = family.config, family.places
+    # A worker may have run it.
+    for site in config.sites if places and not family.folder else ():
+        if site.name and places and site not in places.used_sites:
+            recorder.state("remark", f"Site {site.name} did nothing: no arithmetic ran there.")
     for package in config.include:
         if not any(is_within(name, [package]) for name in list(sys.modules)):
             recorder.state(

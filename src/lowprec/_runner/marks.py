@@ -29,6 +29,8 @@ _origins: dict[int, Origin] = {}  # by the id of a mark
 # A NumPy scalar has no descriptor of its own, and may be an item of any array. So it counts as
 # marked if this run has marked a value of its precision.
 scalar_precisions: dict[type | None, Origin] = {}
+# Where float64 is the storage, naming it asks for nothing. Only `native` marks its arrays.
+stores_float64 = False
 
 
 def any_exist() -> bool:
@@ -51,7 +53,10 @@ def _with_marks(dtype: np.dtype[Any], origin: Origin) -> np.dtype[Any]:
         return np.dtype((dtype.type, layout))
     if dtype.type not in _PARTS:
         return dtype
-    scalar_precisions.setdefault(_PARTS[dtype.type], origin)
+    if not stores_float64 or _PARTS[dtype.type] is not np.float64:
+        scalar_precisions.setdefault(_PARTS[dtype.type], origin)
+    elif not origin.is_native:
+        return dtype
     if (dtype, origin) not in _marks:
         if not _marks:
             _core.forget_plans()  # calls that had no rule now have marks to pass on

@@ -15,6 +15,7 @@ from lowprec._runner import endings, launch
 from lowprec._runner.adapters import compilers, testing  # noqa: F401
 from lowprec._runner.config import Config
 from lowprec._runner.importer import rewriting_modules
+from lowprec._runner.places import Places
 from lowprec._runner.recursion import room_to_recurse
 from lowprec._runner.state import Policy, applied
 from lowprec._runner.workers import Family, following_workers
@@ -31,6 +32,7 @@ class Result(NamedTuple):
     value: Any = None
     #: What ended the program early, SystemExit included.
     exception: BaseException | None = None
+    places: Places | None = None
 
 
 def run(
@@ -49,13 +51,13 @@ def run(
         if until_exit:
             atexit.register(stack.pop_all().close)
         try:
-            return Result(report, (cell or partial(launch.execute, config))())
+            return Result(report, (cell or partial(launch.execute, config))(), None, family.places)
         except launch.LaunchError:
             raise
         except BaseException as error:
             if config.dtype is not None and scope.recorder:
                 endings.remark_on_crash(scope.recorder, error)
-            return Result(report, exception=error)
+            return Result(report, None, error, family.places)
 
 
 def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
@@ -67,7 +69,12 @@ def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
     if config.dtype is not None:
         stack.enter_context(patch_numpy(fft=True))
         stack.enter_context(matmul_mode(accumulate=config.accumulate, hardware=config.hardware))
-        stack.enter_context(applied(Policy(config.dtype, config.all_floats, config.python_floats)))
+        rounds = config.python_floats or config.is_stored
+        policy = Policy(config.dtype, config.all_floats, rounds, config.is_stored)
+        if config.is_stored:
+            family.places = Places(config, policy)
+            stack.callback(_core.swap_stream, _core.swap_stream(None))
+        stack.enter_context(applied(policy, family.places))
         stack.enter_context(rewriting_modules())
         stack.enter_context(room_to_recurse())
     if config.strict:
@@ -79,7 +86,7 @@ def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
     stack.enter_context(following_workers(family, scope))
     if scope.recorder and config.dtype is not None:
         scope.recorder.state("whole")
-        stack.callback(endings.remark_on_options, scope.recorder, config)
+        stack.callback(endings.remark_on_options, scope.recorder, family)
     return report, scope
 
 

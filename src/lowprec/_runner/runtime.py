@@ -9,7 +9,7 @@ from lowprec import _core
 from lowprec._runner import marks
 from lowprec._runner.rules import arithmetic, boundary, floats, routes, special
 from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
-from lowprec._runner.rules.libraries import is_foreign
+from lowprec._runner.rules.libraries import judge_class
 from lowprec._runner.state import active_policy, is_opted_out
 
 
@@ -33,6 +33,18 @@ class _Key:
         return key
 
 
+class Listener:
+    """Code that is rewritten to show its values calls one. A worker has this deaf one."""
+
+    def hear(self, spot: int, value: Any) -> Any:
+        return value
+
+    hear_call = hear_assignment = hear_locals = hear
+
+    def hear_format(self, spot: int, text: Any, values: Any) -> Any:
+        return text, values
+
+
 class _Storing:
     """Stands for a library's object on the left of an assignment."""
 
@@ -45,11 +57,13 @@ class _Storing:
         self._store(self._target, key, value)
 
 
-_core.set_deciders(routes.choose_plan, is_foreign, _Storing)
+_core.set_deciders(routes.choose_plan, judge_class, _Storing)
+_core.set_quick_arithmetic(floats.QUICK, arithmetic.QUICK_UFUNCS, floats.rounded)
 
 callee = _core.callee
 container = _core.container
 key = _Key()
+listener = Listener()
 is_text = _core.is_text
 getitem = _always(operator.getitem, special.indexes)
 eq = _always(operator.eq, special.compares_dtype)
@@ -60,7 +74,9 @@ is_in = _always(_is_in, special.finds_dtype)
 globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})
 
 # Under python_floats, these stand in all places but those of counts and indices.
-_ROUNDED = {name: routes.operator_route(name, floats.rounded) for name in routes.OPERATORS}
+_ROUNDED = {
+    name: routes.operator_route(name, _core.round_python_result) for name in routes.OPERATORS
+}
 globals().update({f"rounded_{name}": route for name, route in _ROUNDED.items()})
 _STAND_INS = floats.rounded_reductions(_ROUNDED["add"], _ROUNDED["mul"])
 _STAND_INS |= {getattr(operator, name): route for name, route in _ROUNDED.items()}
@@ -74,7 +90,11 @@ def rounded_callee(function: Any, /) -> Any:
         return callee(function)
     if function.__module__ in ("math", "cmath") and function not in _STAND_INS:
         is_exact = function.__name__ in floats.EXACT
-        return function if is_exact else _core.route(function, None, Shortcut.MATH, floats.rounded)
+        return (
+            function
+            if is_exact
+            else _core.route(function, None, Shortcut.MATH, _core.round_python_result)
+        )
     return (function.__module__ and _STAND_INS.get(function)) or callee(function)
 
 

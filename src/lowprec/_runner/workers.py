@@ -15,6 +15,7 @@ from lowprec._dtypes.random import seed
 from lowprec._hooks.diversion import divert
 from lowprec._hooks.registry import Hook, register, states
 from lowprec._runner.config import Config
+from lowprec._runner.places import Places
 from lowprec._watch.blocks import Scope
 from lowprec._watch.journal import Journal, merge_journals
 from lowprec._watch.recorder import Recorder
@@ -40,6 +41,7 @@ class Family:
     lineage: tuple[int, ...] = ()
     births: Iterator[int] = field(default_factory=count)
     latest: tuple[int, ...] = ()
+    places: Places | None = None
 
     def next_lineage(self) -> tuple[int, ...]:
         self.folder = self.folder or tempfile.mkdtemp(prefix="lowprec-")
@@ -51,6 +53,8 @@ class Family:
         self.lineage, self.births = lineage, count()
         if os.path.isdir(self.folder):
             scope.recorder = Recorder(Journal(self.folder))
+        if self.places:
+            self.places.restart_streams(lineage)
         if self.config.seed is not None:
             # A stream's key takes in 64 bits at a time.
             words = (*(x + 1 for x in lineage), _core.stream_key(self.config.seed))

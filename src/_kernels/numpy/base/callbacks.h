@@ -19,6 +19,10 @@ typedef struct {
     int (*read_matmul_mode)(PyObject *dtype, lp_accumulation *accumulation, lp_model *model);
     /* Counts one result of arithmetic on Python's numbers, for the line that is running. */
     int (*count_python_result)(void);
+    /* A route's arithmetic in the type of the running line, or NotImplemented if it needs a plan.
+     */
+    PyObject *(*compute_stored)(PyObject *function, int shortcut, int rounds, PyObject **args,
+                                Py_ssize_t count);
     /* Whether objects of this class are a library's, whose operators must not get our types. */
     int (*is_foreign)(PyObject *class);
     /* As lp_find_escape or, without `wider`, lp_find_site. */

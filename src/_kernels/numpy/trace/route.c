@@ -3,7 +3,8 @@
 #include "numpy/base/callbacks.h"
 
 const lp_type *lp_type_for_float;
-bool lp_float_is_float64;
+bool lp_float_is_float64, lp_stores_float64;
+uint64_t lp_route_calls;
 
 /* isinstance, match and singledispatch all ask for this, in libraries too. */
 PyObject *lp_get_class(PyObject *scalar, void *closure LP_UNUSED) {
@@ -179,6 +180,14 @@ static PyObject *call(PyObject *object, PyObject *const args[], size_t flagged, 
     const route *self = (route *)object;
     const Py_ssize_t count = PyVectorcall_NARGS(flagged);
     const bool is_arithmetic = self->shortcut < LP_LIKE_LIBRARY;
+    lp_route_calls++;
+    if (lp_stores_float64 && !names && self->shortcut && self->shortcut <= LP_LIKE_UFUNC) {
+        PyObject *result = lp_callbacks.compute_stored(
+            self->function, self->shortcut, self->rounder != NULL, (PyObject **)args, count);
+        if (result != Py_NotImplemented)
+            return result;
+        Py_DECREF(result);
+    }
     if ((!names || !is_arithmetic) &&
         needs_no_plan(self->shortcut, args, count + (names ? PyTuple_GET_SIZE(names) : 0))) {
         PyObject *result = PyObject_Vectorcall(self->function, args, flagged, names);

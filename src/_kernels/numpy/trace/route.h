@@ -34,6 +34,11 @@ PyObject *lp_get_class(PyObject *scalar, void *closure);
 extern bool lp_float_is_float64;
 PyObject *lp_write_scalar(PyObject *scalar, reprfunc ours, reprfunc numpys);
 
+/* Set if values are kept in float64, and each line has a type of its own. */
+extern bool lp_stores_float64;
+/* How many times a route has been called: a measure of progress that is the same in any type. */
+extern uint64_t lp_route_calls;
+
 extern PyTypeObject lp_route_type;
 
 /*

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lowprec._dtypes.registry import exact
-from lowprec._runner.rules import accounts, boundary
+from lowprec._runner.rules import accounts, boundary, storage
 from lowprec._runner.rules.calls import Call, Rule
 from lowprec._runner.rules.libraries import Kind, is_foreign, kind_of_class
 from lowprec._runner.rules.operands import WIDE, cast, survey
@@ -25,6 +25,11 @@ UFUNCS = {
 _TO_INTEGERS = (np.floor, np.ceil, np.rint, np.trunc)
 # Of a Python number, these ask about the type and not about float64.
 _ABOUT_THE_TYPE = (np.nextafter, np.spacing)
+QUICK_UFUNCS = {
+    x
+    for x in vars(np).values()
+    if isinstance(x, np.ufunc) and f"{'d' * x.nin}->d" in x.types and not x.signature
+} - {*_TO_INTEGERS, *_ABOUT_THE_TYPE, np.float_power}
 
 
 @cache
@@ -47,6 +52,8 @@ def _keep_in_type(call: Call, ufunc: np.ufunc, places: tuple[int, ...]) -> None:
         return
     if not found.can_cast:
         call.is_wide = found.respected or any(is_foreign(type(x)) for x in operands)
+    elif call.policy.is_plain:
+        call.is_plain = True
     elif not all(map(_is_constant, operands)) or ufunc in _ABOUT_THE_TYPE:
         # Masked arrays make a float64 array of a Python number.
         weak = ufunc not in _ABOUT_THE_TYPE and not any(hasattr(x, "mask") for x in operands)
@@ -77,6 +84,9 @@ def ufunc_rule(call: Call) -> None:
         return
     places = _loops(ufunc)[0]
     if method == "at":
+        if places and call.policy.is_stored and not survey(call.policy, call.args).respected:
+            storage.updates_at(call)
+            return
         call.is_wide = bool(places)
         places = (2,) if places and survey(call.policy, call.args[:1]).has_ours else ()
         if places and len(call.args) > 2 and survey(call.policy, call.args[2:]).can_cast:

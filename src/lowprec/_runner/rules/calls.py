@@ -38,6 +38,7 @@ class Call:
         "finish",
         "function",
         "given",
+        "is_plain",
         "is_wide",
         "kwargs",
         "policy",
@@ -54,6 +55,8 @@ class Call:
         self.recover: Callable[[BaseException], Call | None] | None = None
         #: Whether it is arithmetic that stays in a wide type.
         self.is_wide = False
+        #: Whether it is arithmetic in a plain place, and so is left to NumPy.
+        self.is_plain = False
 
     @property
     def operands(self) -> list[Any]:
@@ -119,6 +122,8 @@ def _positional_names(function: Any) -> list[str]:
 
 
 Rule: TypeAlias = Callable[[Call], None]
+# What every call needs after its rule, where values are stored in float64.
+last_steps: list[Rule] = []
 
 
 def _inherits(call: Call, origin: marks.Origin | None) -> None:
@@ -151,6 +156,8 @@ def _planned(call: Call) -> tuple[Any, ...]:
     origin = marks.origin_of((getattr(function, "__self__", None), *args, *kwargs.values()))
     if origin or call.is_wide:
         _inherits(call, origin)
+    for step in last_steps if call.policy.is_stored else ():
+        step(call)
     recover = call.recover and functools.partial(_recovered, call.recover)
     return call.function, tuple(call.args), call.kwargs, call.finish, recover
 

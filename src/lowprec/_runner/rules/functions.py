@@ -139,9 +139,15 @@ def computes(call: Call, row: Row | None = None) -> None:
         if str(getattr(call.function, "__module__", "")).startswith("scipy"):
             boundary.hand_over(call, boundary.remedy_for(call.function))
         return
-    call.narrow_result()
-    if found.has_others or not (found.has_floats or row.on_integers):
+    is_arithmetic = not found.has_others and (found.has_floats or row.on_integers)
+    if is_arithmetic and call.policy.is_plain:
+        call.is_plain = True
         return
+    call.narrow_result()
+    if not is_arithmetic:
+        return
+    if call.policy.is_stored and names[0] == "-" and isinstance(factors := call.get(0, ""), tuple):
+        call.args[0] = (cast(factors[0], found), *factors[1:]) if row.substitute else factors
     cast_one = partial(cast, found=found, weak=row.weak)
     for i, name in places:
         value = call.get(i, name.lstrip("*"))
@@ -199,7 +205,7 @@ def any_numpy_function(call: Call) -> None:
     """Its own float64 results are narrowed. If it widens ours on the way, that is reported."""
     if call.names_another_dtype(call.dtype_place()):
         return
-    if call.args and isinstance(call.args[0], list | tuple):
+    if not call.policy.is_stored and isinstance(call.get(0, ""), list | tuple):
         first = survey(call.policy, call.args[:1])
         if first.can_cast and first.has_floats:
             call.args[0] = cast_inside(call.args[0], first)
@@ -210,6 +216,10 @@ def any_numpy_function(call: Call) -> None:
 
 def works_as_given(call: Call) -> None:
     """Arithmetic in its operands' type, which may be a library's float64."""
+    if call.policy.is_stored:
+        if not callable(call.get(0, "")):
+            computes(call, Row(operands="a"))
+        return
     found = survey(call.policy, call.operands)
     call.is_wide = found.has_wide or found.respected
     any_numpy_function(call)

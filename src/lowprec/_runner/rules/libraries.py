@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lowprec import _core
 from lowprec._base.frames import ONLOOKERS, RUNTIME, is_within
 
 
@@ -72,8 +73,12 @@ def kind_of_class(cls: type) -> Kind:
     return kind_of_module(name)
 
 
-def is_foreign(cls: type) -> bool:
+def judge_class(cls: type) -> bool:
     return kind_of_class(cls) not in (Kind.CARRIER, Kind.NUMPY, Kind.ONLOOKER)
+
+
+# The same, remembered for the length of a run.
+is_foreign = _core.is_foreign_class
 
 
 def wraps_users_function(function: Any) -> bool:

@@ -18,7 +18,7 @@ import numpy as np
 from lowprec import _core
 from lowprec._base.frames import RUNTIME, is_within
 from lowprec._runner import marks
-from lowprec._runner.rules import boundary, floats, functions, special
+from lowprec._runner.rules import boundary, floats, functions, special, storage
 from lowprec._runner.rules.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
 from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
 from lowprec._runner.rules.libraries import (
@@ -38,10 +38,11 @@ def _by_row(row: Row) -> Rule | None:
     if row.rule is None:
         return None
     rule: Rule = getattr(functions, row.rule, None) or getattr(special, row.rule)
+    stored = storage.RULES.get(row.rule, rule)
 
     def with_row(call: Call) -> None:
         call.row = row
-        rule(call)
+        (stored if call.policy.is_stored else rule)(call)
 
     return with_row
 

@@ -153,4 +153,6 @@ def advice(findings: Findings) -> list[tuple[str, str]]:
 def _remedies(line: Line, kind: str, kinds: Mapping[str, str]) -> list[str]:
     known = {**{text: name for name, text in BLOCK_REMEDIES.items()}, **kinds}
     own = [text for text in line.remedies if known.get(text, "escaped") == kind]
-    return own or [REMEDIES[kind]] * bool(REMEDIES[kind])
+    # A library's remedy is listed once, though its call may count as wide too.
+    is_explained = kind == "wide" and line.remedies
+    return own or [REMEDIES[kind]] * bool(REMEDIES[kind] and not is_explained)
