@@ -235,6 +235,17 @@ cdef extern from "arith/numbers/random.h":
     uint64_t lp_mix64(uint64_t x)
 
 
+cdef extern from "numpy/items/scalar.h":
+    enum:
+        LP_ADD
+        LP_SUBTRACT
+        LP_MULTIPLY
+        LP_DIVIDE
+    int lp_compute_on_doubles(
+        const lp_type *type, int operation, double a, double b, double *result
+    ) except -1
+
+
 cdef extern from "numpy/trace/route.h":
     ctypedef enum lp_shortcut:
         LP_LIKE_UFUNC

@@ -2,6 +2,8 @@
 
 import operator
 
+from cpython.contextvars cimport get_value
+from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport fabs
 
 cdef enum:
@@ -11,7 +13,12 @@ CALLER_DEPTH = _CALLER_DEPTH
 
 cdef object FLOAT64 = np.float64, STORAGE = np.dtype(np.float64), INTEGER = np.integer
 cdef set PRODUCTS = {operator.matmul, operator.imatmul, np.matmul}
-cdef set POWERS = {operator.pow, operator.ipow}
+cdef dict OPERATIONS = {
+    **dict.fromkeys([operator.add, operator.iadd], c.LP_ADD),
+    **dict.fromkeys([operator.sub, operator.isub], c.LP_SUBTRACT),
+    **dict.fromkeys([operator.mul, operator.imul], c.LP_MULTIPLY),
+    **dict.fromkeys([operator.truediv, operator.itruediv], c.LP_DIVIDE),
+}
 
 
 @cython.final
@@ -23,6 +30,7 @@ cdef class Place:
     cdef public uint64_t work
     cdef public object stream
     cdef object dtype, scalar_type
+    cdef const c.lp_type *type
     # In a plain place the type is float64 itself, so the arithmetic is left to NumPy and Python.
     cdef bint is_plain, rounds_python
     # No operation between these sizes leaves the type's range.
@@ -31,6 +39,7 @@ cdef class Place:
     def __init__(self, policy, double least, double most, stream):
         self.policy, self.least, self.most, self.stream = policy, least, most, stream
         self.dtype, self.scalar_type = policy.dtype, policy.dtype.type
+        self.type = c.lp_type_of_descr(<c.PyArray_Descr *>self.dtype)
         self.is_plain, self.rounds_python = policy.is_plain, policy.python_floats
 
 
@@ -53,7 +62,7 @@ def set_places(Place default, finder, native):
 
 
 def set_quick_arithmetic(functions, ufuncs, slowly):
-    """What stands for each function of Python floats in a type; the ufuncs that take and give only
+    """The ufunc for each of some functions of `math`; the ufuncs that take and give only
     floats; and the rounder for all else.
     """
     global quick_functions, quick_ufuncs, round_slowly
@@ -79,9 +88,10 @@ cdef object place_by_callers(frame):
 cpdef Place current_place():
     """None outside a run, and inside lowprec.native."""
     cdef Instruction found
-    if default_place is None or is_native.get():
+    if default_place is None or get_value(is_native):
         return None
-    frame = <object>PyEval_GetFrame() if find_place is not None and PyEval_GetFrame() else None
+    cdef PyFrameObject *running = NULL if find_place is None else PyEval_GetFrame()
+    frame = <object>running if running else None
     place = None
     while frame is not None and place is None:
         found = instruction_in(<PyFrameObject *>frame)
@@ -112,16 +122,23 @@ cpdef widened(value, dtype):
 
 cpdef count_plain_operations(Place place, uint64_t count):
     scope = open_scope()
-    if scope is not None and scope.recorder is not None and PyEval_GetFrame():
-        site = site_of_operation(scope.recorder, place.scalar_type, <object>PyEval_GetFrame())
+    recorder = None if scope is None else scope.recorder
+    cdef PyFrameObject *frame = PyEval_GetFrame()
+    if recorder is not None and frame:
+        site = site_of_operation(recorder, place.scalar_type, <object>frame)
         if site is not None:
             (<Site?>site).counters[0] += count
 
 
 cdef bint is_in_range(Place place, value) except -1:
-    if type(value) is int:
-        return -2**53 < value < 2**53 and is_in_range(place, float(value))
-    return type(value) is float and (<double>value == 0 or place.least < fabs(value) < place.most)
+    cdef double size
+    if type(value) is float:
+        size = fabs(PyFloat_AS_DOUBLE(value))
+    elif type(value) is int and value.bit_length() <= 53:
+        size = fabs(value)
+    else:
+        return False
+    return size == 0 or place.least < size < place.most
 
 
 @cython.binding(False)
@@ -134,17 +151,20 @@ def round_python_result(function, tuple args, result):
     if place.is_plain:
         count_plain_operations(place, 1)
         return result
-    in_type, last = quick_functions.get(function), args[len(args) - 1]
+    cdef double rounded
+    first, last = args[0], args[len(args) - 1]
     # Python gives no warnings, so whatever may leave the range goes the slow way.
-    is_quick = is_in_range(place, args[0]) and is_in_range(place, last)
-    if in_type is None or not is_quick or not is_in_range(place, result):
+    if not (is_in_range(place, first) and is_in_range(place, last) and is_in_range(place, result)):
         return round_slowly(function, args, result)
-    if in_type is function:
-        # A whole exponent is a count, which the type need not hold.
-        last = last if function in POWERS and type(last) is int else place.scalar_type(last)
-        return float(function(place.scalar_type(args[0]), last))
-    if len(args) == 1:
-        return float(in_type(place.scalar_type(last)))
+    operation = OPERATIONS.get(function)
+    if operation is not None:
+        c.lp_compute_on_doubles(place.type, operation, first, last, &rounded)
+        return rounded
+    # A whole exponent is a count, which the type need not hold.
+    if function is operator.pow and type(last) is int:
+        return float(place.scalar_type(first) ** last)
+    if len(args) == 1 and function in quick_functions:
+        return float(quick_functions[function](place.scalar_type(first)))
     return round_slowly(function, args, result)
 
 
@@ -155,6 +175,10 @@ cdef object in_type_of(Place place, value):
     return value if type(value) is float or type(value) is int else place.scalar_type(value)
 
 
+cdef inline bint is_float(PyObject *value) noexcept:
+    return type(<object>value) is float
+
+
 cdef object compute_stored(
     PyObject *given, int shortcut, int rounds, PyObject **args, Py_ssize_t count
 ):
@@ -162,6 +186,8 @@ cdef object compute_stored(
     cdef bint is_ufunc = shortcut == c.LP_LIKE_UFUNC
     cdef uint64_t size = 1
     function = <object>given
+    if not is_ufunc and count == 2 and is_float(args[0]) and is_float(args[1]):
+        return NotImplemented
     for i in range(count):
         value = <object>args[i]
         kind = type(value)

@@ -7,7 +7,7 @@ cdef object ARRAY = np.ndarray, DISPATCHER = type(np.concatenate)
 cdef object choose_plan = None, judge_class = None, store_into = None
 # A plan and its shortcut, or None, by the key that `callee` makes.
 cdef dict plans = {}
-cdef dict foreign_classes = {}
+cdef dict foreign_classes = {}, stand_ins = {}
 
 
 def set_deciders(chooser, judge, storer):
@@ -70,6 +70,19 @@ def container(target, /):
 def callee(function, /):
     """The function itself, or its route."""
     return routed(function, True)
+
+
+def set_stand_ins(functions):
+    global stand_ins
+    stand_ins = functions
+
+
+@cython.binding(False)
+def rounded_callee(function, /):
+    """Where Python's floats are rounded, some built-in functions have stand-ins."""
+    is_pythons = type(function) is BuiltinFunctionType and type(function.__self__) is ModuleType
+    found = stand_ins.get(function) if is_pythons else None
+    return routed(function, True) if found is None else found
 
 
 def callee_with_rule(function, /):

@@ -19,7 +19,8 @@ cdef extern from "Python.h":
 
 
 # Holds the Scope of the innermost watch or strict block, None outside them, or False to hide work.
-watch_scope = ContextVar("lowprec.watch", default=None)
+cdef object scope_variable = ContextVar("lowprec.watch", default=None)
+watch_scope = scope_variable
 cdef object shared_scope = None
 
 # Code objects by their id and an offset in them, where a cast is harmless whoever the caller is.
@@ -58,7 +59,7 @@ cdef class Site:
 
 
 cpdef open_scope():
-    scope = watch_scope.get()
+    scope = get_value(scope_variable)
     while scope and scope.has_ended:
         scope = scope.outer
     return shared_scope if scope is None else scope or None

@@ -51,6 +51,7 @@ from lowprec._operations.threads import get_num_threads, set_num_threads
 
 __version__ = _core.version
 __all__ = [
+    "Analysis",
     "BlockFMA",
     "Chop",
     "Comparison",
@@ -61,9 +62,11 @@ __all__ = [
     "TypeInfo",
     "bfloat16",
     "bfloat16_sr",
+    "blame",
     "block",
     "chop",
     "compare",
+    "compare_script",
     "complex_step",
     "complex_type",
     "einsum",
@@ -107,6 +110,7 @@ __all__ = [
     "sum",
     "tf32",
     "tf32_sr",
+    "tune",
     "watch",
 ]
 
@@ -129,7 +133,9 @@ def load_ipython_extension(shell: object) -> None:
 
 if _TYPE_CHECKING:
     from lowprec import block, fft, gallery, linalg
+    from lowprec._analysis.analysis import Analysis
     from lowprec._analysis.compare import Comparison, Trial, compare
+    from lowprec._analysis.scripts import blame, compare_script, tune
     from lowprec._io.checkpoints import load_safetensors, save_safetensors
     from lowprec._io.npy import load
     from lowprec._runner.state import native
@@ -142,6 +148,8 @@ else:
     # These load on first use, which keeps the import short.
     _HOMES = {
         **dict.fromkeys(["Comparison", "Trial", "compare"], "_analysis.compare"),
+        **dict.fromkeys(["blame", "compare_script", "tune"], "_analysis.scripts"),
+        "Analysis": "_analysis.analysis",
         **dict.fromkeys(["Line", "Report"], "_watch.report"),
         **dict.fromkeys(["strict", "watch"], "_watch.blocks"),
         **dict.fromkeys(["load_safetensors", "save_safetensors"], "_io.checkpoints"),

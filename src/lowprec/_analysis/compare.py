@@ -12,17 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lowprec import _core
+from lowprec._analysis.errors import digits_of, error_of, relative
+from lowprec._analysis.functions import rewriting_functions
 from lowprec._base import checks
 from lowprec._base.containers import leaves, mapped
 from lowprec._base.pickles import public
 from lowprec._base.tables import aligned
-from lowprec._dtypes.registry import complex_of, dtype_of, exact, format_of, is_twin, type_name
+from lowprec._dtypes.registry import (
+    as_ours,
+    complex_of,
+    dtype_of,
+    exact,
+    format_of,
+    is_twin,
+    type_name,
+)
+from lowprec._runner.run import in_type
 from lowprec._substitutes.patch import patch_numpy, patched
 from lowprec._watch.blocks import watch
 from lowprec._watch.report import Report
 from lowprec._watch.report.model import REMEDIES
-
-_MOST_DIGITS = -math.log10(2**-53)
 
 
 @public
@@ -75,6 +85,7 @@ def compare(
     *args: Any,
     dtypes: Sequence[Any] = ("bfloat16", "fp16", "tf32", "fp32"),
     runs: int = 5,
+    rewrite: bool = False,
     **kwargs: Any,
 ) -> Comparison:
     """Run a function in float64 and in each type, and tabulate errors, digits and findings.
@@ -89,19 +100,31 @@ def compare(
     runs : int
         How often to run each stochastic type. The digits that those runs agree on need no
         reference. With 1 they are left out.
+    rewrite : bool
+        Give the function, and those of yours that it calls, the rules of `lowprec run`. An
+        ``np.zeros(n)`` inside it is then in the type.
     """
     if not callable(function):
-        raise TypeError(f"function must be callable, not {function!r}")
+        raise TypeError(
+            f"function must be callable, not {function!r}. For a script, use lp.compare_script."
+        )
     if isinstance(dtypes, str | type | np.dtype):
         dtypes = [dtypes]
     types = [dtype_of("each of dtypes", dtype) for dtype in dtypes]
     checks.integer("runs", runs, 1)
+    if rewrite := checks.boolean("rewrite", rewrite):
+        types = list(map(as_ours, types))
+        with rewriting_functions(function, []):
+            pass  # if it cannot be rewritten, that is no finding about a type
     random_state = np.random.get_state()  # noqa: NPY002
 
     def run(dtype: np.dtype[Any]) -> Any:
         np.random.set_state(random_state)  # noqa: NPY002
         given = mapped(partial(_cast, dtype), (args, kwargs), _is_container, copies=True)
-        return patched(function)(*given[0], **given[1])
+        if not rewrite or dtype == np.float64:
+            return patched(function)(*given[0], **given[1])
+        with rewriting_functions(function, [*args, *kwargs.values()]), in_type(dtype):
+            return _core.callee(function)(*given[0], **given[1])
 
     reference = run(np.dtype(np.float64))
     expected = _parts(reference)
@@ -123,11 +146,11 @@ def _trial(
     except Exception as error:
         return Trial(dtype, math.nan, 0, None, None, report, error)
 
-    errors = [max(map(_error, parts, expected)) for parts in results]
+    errors = [max(map(error_of, parts, expected)) for parts in results]
     mean_error, agreed = sum(errors) / len(errors), None
     if len(results) > 1:
-        agreed = _digits(max(_spread(np.array(part)) for part in zip(*results, strict=True)))
-    return Trial(dtype, mean_error, _digits(mean_error), agreed, first, report)
+        agreed = digits_of(max(_spread(np.array(part)) for part in zip(*results, strict=True)))
+    return Trial(dtype, mean_error, digits_of(mean_error), agreed, first, report)
 
 
 def _is_container(value: Any) -> bool:
@@ -176,24 +199,8 @@ def _exact_values(part: Any) -> NDArray[Any]:
     return exact(np.asarray(values))
 
 
-def _relative(differences: NDArray[Any], values: NDArray[Any]) -> float:
-    largest = float(abs(differences).max(initial=0))
-    if math.isnan(largest):
-        return math.inf
-    return largest / (float(abs(values[np.isfinite(values)]).max(initial=0)) or 1)
-
-
-def _error(actual: NDArray[Any], expected: NDArray[Any]) -> float:
-    same = (actual == expected) | (np.isnan(actual) & np.isnan(expected))
-    return _relative(np.where(same, 0, actual - expected), expected)
-
-
 def _spread(runs: NDArray[Any]) -> float:
-    return _relative(runs.std(axis=0, ddof=1), np.asarray(runs.mean(axis=0)))
-
-
-def _digits(error: float) -> float:
-    return max(0.0, min(-math.log10(error), _MOST_DIGITS)) if error else _MOST_DIGITS
+    return relative(runs.std(axis=0, ddof=1), np.asarray(runs.mean(axis=0)))
 
 
 def _name(dtype: np.dtype[Any]) -> str:

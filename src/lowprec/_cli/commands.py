@@ -1,4 +1,4 @@
-"""The command line: `lowprec run`, `lowprec watch`, and with no command a demonstration."""
+"""The command line: its parser, `lowprec run` and `watch`, and with no command a demonstration."""
 
 import argparse
 import atexit
@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from lowprec import _core
-from lowprec._cli import tracebacks
+from lowprec._cli import studies, tracebacks
 from lowprec._cli.options import BY_SITE, WATCHING, add_options, config_from, parse_type
 from lowprec._cli.verdict import settle
 from lowprec._runner.launch import LaunchError
@@ -18,6 +18,7 @@ _USAGE = "%(prog)s [options] (SCRIPT | -m MODULE) [ARGS ...]"
 _PURPOSES = {
     "run": "run an unedited float64 program in a type, and report what that did to it",
     "watch": "report on a program that uses lowprec's types itself",
+    **studies.PURPOSES,
 }
 
 
@@ -42,7 +43,10 @@ def _parser() -> tuple[argparse.ArgumentParser, set[str]]:
         if name == "run":
             about = "a preset such as bfloat16, or options such as fp16,rounding=up"
             command.add_argument("--dtype", metavar="TYPE", type=parse_type, help=about)
-        add_options(command, BY_SITE if name == "run" else WATCHING)
+        if name in studies.PURPOSES:
+            studies.add_arguments(command, name)
+        else:
+            add_options(command, BY_SITE if name == "run" else WATCHING)
         actions += command._actions
     return parser, {x for action in actions if action.nargs != 0 for x in action.option_strings}
 
@@ -55,6 +59,9 @@ def _split(
     while place < len(words) and words[place].startswith("-"):
         if words[place] == "--":
             return words[:place], words[place + 1 :]
+        if words[place] == "--also" and place + 1 < len(words):
+            # Its value may well start with a dash.
+            words = [*words[:place], f"--also={words[place + 1]}", *words[place + 2 :]]
         place += 2 if words[place] in take_values else 1
     return words[:place], words[place:]
 
@@ -85,6 +92,8 @@ def main() -> None:
         return
     if not theirs:
         options.error("name a script, or a module after -m")
+    if options.command in studies.PURPOSES:
+        sys.exit(studies.carry_out(options, list(theirs)))
     # Registered first, it runs after the program's own exit handlers.
     results: list[Result] = []
     atexit.register(_deliver, results, options, os.getpid())

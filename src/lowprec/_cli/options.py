@@ -5,7 +5,7 @@ import dataclasses
 import itertools
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -13,15 +13,7 @@ import numpy as np
 
 from lowprec._dtypes.text import read_type
 from lowprec._runner.config import Config
-from lowprec._runner.plans import read_plan
-from lowprec._runner.sites import site_named
-
-
-def parse_type(text: str) -> np.dtype[Any]:
-    try:
-        return read_type(text)
-    except (TypeError, ValueError) as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+from lowprec._runner.plans import with_sites
 
 
 def _typed_site(text: str) -> tuple[str, np.dtype[Any]]:
@@ -30,6 +22,21 @@ def _typed_site(text: str) -> tuple[str, np.dtype[Any]]:
             f"write FILE:LINE=TYPE or FILE:FUNCTION=TYPE, not {text!r}"
         )
     return found[1], parse_type(found[2])
+
+
+def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    """For a function that raises ValueError, whose words argparse would drop."""
+
+    def parse(text: str) -> Any:
+        try:
+            return read(text)
+        except (TypeError, ValueError) as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return parse
+
+
+parse_type = checked(read_type)
 
 
 def _report_path(text: str) -> str:
@@ -72,14 +79,14 @@ def _percent(text: str) -> float:
     raise argparse.ArgumentTypeError(f"must be a number from 0 to 100, not {text!r}")
 
 
-def _repeated(metavar: str, parse: Any, about: str) -> dict[str, Any]:
-    return _valued(metavar, parse, f"{about}; may be repeated") | {
+def repeated(metavar: str, parse: Any, about: str) -> dict[str, Any]:
+    return valued(metavar, parse, f"{about}; may be repeated") | {
         "action": "append",
         "default": [],
     }
 
 
-def _valued(metavar: str, parse: Any, about: str) -> dict[str, Any]:
+def valued(metavar: str, parse: Any, about: str) -> dict[str, Any]:
     return {"metavar": metavar, "type": parse, "help": about}
 
 
@@ -92,18 +99,18 @@ _OPTIONS = {
         "choices": ["float64"],
         "help": "keep values in float64, and round each line's operands and operations",
     },
-    "at": _repeated("SITE=TYPE", _typed_site, "the type of FILE:LINE or FILE:FUNCTION"),
-    "plan": _valued("FILE", str, "take the types of sites from this TOML file"),
+    "at": repeated("SITE=TYPE", _typed_site, "the type of FILE:LINE or FILE:FUNCTION"),
+    "plan": valued("FILE", str, "take the types of sites from this TOML file"),
     "all-floats": _flag("take np.float64 and np.float32 for the type too"),
     "python-floats": _flag("round arithmetic on Python floats too"),
-    "fail-under": _valued("PERCENT", _percent, "fail if less of the work ran in the type"),
-    "accumulate": _valued("TYPE", parse_type, "sum matrix products in this type"),
-    "hardware": _valued("NAME", str, "multiply matrices as a unit such as A100 does"),
-    "include": _repeated("PACKAGE", _package, "treat an installed pure-Python package as yours"),
-    "exclude": _repeated("NAME", _module_or_path, "treat a module, file or folder as a library"),
+    "fail-under": valued("PERCENT", _percent, "fail if less of the work ran in the type"),
+    "accumulate": valued("TYPE", parse_type, "sum matrix products in this type"),
+    "hardware": valued("NAME", str, "multiply matrices as a unit such as A100 does"),
+    "include": repeated("PACKAGE", _package, "treat an installed pure-Python package as yours"),
+    "exclude": repeated("NAME", _module_or_path, "treat a module, file or folder as a library"),
     "strict": _flag("stop at the first escape to a wider type"),
-    "seed": _valued("N", _seed, "seed stochastic rounding"),
-    "report": _valued("FILE", _report_path, "also write the report, as .html or .json"),
+    "seed": valued("N", _seed, "seed stochastic rounding"),
+    "report": valued("FILE", _report_path, "also write the report, as .html or .json"),
     "quiet": _flag("do not print the report"),
 }
 WATCHING = ("include", "exclude", "strict", "seed", "report", "quiet")
@@ -121,11 +128,7 @@ def config_from(options: argparse.Namespace, **program: Any) -> Config:
     names = vars(options).keys() & {field.name for field in dataclasses.fields(Config)}
     given = {name: getattr(options, name) for name in names} | program
     given |= {"include": (*options.include,), "exclude": (*itertools.chain(*options.exclude),)}
-    path, named = vars(options).get("plan"), vars(options).get("at", [])
-    if path or named or vars(options).get("storage"):
-        default, sites = read_plan(path) if path else (read_type("fp64"), ())
-        folders = [os.getcwd(), os.path.dirname(os.path.abspath(given.get("program", "")))]
-        sites += tuple(site_named(name, dtype, folders) for name, dtype in named)
-        dtype = default if given.get("dtype") is None else given["dtype"]
-        given |= {"dtype": dtype, "is_stored": True, "sites": sites}
-    return Config(**given)
+    config, path, named = Config(**given), vars(options).get("plan"), vars(options).get("at", [])
+    return (
+        with_sites(config, path, named) if path or named or vars(options).get("storage") else config
+    )

@@ -2,42 +2,29 @@
 
 import argparse
 import json
-import os
-from contextlib import suppress
+from typing import Any
 
+from lowprec._base.files import write_whole
 from lowprec._runner.run import Result
 from lowprec._watch.escapes import EscapeError
-from lowprec._watch.report import Report
 from lowprec._watch.report.model import percent
 
 
-def _write(report: Report, path: str) -> None:
-    """A reader finds the old file or the whole new one."""
-    is_page = path.lower().endswith(".html")
-    text = report.to_html() if is_page else json.dumps(report.to_dict(), indent=1) + "\n"
-    path = os.path.realpath(path)
-    draft = f"{path}.{os.getpid()}.part"
+def write_report(report: Any, path: str | None) -> list[str]:
+    """Returns the reason why it could not be, if there is one."""
     try:
-        with open(draft, "w", encoding="utf-8", errors="backslashreplace") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, path)
-    finally:
-        with suppress(OSError):
-            os.remove(draft)
+        if path and path.lower().endswith(".html"):
+            write_whole(path, report.to_html())
+        elif path:
+            write_whole(path, json.dumps(report.to_dict(), indent=1) + "\n")
+    except OSError as error:
+        return [f"cannot write {path}: {error.strerror}. Any older file is as it was."]
+    return []
 
 
 def settle(result: Result, options: argparse.Namespace) -> list[str]:
     """Writes the report's file, if one is wanted. Returns each reason why the run has failed."""
-    failures, found = [], result.report._read()
-    try:
-        if options.report:
-            _write(result.report, options.report)
-    except OSError as error:
-        failures.append(
-            f"cannot write {options.report}: {error.strerror}. Any older file is as it was."
-        )
+    failures, found = write_report(result.report, options.report), result.report._read()
     if options.strict and found.stops and not isinstance(result.exception, EscapeError):
         failures.append(
             f"--strict stopped an escape at {found.stops[0]}, but the error was caught."

@@ -28,6 +28,8 @@ from lowprec._watch.blocks import current_scope, excusing
 sources: dict[str, bytes | str] = {}
 # Each may repeat on a tree what another tool has done to the code of a module with these globals.
 tree_changers: list[Callable[[CodeType, ast.Module, bytes, dict[str, Any]], bool]] = []
+# Each may change a file's tree once it has been rewritten.
+later_passes: list[Callable[[ast.mod, str], None]] = []
 
 
 def _parsed(source: bytes | str, filename: str, mode: str = "exec") -> Any:
@@ -38,6 +40,9 @@ def _compiled_tree(tree: Any, filename: str, mode: str = "exec") -> CodeType:
     policy = outer_policy()
     with deep_recursion():
         tree = rewritten(tree, python_floats=bool(policy and policy.python_floats))
+        for change in later_passes:
+            change(tree, filename)
+            ast.fix_missing_locations(tree)
         code: CodeType = compile(tree, filename, mode, dont_inherit=True)
     return code
 
@@ -65,9 +70,15 @@ def _choose_loader(spec: ModuleSpec) -> None:
         spec.loader = RewritingLoader(spec.name, spec.origin)
 
 
+def code_within(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from code_within(inner)
+
+
 def is_rewritten(code: CodeType) -> bool:
-    inner = (x for x in code.co_consts if isinstance(x, CodeType))
-    return RUNTIME in code.co_names or any(map(is_rewritten, inner))
+    return any(RUNTIME in x.co_names for x in code_within(code))
 
 
 def _source_of(filename: str, names: dict[str, Any]) -> bytes | None:

@@ -3,13 +3,15 @@
 import json
 import os
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lowprec._dtypes.text import read_type, type_text
-from lowprec._runner.sites import Site, Span, line_span, span_named, split_place
+from lowprec._runner.config import Config
+from lowprec._runner.sites import Site, Span, line_span, site_named, span_named, split_place
 from lowprec._watch.statements import code_on, source_of, statements_in
 
 _KEYS = {"dtype", "at", "text", "copy", "caller", "caller_text", "caller_copy"}
@@ -107,3 +109,14 @@ def plan_text(plan: Plan, folder: str, heading: str) -> str:
         rows.append(f"  {{ {', '.join(f'{x} = {_quoted(y)}' for x, y in fields.items())} }},\n")
     default = f"dtype = {_quoted(type_text(plan.dtype))}  # of all other lines"
     return f"# {' '.join(heading.split())}\n{default}\nsites = [\n{''.join(rows)}]\n"
+
+
+def with_sites(
+    config: Config, path: str | None, named: Iterable[tuple[str, np.dtype[Any]]]
+) -> Config:
+    """With values kept in float64, the sites of the plan in that file, and then the named ones."""
+    default, sites = read_plan(path) if path else (read_type("fp64"), ())
+    folders = [os.getcwd(), os.path.dirname(os.path.abspath(config.program))]
+    sites += tuple(site_named(name, dtype, folders) for name, dtype in named)
+    dtype = default if config.dtype is None else config.dtype
+    return replace(config, dtype=dtype, is_stored=True, sites=sites)

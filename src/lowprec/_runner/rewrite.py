@@ -53,18 +53,16 @@ def rewritten(tree: _Tree, *, python_floats: bool = False) -> _Tree:
     return ast.fix_missing_locations(tree)
 
 
-def _helper(name: str, place: ast.AST) -> ast.expr:
-    helper = ast.Attribute(
-        ast.copy_location(ast.Name(RUNTIME, ast.Load()), place), name, ast.Load()
-    )
+def helper(name: str, place: ast.AST) -> ast.expr:
+    found = ast.Attribute(ast.copy_location(ast.Name(RUNTIME, ast.Load()), place), name, ast.Load())
     # Python would move the call to the last line of an attribute that spanned several.
-    ast.copy_location(helper, place)
-    helper.end_lineno, helper.end_col_offset = helper.lineno, helper.col_offset
-    return helper
+    ast.copy_location(found, place)
+    found.end_lineno, found.end_col_offset = found.lineno, found.col_offset
+    return found
 
 
 def _call(name: str, place: ast.AST, *args: ast.expr) -> ast.Call:
-    return ast.copy_location(ast.Call(_helper(name, place), list(args), []), place)
+    return ast.copy_location(ast.Call(helper(name, place), list(args), []), place)
 
 
 def _assign(target: ast.expr, value: ast.expr) -> ast.stmt:
@@ -79,7 +77,7 @@ def _is_constant(node: ast.expr) -> bool:
     )
 
 
-def _last_word(node: ast.expr) -> str | None:
+def last_word(node: ast.expr) -> str | None:
     return getattr(node, "attr", None) or getattr(node, "id", None)
 
 
@@ -87,14 +85,14 @@ def _word_for(node: ast.expr) -> Any:
     """An attribute's has its dot. A constant that is not text has None."""
     if isinstance(node, ast.Constant):
         return node.value if isinstance(node.value, str) else None
-    return "." * isinstance(node, ast.Attribute) + (_last_word(node) or "")
+    return "." * isinstance(node, ast.Attribute) + (last_word(node) or "")
 
 
 def _key(index: ast.expr) -> ast.expr:
     """An index as a value. Slices can be written only between brackets."""
     if not any(isinstance(x, ast.Slice | ast.Starred) for x in getattr(index, "elts", [index])):
         return index
-    return ast.Subscript(_helper("key", index), index, ast.Load())
+    return ast.Subscript(helper("key", index), index, ast.Load())
 
 
 class _Rewriter(ast.NodeTransformer):
@@ -145,7 +143,7 @@ class _Rewriter(ast.NodeTransformer):
         """Under `lp.native()`, even a value that passes through no call is kept wide."""
         callees = [getattr(item.context_expr, "func", item.context_expr) for item in node.items]
         self.generic_visit(node)
-        for inner in ast.walk(node) if "native" in map(_last_word, callees) else ():
+        for inner in ast.walk(node) if "native" in map(last_word, callees) else ():
             if isinstance(inner, ast.Assign | ast.AnnAssign | ast.Return) and inner.value:
                 inner.value = _call("kept", inner.value, inner.value)
         return node
@@ -169,7 +167,7 @@ class _Rewriter(ast.NodeTransformer):
         return _call(name, node, *sides) if name else node
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        rounds = self._rounds and _last_word(node.func) not in _COUNTING
+        rounds = self._rounds and last_word(node.func) not in _COUNTING
         node.func = function = self.visit(node.func)
         node.args = [self._visit_as(x, rounds=rounds) for x in node.args]
         node.keywords = list(map(self.visit, node.keywords))
@@ -184,7 +182,7 @@ class _Rewriter(ast.NodeTransformer):
         node.value, node.slice = self.visit(node.value), self._visit_as(node.slice, rounds=False)
         if isinstance(node.ctx, ast.Store):
             node.value = _call("container", node.value, node.value)
-        if not isinstance(node.ctx, ast.Load) or _last_word(node.value) not in _INDEXED:
+        if not isinstance(node.ctx, ast.Load) or last_word(node.value) not in _INDEXED:
             return node
         return _call("getitem", node, node.value, _key(node.slice))
 

@@ -2,10 +2,12 @@
 
 import atexit
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from lowprec import _core
 from lowprec._base.frames import owning
@@ -58,6 +60,14 @@ def run(
             if config.dtype is not None and scope.recorder:
                 endings.remark_on_crash(scope.recorder, error)
             return Result(report, None, error, family.places)
+
+
+@contextmanager
+def in_type(dtype: np.dtype[Any]) -> Iterator[None]:
+    """The rules alone, for code that has been rewritten already."""
+    _core.forget_plans()
+    with patch_numpy(fft=True), applied(Policy(dtype)):
+        yield
 
 
 def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:

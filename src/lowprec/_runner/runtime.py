@@ -1,6 +1,8 @@
 """The names that rewritten code calls. With no active policy, each does what it replaced."""
 
 import builtins
+import cmath
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +41,7 @@ class Listener:
     def hear(self, spot: int, value: Any) -> Any:
         return value
 
-    hear_call = hear_assignment = hear_locals = hear
+    hear_callee = hear_assignment = hear_locals = hear
 
     def hear_format(self, spot: int, text: Any, values: Any) -> Any:
         return text, values
@@ -85,17 +87,13 @@ _STAND_INS[builtins.pow] = lambda base, exp, mod=None: (
 )
 
 
-def rounded_callee(function: Any, /) -> Any:
-    if type(function) is not type(sum):
-        return callee(function)
-    if function.__module__ in ("math", "cmath") and function not in _STAND_INS:
-        is_exact = function.__name__ in floats.EXACT
-        return (
-            function
-            if is_exact
-            else _core.route(function, None, Shortcut.MATH, _core.round_python_result)
-        )
-    return (function.__module__ and _STAND_INS.get(function)) or callee(function)
+_STAND_INS |= {
+    x: _core.route(x, None, Shortcut.MATH, _core.round_python_result)
+    for x in (*vars(math).values(), *vars(cmath).values())
+    if type(x) is type(sum) and x not in _STAND_INS and x.__name__ not in floats.EXACT
+}
+_core.set_stand_ins(_STAND_INS)
+rounded_callee = _core.rounded_callee
 
 
 def exposed(value: Any, /) -> Any:

@@ -1,6 +1,7 @@
 /* The scalar classes. */
 #pragma once
 
+#include "arith/operations/operations.h"
 #include "numpy/base/type.h"
 
 /* NumPy expects the item straight after the header. */
@@ -18,6 +19,8 @@ int lp_make_complex_scalar_class(lp_type *twin, const char *name);
 /* From scalar_math.c. */
 extern PyNumberMethods lp_scalar_arithmetic;
 PyObject *lp_scalar_compare(PyObject *self, PyObject *other, int comparison);
+/* Rounds two doubles and then their sum, difference, product or quotient. It gives no warning. */
+int lp_compute_on_doubles(const lp_type *type, int operation, double a, double b, double *result);
 
 static inline const lp_format *lp_scalar_format(PyObject *scalar) {
     return &lp_type_of_scalar_class(Py_TYPE(scalar))->format;

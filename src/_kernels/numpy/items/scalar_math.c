@@ -45,6 +45,33 @@ LP_INLINE int read_operand(PyObject *object, const lp_type *type, bool compares,
     return status;
 }
 
+LP_INLINE int apply(const lp_type *type, lp_operation operation, const lp_number x[2],
+                    lp_context *context, uint64_t *code) {
+    const lp_number exact =
+        operation == LP_DIVIDE ? lp_exact_quotient(x[0], x[1], context)
+        : operation == LP_MULTIPLY
+            ? lp_exact_product(x[0], x[1], context)
+            : lp_exact_sum(x[0], operation == LP_ADD ? x[1] : lp_negated(x[1]), context);
+    *code = lp_round(&type->format, &exact, lp_single_draw(&type->format), &context->flags);
+    return LP_UNLIKELY(lp_watch_blocks)
+               ? lp_watch_scalar(type, operation, (lp_number[]){x[0], x[1]}, exact, *code,
+                                 context->flags)
+               : 0;
+}
+
+int lp_compute_on_doubles(const lp_type *type, int operation, double a, double b, double *result) {
+    const lp_format *format = &type->format;
+    lp_context context = {format, 0};
+    lp_number x[2] = {lp_from_double(a), lp_from_double(b)};
+    uint64_t code;
+    for (int i = 0; i < 2; i++)
+        x[i] = lp_decode(format, lp_round(format, &x[i], lp_single_draw(format), &(unsigned){0}));
+    if (apply(type, operation, x, &context, &code) < 0)
+        return -1;
+    *result = lp_to_double(lp_decode(format, code));
+    return 0;
+}
+
 LP_INLINE PyObject *compute(lp_operation operation, const char *name, binaryfunc general,
                             PyObject *a, PyObject *b) {
     lp_type *type = shared_type(a, b);
@@ -54,15 +81,8 @@ LP_INLINE PyObject *compute(lp_operation operation, const char *name, binaryfunc
     if (read_operand(a, type, false, &x[0]) < 0 || read_operand(b, type, false, &x[1]) < 0)
         return NULL;
     lp_context context = {&type->format, 0};
-    const lp_number exact =
-        operation == LP_DIVIDE ? lp_exact_quotient(x[0], x[1], &context)
-        : operation == LP_MULTIPLY
-            ? lp_exact_product(x[0], x[1], &context)
-            : lp_exact_sum(x[0], operation == LP_ADD ? x[1] : lp_negated(x[1]), &context);
-    const uint64_t code =
-        lp_round(&type->format, &exact, lp_single_draw(&type->format), &context.flags);
-    if (LP_UNLIKELY(lp_watch_blocks) &&
-        lp_watch_scalar(type, operation, (lp_number[]){x[0], x[1]}, exact, code, context.flags) < 0)
+    uint64_t code;
+    if (apply(type, operation, x, &context, &code) < 0)
         return NULL;
     return lp_report_flags(name, context.flags) < 0 ? NULL : lp_new_scalar(type, code);
 }

@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from types import CellType, CodeType, FunctionType
 from typing import Any
@@ -14,13 +13,6 @@ from lowprec._runner.rules import boundary
 from lowprec._runner.rules.calls import Call
 
 
-def _within(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _within(inner)
-
-
 def _as_written(code: CodeType) -> CodeType:
     with warnings.catch_warnings(action="ignore"):
         module = compile(
@@ -28,7 +20,7 @@ def _as_written(code: CodeType) -> CodeType:
         )
     same = [
         x
-        for x in _within(module)
+        for x in importer.code_within(module)
         if (x.co_qualname, x.co_firstlineno) == (code.co_qualname, code.co_firstlineno)
     ]
     # A line may hold several lambdas.

@@ -21,10 +21,8 @@ _UFUNC_NAMES = {f"a{x}": f"arc{x}" for x in ("sin", "cos", "tan", "sinh", "cosh"
 _UFUNC_NAMES |= {"pow": "power", "remainder": ""}
 # These give a float with no arithmetic.
 EXACT = ("copysign", "fabs", "nextafter", "ulp")
-_OPERATORS = [x + name for x in ("", "i") for name in ("add", "sub", "mul", "truediv", "pow")]
 # For the core's short cut: functions whose domain a rounded operand cannot leave.
-QUICK = {getattr(operator, name): getattr(operator, name) for name in _OPERATORS}
-QUICK |= {getattr(math, x): getattr(np, x) for x in ("sqrt", "sin", "cos", "tanh", "log", "atan")}
+QUICK = {getattr(math, x): getattr(np, x) for x in ("sqrt", "sin", "cos", "tanh", "log", "atan")}
 
 
 def _in_type(function: Any, operands: list[Any]) -> Any:

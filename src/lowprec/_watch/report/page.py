@@ -14,7 +14,7 @@ from lowprec._watch.report.model import (
 )
 
 # Every rule is under one class, so that a notebook's own style is untouched.
-_STYLE = """
+STYLE = """
 .lowprec { font: 14px/1.5 system-ui, sans-serif; }
 .lowprec table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .lowprec th, .lowprec td {
@@ -31,10 +31,14 @@ _STYLE = """
 
 
 def page(found: Findings) -> str:
+    return document(fragment(found))
+
+
+def document(body: str) -> str:
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width"><title>lowprec report</title></head>\n'
-        f'<body style="margin: 2em">\n{fragment(found)}\n</body>\n</html>\n'
+        f'<body style="margin: 2em">\n{body}\n</body>\n</html>\n'
     )
 
 
@@ -46,7 +50,7 @@ def fragment(found: Findings) -> str:
     notes += map(escape, found.remarks)
     return "\n".join(
         [
-            f'<div class="lowprec"><style>{_STYLE}</style>',
+            f'<div class="lowprec"><style>{STYLE}</style>',
             f"<h3>{escape(headline(found))}</h3>",
             f"<ul>{''.join(f'<li>{note}</li>' for note in notes)}</ul>",
             f"<table><tr>{header}</tr>",

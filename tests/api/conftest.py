@@ -9,13 +9,15 @@ import pytest
 
 @pytest.fixture
 def python(tmp_path):
-    def run(*words, files=None, **environment):
+    def run(*words, files=None, stdin="", **environment):
         for name, source in (files or {}).items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(textwrap.dedent(source))
         names = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
         command = [sys.executable, *words]
-        return subprocess.run(command, cwd=tmp_path, env=names, capture_output=True, text=True)
+        return subprocess.run(
+            command, cwd=tmp_path, env=names, input=stdin, capture_output=True, text=True
+        )
 
     return run
 
@@ -36,3 +38,15 @@ def report(lowprec, tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    """Writes source text, after an import of NumPy on line 1, in the current folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def write(source, name="s.py"):
+        (tmp_path / name).write_text("import numpy as np\n" + textwrap.dedent(source).lstrip())
+        return name
+
+    return write

@@ -1,0 +1,256 @@
+"""Which lines spoil the answers? Each is put in the type alone, and groups go by halves."""
+
+import math
+import os
+import shlex
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lowprec._analysis.analysis import Analysis
+from lowprec._analysis.errors import digits_of
+from lowprec._analysis.output import lines_for_residuals
+from lowprec._analysis.reasons import EXPLANATIONS, has_product, reason_for
+from lowprec._analysis.sheet import Paint, Sheet, Table, finite, number
+from lowprec._analysis.study import Settings, Study, Verdict, failure_text, unseen, where
+from lowprec._dtypes.text import read_type, type_text
+from lowprec._dtypes.types import float_type, info
+from lowprec._runner.config import Config
+from lowprec._runner.places import Line
+from lowprec._runner.sites import Site, line_span
+from lowprec._watch.statements import code_on, statement_on
+
+Group = tuple[Line, ...]
+# So few lines are each tried alone at once.
+_FEW = 8
+# The search ends with this many lines found, or when all the rest do this much less than the worst.
+_MOST_FOUND, _NEGLIGIBLE = 8, 30
+_MOST_REMEDIES = 5
+
+
+class Remedy(NamedTuple):
+    words: str
+    dtype: np.dtype[Any]
+    accumulate: np.dtype[Any] | None = None
+
+
+def _scope(line: Line) -> tuple[str, str]:
+    statement = statement_on(*line)
+    return line[0], statement.scope if statement else ""
+
+
+def _parts(group: Group) -> list[Group]:
+    """Two halves: by modules, or else by functions, or else by lines."""
+    if len(group) <= 3:
+        return [(line,) for line in group]
+    keys: list[Callable[[Line], Any]] = [lambda x: x[0], _scope, lambda x: x]
+    for key in keys:
+        names = [key(x) for x in group]
+        cuts = [i for i in range(1, len(group)) if names[i] != names[i - 1]]
+        cut = min(cuts, key=lambda i: abs(2 * i - len(group)), default=0)
+        if len(group) / 4 <= cut <= len(group) * 3 / 4:
+            break
+    return [group[:cut], group[cut:]]
+
+
+class _Blame:
+    def __init__(self, study: Study, dtype: np.dtype[Any]) -> None:
+        self.study, self.dtype = study, dtype
+        self.verdicts: dict[Group, Verdict] = {}
+        #: The groups that have been tried and not split.
+        self.open: list[Group] = []
+        #: An error below this is no more than a few roundings.
+        self.floor = 4 * info(dtype).unit_roundoff
+
+    def config(self, types: Iterable[tuple[Line, np.dtype[Any]]], **more: Any) -> Config:
+        return self.study.by_site([Site(line_span(*x), dtype) for x, dtype in types], **more)
+
+    def measure(self, groups: list[Group]) -> None:
+        new = [x for x in dict.fromkeys(groups) if x not in self.verdicts]
+        configs = [self.config((line, self.dtype) for line in x) for x in new]
+        self.verdicts |= zip(new, self.study.try_each(configs, "lowering lines"), strict=True)
+
+    def error(self, group: Group) -> float:
+        """To three digits, so that lines which each spoil the whole answer rank in their order."""
+        return float(f"{self.verdicts[group].error:.3g}")
+
+    def found(self) -> list[Line]:
+        """The lines that have been tried alone, worst first."""
+        alone = [x for x in self.verdicts if len(x) == 1]
+        return [x[0] for x in sorted(alone, key=lambda x: (-self.error(x), x))]
+
+    def _is_worth_splitting(self, group: Group) -> bool:
+        errors, error = [self.error((x,)) for x in self.found()], self.error(group)
+        worst = min(next(filter(math.isfinite, errors), 0), 1)
+        if sum(x >= min(error, 1) / 2 for x in errors) >= _MOST_FOUND:
+            return False
+        return error > max(self.floor if errors else 0, worst / _NEGLIGIBLE)
+
+    def search(self, lines: Group) -> None:
+        self.open = [(x,) for x in lines] if len(lines) <= _FEW else _parts(lines)
+        self.measure([lines, *self.open])
+        while groups := [x for x in self.open if len(x) > 1 and self._is_worth_splitting(x)]:
+            worst = max(groups, key=lambda x: (min(self.error(x), 1), -len(x)))
+            self.open.remove(worst)
+            self.open += (parts := _parts(worst))
+            self.measure(parts)
+
+    def reason(self, line: Line) -> str:
+        verdict = self.verdicts[line,]
+        counts = verdict.outcome.counts.get(line, Counter())
+        return reason_for(line, counts, has_failed=bool(verdict.failure))
+
+    def _remedies(self, line: Line) -> list[Remedy]:
+        """From the cheapest."""
+        own, reason = info(self.dtype), self.reason(line)
+        found: list[Remedy] = []
+        config, single = self.study.config, read_type("fp32")
+        if config.hardware:
+            return found
+        if reason in ("overflow", "underflow") and own.emax < 127 and own.precision <= 11:
+            found.append(Remedy("bfloat16, for its range", read_type("bfloat16")))
+        if has_product(line) and config.accumulate is None and own.precision < 24:
+            found.append(Remedy("an fp32 accumulator", self.dtype, single))
+        if reason in ("stagnation", "absorption") and not own.rounding.startswith("stochastic"):
+            stochastic = np.dtype(float_type(self.dtype, rounding="stochastic"))
+            found.append(Remedy("stochastic rounding", stochastic))
+        return found + [Remedy("fp32 on this line", single)] * (own.precision < 24)
+
+    def try_remedies(self, lines: list[Line]) -> dict[Line, dict[Remedy, float]]:
+        """The error with each, and all other lines in fp64. The last of each line's will do."""
+        tried: dict[Line, dict[Remedy, float]] = {x: {} for x in lines}
+        left = {x: self._remedies(x) for x in lines}
+        while pairs := [(line, remedies.pop(0)) for line, remedies in left.items() if remedies]:
+            usual = self.study.config.accumulate
+            configs = [
+                self.config([(x, y.dtype)], accumulate=y.accumulate or usual) for x, y in pairs
+            ]
+            verdicts = self.study.try_each(configs, "trying remedies")
+            for (line, remedy), verdict in zip(pairs, verdicts, strict=True):
+                tried[line][remedy] = verdict.error
+                if verdict.error <= min(
+                    max(self.floor, min(self.error((line,)), 1) / 30), self.error((line,)) / 3
+                ):
+                    del left[line]
+        for line in left:
+            tried[line][Remedy("fp64 on this line", read_type("fp64"))] = 0  # as in the reference
+        return tried
+
+    def together(self) -> Group | None:
+        """The smallest group that does much more harm than any of its lines alone."""
+        worst = max((self.error((x,)) for x in self.found()), default=0)
+        limit = max(self.floor, 4 * worst)
+        return min((x for x in self.verdicts if self.error(x) > limit), key=len, default=None)
+
+
+def _site_fields(blame: _Blame, line: Line, tried: dict[Remedy, float]) -> dict[str, Any]:
+    verdict = blame.verdicts[line,]
+    remedies = [
+        {"remedy": x.words, "dtype": type_text(x.dtype), "error": finite(error)}
+        for x, error in tried.items()
+    ]
+    return {
+        "filename": line[0],
+        "lineno": line[1],
+        "source": code_on(*line),
+        "error": finite(blame.error((line,))),
+        "failure": verdict.failure and failure_text(verdict.failure),
+        "reason": blame.reason(line) if tried or verdict.error > blame.floor else None,
+        "remedy": remedies[-1]["remedy"] if remedies else None,
+        "tried": remedies,
+    }
+
+
+def _command(config: Config, dtype: np.dtype[Any], chosen: dict[Line, Remedy]) -> str:
+    words = ["--dtype", type_text(dtype)]
+    if any(info(x.dtype).rounding.startswith("stochastic") for x in chosen.values()):
+        words += ["--seed", str(config.seed)]
+    for (filename, line), remedy in sorted(chosen.items()):
+        if remedy.dtype != dtype:
+            words += ["--at", f"{os.path.relpath(filename)}:{line}={type_text(remedy.dtype)}"]
+    words += ["--storage", "float64"] * ("--at" not in words)
+    words += ["--accumulate", type_text(config.accumulate)] if config.accumulate else []
+    return shlex.join(words)
+
+
+def blame_lines(settings: Settings, dtype: np.dtype[Any]) -> Analysis:
+    name = type_text(dtype)
+    with Study(settings) as study:
+        study.start()
+        blame, every = _Blame(study, dtype), study.lines()
+        lines = tuple(sorted(every.keys() - lines_for_residuals(study.case) or every))
+        study.pool.expected = 10 + min(len(lines), 6 * len(lines).bit_length())
+        blame.search(lines)
+        found, whole = blame.found(), blame.verdicts[lines]
+        worst = min(blame.error((found[0],)), 1) if found else 0
+        limit = max(blame.floor, worst / _NEGLIGIBLE)
+        tried = blame.try_remedies([x for x in found if blame.error((x,)) > limit][:_MOST_REMEDIES])
+        chosen = {line: [*remedies][-1] for line, remedies in tried.items()}
+        accumulate = next(
+            (x.accumulate for x in chosen.values() if x.accumulate), study.config.accumulate
+        )
+        types = [(x, chosen[x].dtype if x in chosen else dtype) for x in lines]
+        mended = blame.config(types, accumulate=accumulate)
+        after = study.try_each([mended], "trying all remedies")[0] if chosen else None
+
+    state = (
+        f"the script {failure_text(whole.failure)}"
+        if whole.failure
+        else f"the error is {number(whole.error)}"
+    )
+    sheet = Sheet(f"lowprec: with every line in {name} {state}")
+    sites = [_site_fields(blame, x, tried.get(x, {})) for x in found]
+    rows = [["line", "error alone", "reason", "remedy", "error then", "source"]]
+    for line, site in zip(found, sites, strict=True):
+        error, reason = blame.error((line,)), site["reason"] or ""
+        then = number(tried[line][chosen[line]]) if line in chosen else ""
+        rows.append(
+            [where(line), number(error), reason, site["remedy"] or "", then, site["source"]]
+        )
+        strength = min(error / worst, 1) ** 0.5 if error > blame.floor else 0
+        colour = f"#e34030{int(24 + 90 * strength):02x}" if strength else "#3fa34d20"
+        sheet.paints[line] = Paint(colour, f"{number(error)} {reason}")
+    sheet.tables = [Table(rows[: 1 + max(len(tried) + 2, 5)], "lrllrc")] * bool(found)
+    reasons = dict.fromkeys(blame.reason(x) for x in tried)
+    sheet.notes = [f"{x}: {EXPLANATIONS[x]}" for x in reasons]
+    sheet.notes += [
+        f"With {where(x)} alone in {name}, the script {y['failure']}."
+        for x, y in zip(found[:3], sites, strict=False)
+        if y["failure"]
+    ]
+    together = blame.together()
+    if together:
+        listed = ", ".join(map(where, together[:6])) + " and others" * (len(together) > 6)
+        sheet.notes.append(
+            f"No single line explains the error. Together, {listed} "
+            f"give {number(blame.error(together))}."
+        )
+    elif not tried:
+        sheet.notes.append("No line does more harm than a few roundings.")
+    if rest := [x for x in blame.open if len(x) > 1]:
+        most = number(max(map(blame.error, rest)))
+        sheet.notes.append(
+            f"{sum(map(len, rest))} more lines were tried in groups; the worst gives {most}."
+        )
+    sheet.digits[name] = None if whole.failure else digits_of(whole.error)
+    if after:
+        sheet.digits["with the remedies"] = None if after.failure else digits_of(after.error)
+        result = (
+            f"the script {failure_text(after.failure)}"
+            if after.failure
+            else f"the error is {number(after.error)}"
+        )
+        sheet.notes.append(f"With these remedies {result}: {_command(mended, dtype, chosen)}")
+    sheet.notes += unseen(study.case.reference)
+    fields = {
+        "dtype": name,
+        "runs": study.pool.runs,
+        "error": finite(whole.error),
+        "failure": whole.failure and failure_text(whole.failure),
+        "remedied_error": after and finite(after.error),
+        "together": [{"filename": x, "lineno": y} for x, y in together or ()],
+        "sites": sites,
+    }
+    return Analysis(fields, sheet)

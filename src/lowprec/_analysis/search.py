@@ -1,0 +1,239 @@
+"""The search for a cheap plan: lower a whole group, or else halve it, the dearest first."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lowprec._analysis.output import lines_for_residuals
+from lowprec._analysis.reasons import leaves_range
+from lowprec._analysis.study import Case, Study, Verdict
+from lowprec._dtypes.text import type_text
+from lowprec._dtypes.types import info
+from lowprec._runner.config import Config
+from lowprec._runner.places import Chain, Line
+from lowprec._runner.sites import Site, line_span
+
+# A plan must meet this share of the tolerance, or it would pass by luck. Other inputs get more.
+MARGIN, _OTHER_MARGIN = 1 / 4, 1 / 2
+# A line is tuned for each caller if it does this share of the work, and has no more callers.
+_DEAR, _MOST_CALLERS = 0.02, 6
+
+
+class Unit(NamedTuple):
+    """What gets a type: a statement, or what one caller has it do."""
+
+    line: Line
+    caller: Line | None = None
+
+
+Group = tuple[Unit, ...]
+Types = dict[Unit, np.dtype[Any]]
+
+
+class Step(NamedTuple):
+    """A plan that has been tried."""
+
+    types: Types
+    verdict: Verdict
+    #: The errors with the other arguments.
+    others: tuple[float, ...] = ()
+
+
+def bits(dtype: np.dtype[Any]) -> int:
+    """The width of its format, which stands for its cost."""
+    own = info(dtype)
+    return min(own.precision + (own.emax - own.emin + 1).bit_length(), 8 * own.itemsize)
+
+
+def _by_caller(chains: dict[Chain, int]) -> Counter[Line | None]:
+    """The work at the first step up the stack where they part."""
+    depth = 1
+    while len({x[:depth] for x in chains}) == 1 and depth < max(map(len, chains)):
+        depth += 1
+    found: Counter[Line | None] = Counter()
+    for chain, work in chains.items():
+        found[chain[depth - 1] if 1 < depth <= len(chain) else None] += work
+    return found
+
+
+class Search:
+    def __init__(self, study: Study, ladder: Sequence[np.dtype[Any]], rtol: float) -> None:
+        self.study, self.ladder, self.rtol = study, ladder, rtol
+        self.other_cases: list[Case] = []
+        reference, self._line_work = study.case.reference, study.lines()
+        #: By line, the operations for each value that it works on. A trial makes these exact.
+        self.rates = {
+            x: reference.counts.get(x, Counter())["operations"] / work
+            for x, work in self._line_work.items()
+        }
+        self.for_show = lines_for_residuals(study.case)
+        self.work = self._units(reference.work)
+        #: The plans that have been accepted, each cheaper than the one before.
+        self.steps: list[Step] = []
+        #: For a unit, the types that it has failed in alone.
+        self.refusals: dict[Unit, dict[np.dtype[Any], Verdict]] = defaultdict(dict)
+        #: Those that were raised again, because the plan failed with other seeds.
+        self.unlucky: set[Unit] = set()
+        self._tried: dict[frozenset[Any], Step] = {}
+        self._queues: dict[np.dtype[Any], list[Group]] = {}
+
+    def _units(self, work: dict[Chain, int]) -> dict[Unit, int]:
+        chains: dict[Line, dict[Chain, int]] = defaultdict(dict)
+        for chain, count in work.items():
+            if count and self.rates.get(chain[0]):
+                chains[chain[0]][chain] = count
+        total = sum(self.rates[x] * self._line_work[x] for x in chains)
+        units: dict[Unit, int] = {}
+        for line, own in chains.items():
+            callers = _by_caller(own)
+            is_dear = self.rates[line] * self._line_work[line] >= _DEAR * total
+            if 1 < len(callers) <= _MOST_CALLERS and (is_dear or callers.keys() & self.for_show):
+                units |= {Unit(line, caller): count for caller, count in callers.items()}
+            else:
+                units[Unit(line)] = callers.total()
+            # A function that only such lines call is for show too.
+            if all(self.for_show.intersection(x[1:]) - self._answering() for x in own):
+                self.for_show.add(line)
+        return units
+
+    def _answering(self) -> set[Line]:
+        return {x.source[:2] for x in self.study.case.judged}
+
+    def is_for_show(self, unit: Unit) -> bool:
+        return unit.line in self.for_show or unit.caller in self.for_show - self._answering()
+
+    def cost(self, units: Iterable[Unit]) -> float:
+        return sum(self.work[x] * self.rates[x.line] for x in units)
+
+    def sites(self, types: Types) -> list[Site]:
+        """Those that give these types. Callers are named only where their types differ."""
+        by_line: dict[Line, Types] = defaultdict(dict)
+        for unit, dtype in types.items():
+            by_line[unit.line][unit] = dtype
+        sites = []
+        for line, own in by_line.items():
+            span, is_mixed = line_span(*line), len(set(own.values())) > 1
+            usual = own.get(Unit(line), self.ladder[0]) if is_mixed else own.popitem()[1]
+            sites += [Site(span, usual)] * (usual != self.ladder[0])
+            # Each caller is named, since one may be further up another's stack.
+            sites += [
+                Site(span, y, line_span(*x.caller)) for x, y in own.items() if is_mixed and x.caller
+            ]
+        return sites
+
+    def config(self, types: Types) -> Config:
+        return self.study.by_site(self.sites(types), self.ladder[0])
+
+    def passes(self, step: Step) -> bool:
+        limit = self.rtol * _OTHER_MARGIN
+        return step.verdict.error <= self.rtol * MARGIN and all(x <= limit for x in step.others)
+
+    def _learn_rates(self, types: Types, verdict: Verdict) -> None:
+        lowered = {x.line for x in types} - {x.line for x, y in types.items() if bits(y) == 64}
+        work: Counter[Line] = Counter()
+        for (line, *_), count in verdict.outcome.work.items():
+            work[line] += count
+        for line in lowered & verdict.outcome.counts.keys() if not verdict.failure else ():
+            if work[line]:
+                self.rates[line] = verdict.outcome.counts[line]["operations"] / work[line]
+
+    def attempt(self, plans: list[Types], purpose: str) -> list[Step]:
+        new = [x for x in plans if frozenset(x.items()) not in self._tried]
+        for types, verdict in zip(
+            new, self.study.try_each(map(self.config, new), purpose), strict=True
+        ):
+            self._learn_rates(types, verdict)
+            self._tried[frozenset(types.items())] = Step(types, verdict)
+        return [self._tried[frozenset(x.items())] for x in plans]
+
+    def checked(self, step: Step) -> Step:
+        """With the other arguments too. If one fails, it gives the verdict."""
+        if len(step.others) == len(self.other_cases):
+            return step
+        trials = [(self.config(step.types), case) for case in self.other_cases]
+        verdicts = self.study.judge(trials, "with other arguments")
+        worst = max(verdicts, key=lambda x: x.error)
+        step = step._replace(others=tuple(x.error for x in verdicts))
+        if worst.error > self.rtol * _OTHER_MARGIN and worst.error > step.verdict.error:
+            step = step._replace(verdict=worst)
+        self._tried[frozenset(step.types.items())] = step
+        return step
+
+    def _is_hopeless(self, unit: Unit, dtype: np.dtype[Any]) -> bool:
+        """Whether it has failed in a type that was as good."""
+        own = info(dtype)
+        for failed, verdict in self.refusals[unit].items():
+            other = info(failed)
+            has_more_range = own.emax > other.emax or own.emin < other.emin
+            counts = verdict.outcome.counts.get(unit.line, Counter())
+            could_differ = own.rounding != other.rounding or (
+                has_more_range and leaves_range(counts)
+            )
+            if own.precision <= other.precision and not could_differ:
+                return True
+        return False
+
+    def _open(self, units: Iterable[Unit], dtype: np.dtype[Any]) -> Group:
+        """Those that might still be lowered to it, the dearest first."""
+        types = self.steps[-1].types
+        kept = [
+            x for x in units if bits(types[x]) > bits(dtype) and not self._is_hopeless(x, dtype)
+        ]
+        return tuple(sorted(kept, key=lambda x: -self.cost([x])))
+
+    def lower(self, dtype: np.dtype[Any], last_run: float) -> None:
+        """As many units as can be, until the study has had that many runs."""
+        queue = self._queues.setdefault(
+            dtype, [tuple(x for x in self.work if not self.is_for_show(x))]
+        )
+        while True:
+            queue[:] = filter(None, (self._open(x, dtype) for x in queue))
+            queue.sort(key=lambda x: -self.cost(x))
+            left = last_run - self.study.pool.runs - len(self.other_cases)
+            if not queue or left < 1:
+                return
+            # A second group is tried alongside only if a run in vain can be spared.
+            groups = queue[: 1 + (left > 2 * sum(map(len, queue)))]
+            plans = [self.steps[-1].types | dict.fromkeys(x, dtype) for x in groups]
+            before = len(self.steps)
+            for group, step in zip(
+                groups, self.attempt(plans, f"lowering to {type_text(dtype)}"), strict=True
+            ):
+                if self.passes(step) and len(self.steps) > before:
+                    break  # it has to be tried again, on top of the first
+                if self.passes(step):
+                    step = self.checked(step)
+                queue.remove(group)
+                if self.passes(step):
+                    self.steps.append(step)
+                elif len(group) == 1:
+                    self.refusals[group[0]][dtype] = step.verdict
+                else:
+                    half = math.ceil(len(group) / 2)
+                    queue += [group[:half], group[half:]]
+
+    def run(self, last_run: float) -> None:
+        """Each type gets a share of the runs, and then what is left over."""
+        widths = list(map(bits, self.ladder))
+        weights = [1 if x < y else 1 / 3 for x, y in zip(widths[1:], widths, strict=False)]
+        for i, dtype in enumerate(self.ladder[1:]):
+            runs = self.study.pool.runs
+            self.lower(dtype, runs + math.ceil((last_run - runs) * weights[i] / sum(weights[i:])))
+        for dtype in reversed(self.ladder[1:]):
+            self.lower(dtype, last_run)
+
+    def is_unfinished(self) -> bool:
+        untouched = any(x not in self._queues for x in self.ladder[1:])
+        return untouched or any(self._queues.values())
+
+    def uniform(self) -> dict[str, Verdict]:
+        """By type, the trials that had in it every line that may be lowered."""
+        found = {}
+        for step in self._tried.values():
+            types = {y for x, y in step.types.items() if not self.is_for_show(x)}
+            if len(types) == 1:
+                found[type_text(types.pop())] = step.verdict
+        return found

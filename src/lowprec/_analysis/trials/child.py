@@ -1,0 +1,132 @@
+"""One trial, in the process that has been forked for it."""
+
+import _thread
+import ast
+import os
+import pickle
+import sys
+import tempfile
+import threading
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from types import FrameType
+from typing import NoReturn
+
+from lowprec import _core
+from lowprec._analysis.trials import surroundings
+from lowprec._analysis.trials.listener import Listener, statement_of
+from lowprec._analysis.trials.messages import Failure, Job, Outcome
+from lowprec._analysis.trials.mirror import Mirror
+from lowprec._base.frames import Owner, is_users, owner_of, place_of
+from lowprec._runner import importer, runtime
+from lowprec._runner.launch import LaunchError
+from lowprec._runner.places import Line
+from lowprec._runner.run import Result, run
+from lowprec._watch.statements import source_of, statements_in
+
+OUTCOME = "outcome"
+# A trial never ends if it takes this many times float64's steps, and has had time to matter.
+_STEPS, _GRACE_SECONDS = 5, 2
+# Or if it takes no step for this many times float64's whole run, and some seconds more.
+_SLOWDOWN, _STALL_SECONDS = 100, 15
+
+
+def _deliver(outcome: Outcome, scratch: str) -> NoReturn:
+    try:
+        with open(os.path.join(scratch, OUTCOME), "wb") as file:
+            pickle.dump(outcome, file)
+    finally:
+        os._exit(0)
+
+
+def _endless_loop(frame: FrameType | None) -> Line | None:
+    """The innermost `while` that the frame is in, or else its line."""
+    lines = [place_of(x) for x, _ in traceback.walk_stack(frame) if owner_of(x) is Owner.USER]
+    for filename, line in lines:
+        for statement in reversed(statements_in(source_of(filename))):
+            node = statement.node
+            if isinstance(node, ast.While) and node.lineno <= line <= (node.end_lineno or 0):
+                return statement_of(filename, node.lineno)
+    return statement_of(*lines[0]) if lines else None
+
+
+def _watch_over(usual: tuple[int, float], scratch: str) -> None:
+    first = calls = _core.route_calls()
+    started = moved = time.monotonic()
+    while True:
+        time.sleep(0.05)
+        now = time.monotonic()
+        if _core.route_calls() != calls:
+            calls, moved = _core.route_calls(), now
+        if calls - first > _STEPS * usual[0] and now - started > _GRACE_SECONDS + usual[1]:
+            text = f"never ends (stopped after over {_STEPS} times float64's steps)"
+        elif now - moved > _STALL_SECONDS + _SLOWDOWN * usual[1]:
+            text = f"never ends (stopped after {now - moved:.0f} s with no arithmetic)"
+        else:
+            continue
+        line = _endless_loop(sys._current_frames().get(threading.main_thread().ident or 0))
+        _deliver(Outcome(Failure(text, line)), scratch)
+
+
+def _failure(error: BaseException | None) -> Failure | None:
+    if error is None or (isinstance(error, SystemExit) and not error.code):
+        return None
+    steps = traceback.walk_tb(error.__traceback__)
+    lines = [statement_of(x.f_code.co_filename, n) for x, n in steps if owner_of(x) is Owner.USER]
+    text = f"raises {type(error).__name__}: {' '.join(str(error).split())[:200]}".removesuffix(": ")
+    return Failure(text, lines[-1] if lines else None)
+
+
+def _is_installed_module(name: str) -> bool:
+    filename = getattr(sys.modules.get(name), "__dict__", {}).get("__file__")
+    return bool(filename) and not is_users(name, str(filename))
+
+
+def _sum_up(outcome: Outcome, result: Result) -> None:
+    outcome.failure, outcome.report = _failure(result.exception), result.report
+    outcome.work = {x: y.work for x, y in result.places.found.items()} if result.places else {}
+    for line in result.report.lines:
+        outcome.counts.setdefault(statement_of(*line.place), Counter()).update(line.counts)
+
+
+def start(job: Job, scratch: str) -> Callable[[], NoReturn]:
+    """Runs the program's main code. Call the result when its threads and exit handlers are done."""
+    outcome = Outcome()
+    surroundings.connect_streams(
+        scratch, job.stdin, lambda: _deliver(Outcome(wants_stdin=True), scratch)
+    )
+    os.mkdir(temporary := os.path.join(scratch, "tmp"))
+    os.environ["TMPDIR"] = tempfile.tempdir = temporary
+    sys.dont_write_bytecode = True
+    Mirror(scratch).enter(job.folder)
+    surroundings.close_windows()
+    has_drawn = surroundings.fix_draws(job.draws)
+    runtime.listener = listener = Listener(job, outcome)
+    importer.later_passes.append(listener.tap)
+    if job.usual:
+        _thread.start_new_thread(_watch_over, (job.usual, scratch))
+    environment, calls, started = dict(os.environ), _core.route_calls(), time.monotonic()
+    try:
+        result = run(job.config, until_exit=True)
+    except LaunchError as error:
+        _deliver(Outcome(Failure(str(error))), scratch)
+    # A program that sets variables may need its packages to find them set.
+    if all(os.environ.get(x) == environment.get(x) for x in _assigned_variables()):
+        outcome.imports = tuple(filter(_is_installed_module, listener.imports))
+
+    def finish() -> NoReturn:
+        outcome.calls, outcome.seconds = _core.route_calls() - calls, time.monotonic() - started
+        outcome.has_drawn |= has_drawn()
+        listener.take_variables()
+        _sum_up(outcome, result)
+        _deliver(outcome, scratch)
+
+    return finish
+
+
+def _assigned_variables() -> list[str]:
+    """Those of the environment that the program's source names."""
+    texts = [x if isinstance(x, str) else x.decode("latin-1") for x in importer.sources.values()]
+    return [name for name in os.environ if any(name in text for text in texts)]

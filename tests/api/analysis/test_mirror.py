@@ -1,0 +1,83 @@
+"""A trial sees its own writes, and the user's files stay as they were."""
+
+import os
+
+import pytest
+
+import lowprec as lp
+
+WRITES = {
+    "open": """
+        for path in ("old.txt", HERE + "/sub/deep.txt", "../beside.txt", "link.txt"):
+            with open(path, "a") as file: file.write("!")
+            assert open(path).read().startswith("kept!")
+        open("new.txt", "x").write("a")
+        pathlib.Path(HERE, "old.txt").write_text("other")
+        assert open("link.txt").read() == "other" and os.path.exists(HERE + "/new.txt")
+        assert os.getcwd() == HERE and os.path.abspath("old.txt") == HERE + "/old.txt"
+    """,
+    "folders": """
+        os.makedirs(HERE + "/a/b")
+        shutil.copytree("sub", HERE + "/a/b/c")
+        os.rename(HERE + "/sub", "moved")
+        open("moved/deep.txt", "w").close()
+        shutil.rmtree("../other")
+        shutil.move("../beside.txt", "a")
+        os.remove(HERE + "/old.txt")
+        os.chmod("large.bin", 0o600)
+        assert sorted(os.listdir(HERE)) == ["a", "large.bin", "link.txt", "moved", "s.py"]
+        assert os.listdir("..") == ["work"] and open("a/b/c/deep.txt").read() == "kept"
+        assert glob.glob("a/**/*.txt", recursive=True) == ["a/beside.txt", "a/b/c/deep.txt"]
+        assert [len(x[2]) for x in os.walk(HERE + "/a")] == [1, 0, 1]
+        os.chdir(HERE + "/moved")
+        open("../large.bin", "r+b").write(b"x")
+    """,
+    "libraries": """
+        import h5py, matplotlib.pyplot as plt, pandas, sqlite3, zipfile
+        np.save(HERE + "/x.npy", np.ones(2, int))
+        np.savetxt("../beside.txt", [1])
+        assert np.load(HERE + "/x.npy").sum() == 2 and np.loadtxt("../beside.txt") == 1
+        np.memmap(HERE + "/large.bin", mode="r+")[:9] = 1
+        pandas.DataFrame({"a": [1]}).to_csv(HERE + "/old.txt")
+        plt.figure(figsize=(1, 1)).savefig(HERE + "/x.png")
+        with h5py.File(HERE + "/x.h5", "w") as file: file["a"] = 1
+        with sqlite3.connect(HERE + "/x.db") as db: db.execute("create table t (v)")
+        zipfile.ZipFile(HERE + "/x.zip", "w").close()
+        logging.FileHandler(HERE + "/old.txt").emit(logging.makeLogRecord({}))
+        with tempfile.TemporaryDirectory(dir=HERE) as folder: open(folder + "/x", "w").close()
+        tempfile.mkstemp(dir="sub")
+    """,
+    "other programs": """
+        subprocess.run("echo x > old.txt; echo x > sub/new.txt; rm sub/deep.txt", shell=True)
+        assert open("old.txt").read() == "x\\n" and os.listdir("sub") == ["new.txt"]
+        try: io.FileIO(HERE + "/large.bin", "w")
+        except PermissionError: pass
+    """,
+}
+
+
+def state_of(folder):
+    paths = sorted(folder.rglob("*"))
+    return [
+        (x, x.lstat().st_mode, x.is_file() and (x.read_bytes(), x.stat().st_mtime)) for x in paths
+    ]
+
+
+@pytest.mark.parametrize("kind", WRITES)
+def test_the_users_files_stay_as_they_were(kind, script, tmp_path):
+    for name in ("work/old.txt", "work/sub/deep.txt", "beside.txt", "other/more/x.txt"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("kept")
+    (tmp_path / "work/large.bin").write_bytes(bytes(2**24))
+    (tmp_path / "work/link.txt").symlink_to(tmp_path / "work/old.txt")
+    start = """
+        import glob, io, logging, os, pathlib, shutil, subprocess, tempfile
+        HERE = os.path.dirname(os.path.realpath(__file__))
+        print(np.ones(512).sum())
+    """
+    script(start + WRITES[kind], "work/s.py")
+    os.chdir("work")
+    before = state_of(tmp_path)
+    [found] = lp.compare_script("s.py", dtypes="bfloat16")["trials"]
+    assert (found["failure"], found["error"]) == (None, 0.5)
+    assert state_of(tmp_path) == before
