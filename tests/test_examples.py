@@ -1,3 +1,5 @@
+import re
+import shutil
 import subprocess
 import sys
 
@@ -7,7 +9,7 @@ from matplotlib.image import imread
 from support.checks import ROOT
 
 EXAMPLES = sorted(
-    x for x in (ROOT / "examples").glob("*.py") if x.stem not in ("plotting", "cooling")
+    x for x in (ROOT / "examples").glob("*.py") if x.stem not in ("plotting", "cooling", "option")
 )
 
 
@@ -22,8 +24,12 @@ def test_each_example_draws_coloured_lines(example, tmp_path):
     assert min((red - blue > 0.3).sum(), (blue - red > 0.3).sum()) > 500
 
 
-def test_the_readme_shows_what_the_runner_prints():
-    command = "lowprec run --dtype bfloat16 examples/cooling.py"
-    words = [sys.executable, "-m", *command.split()]
-    printed = subprocess.check_output(words, cwd=ROOT, stderr=subprocess.STDOUT, text=True)
-    assert f"$ {command}\n{printed}" in (ROOT / "README.md").read_text("utf-8")
+SHOWN = re.findall(r"^\$ lowprec (.*)\n([^`$]*)", (ROOT / "README.md").read_text("utf-8"), re.M)
+
+
+@pytest.mark.parametrize(("command", "shown"), SHOWN, ids=[x.split()[0] for x, _ in SHOWN])
+def test_the_readme_shows_what_each_command_prints(command, shown, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    words = [sys.executable, "-m", "lowprec", *command.split()]
+    printed = subprocess.check_output(words, cwd=tmp_path, stderr=subprocess.STDOUT, text=True)
+    assert set() < set(shown.splitlines()) <= set(printed.splitlines())

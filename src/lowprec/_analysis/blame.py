@@ -10,11 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowprec._analysis.analysis import Analysis
-from lowprec._analysis.errors import digits_of
 from lowprec._analysis.output import lines_for_residuals
 from lowprec._analysis.reasons import EXPLANATIONS, has_product, reason_for
 from lowprec._analysis.sheet import Paint, Sheet, Table, finite, number
-from lowprec._analysis.study import Settings, Study, Verdict, failure_text, unseen, where
+from lowprec._analysis.study import (
+    Settings,
+    Study,
+    Verdict,
+    answers_note,
+    failure_text,
+    unseen,
+    where,
+)
 from lowprec._dtypes.text import read_type, type_text
 from lowprec._dtypes.types import float_type, info
 from lowprec._runner.config import Config
@@ -61,6 +68,9 @@ class _Blame:
         self.verdicts: dict[Group, Verdict] = {}
         #: The groups that have been tried and not split.
         self.open: list[Group] = []
+        #: For the worst lines, the error with each remedy.
+        self.tried: dict[Line, dict[Remedy, float]] = {}
+        self.mended: tuple[Config, Verdict] | None = None
         #: An error below this is no more than a few roundings.
         self.floor = 4 * info(dtype).unit_roundoff
 
@@ -118,7 +128,7 @@ class _Blame:
             found.append(Remedy("stochastic rounding", stochastic))
         return found + [Remedy("fp32 on this line", single)] * (own.precision < 24)
 
-    def try_remedies(self, lines: list[Line]) -> dict[Line, dict[Remedy, float]]:
+    def _try_remedies(self, lines: list[Line]) -> dict[Line, dict[Remedy, float]]:
         """The error with each, and all other lines in fp64. The last of each line's will do."""
         tried: dict[Line, dict[Remedy, float]] = {x: {} for x in lines}
         left = {x: self._remedies(x) for x in lines}
@@ -130,23 +140,36 @@ class _Blame:
             verdicts = self.study.try_each(configs, "trying remedies")
             for (line, remedy), verdict in zip(pairs, verdicts, strict=True):
                 tried[line][remedy] = verdict.error
-                if verdict.error <= min(
-                    max(self.floor, min(self.error((line,)), 1) / 30), self.error((line,)) / 3
-                ):
+                before = min(self.error((line,)), 1)
+                if verdict.error <= min(max(self.floor, before / _NEGLIGIBLE), before / 3):
                     del left[line]
         for line in left:
             tried[line][Remedy("fp64 on this line", read_type("fp64"))] = 0  # as in the reference
         return tried
 
-    def together(self) -> Group | None:
-        """The smallest group that does much more harm than any of its lines alone."""
+    def mend(self, lines: Group) -> None:
+        """Tries remedies for the worst lines, and then all of them at once."""
+        errors = {x: self.error((x,)) for x in self.found()}
+        limit = max(self.floor, min(max(errors.values(), default=0), 1) / _NEGLIGIBLE)
+        self.tried = self._try_remedies([x for x in errors if errors[x] > limit][:_MOST_REMEDIES])
+        if chosen := self.chosen():
+            wide = next((x.accumulate for x in chosen.values() if x.accumulate), None)
+            types = [(x, chosen[x].dtype if x in chosen else self.dtype) for x in lines]
+            config = self.config(types, accumulate=wide or self.study.config.accumulate)
+            self.mended = config, self.study.try_each([config], "trying all remedies")[0]
+
+    def chosen(self) -> dict[Line, Remedy]:
+        return {line: [*remedies][-1] for line, remedies in self.tried.items()}
+
+    def together(self, lines: Group) -> Group | None:
+        """If all do much more harm than any alone, the smallest group that does too."""
         worst = max((self.error((x,)) for x in self.found()), default=0)
-        limit = max(self.floor, 4 * worst)
-        return min((x for x in self.verdicts if self.error(x) > limit), key=len, default=None)
+        harmful = [x for x in self.verdicts if self.error(x) > max(self.floor, 4 * worst)]
+        return min(harmful, key=len) if lines in harmful else None
 
 
-def _site_fields(blame: _Blame, line: Line, tried: dict[Remedy, float]) -> dict[str, Any]:
-    verdict = blame.verdicts[line,]
+def _site_fields(blame: _Blame, line: Line) -> dict[str, Any]:
+    verdict, tried = blame.verdicts[line,], blame.tried.get(line, {})
     remedies = [
         {"remedy": x.words, "dtype": type_text(x.dtype), "error": finite(error)}
         for x, error in tried.items()
@@ -175,82 +198,80 @@ def _command(config: Config, dtype: np.dtype[Any], chosen: dict[Line, Remedy]) -
     return shlex.join(words)
 
 
+def _notes(blame: _Blame, lines: Group) -> list[str]:
+    name, study = type_text(blame.dtype), blame.study
+    notes = [f"{x}: {EXPLANATIONS[x]}" for x in dict.fromkeys(map(blame.reason, blame.tried))]
+    for line in blame.found()[:3]:
+        if (verdict := blame.verdicts[line,]).failure:
+            notes.append(f"With {where(line)} alone in {name}, {verdict.text}.")
+    if together := blame.together(lines):
+        listed = ", ".join(map(where, together[:6])) + " and others" * (len(together) > 6)
+        error = number(blame.error(together))
+        notes.append(f"No single line explains the error. Together, {listed} give {error}.")
+    elif not blame.tried and blame.error(lines) <= 4 * blame.floor:
+        notes.append("No line does more harm than a few roundings.")
+    if rest := [x for x in blame.open if len(x) > 1 and x in blame.verdicts]:
+        count, error = sum(map(len, rest)), number(max(map(blame.error, rest)))
+        notes.append(f"{count} more lines were tried in groups; the worst group gives {error}.")
+    if blame.mended:
+        config, verdict = blame.mended
+        command = _command(config, blame.dtype, blame.chosen())
+        notes.append(f"With these remedies {verdict.text}: {command}")
+    return [
+        *notes,
+        answers_note(study.case, blame.verdicts.values()),
+        *unseen(study.case.reference),
+    ]
+
+
+def _sheet(blame: _Blame, lines: Group, sites: list[dict[str, Any]]) -> Sheet:
+    name, whole, chosen = type_text(blame.dtype), blame.verdicts[lines], blame.chosen()
+    sheet = Sheet(f"lowprec: with every line in {name} {whole.text}", notes=_notes(blame, lines))
+    sheet.digits[name] = whole.digits
+    if blame.mended:
+        sheet.digits["with the remedies"] = blame.mended[1].digits
+    rows = [["line", "error alone", "reason", "remedy", "error then", "source"]]
+    for line, site in zip(found := blame.found(), sites, strict=True):
+        error, reason = blame.error((line,)), site["reason"] or ""
+        then = number(blame.tried[line][chosen[line]]) if line in chosen else ""
+        rows.append(
+            [where(line), number(error), reason, site["remedy"] or "", then, site["source"]]
+        )
+        colour = "#3fa34d20"
+        if error > blame.floor:
+            strength = min(error, 1) / min(blame.error((found[0],)), 1)
+            colour = f"#e34030{int(24 + 90 * strength**0.5):02x}"
+        sheet.paints[line] = Paint(colour, f"{number(error)} {reason}")
+    sheet.tables = [Table(rows[: 1 + max(len(chosen) + 2, 5)], "lrllrc")] * bool(sites)
+    return sheet
+
+
 def blame_lines(settings: Settings, dtype: np.dtype[Any]) -> Analysis:
-    name = type_text(dtype)
+    """After Ctrl-C it gives what it has found, if anything."""
+    stop = None
     with Study(settings) as study:
         study.start()
         blame, every = _Blame(study, dtype), study.lines()
         lines = tuple(sorted(every.keys() - lines_for_residuals(study.case) or every))
         study.pool.expected = 10 + min(len(lines), 6 * len(lines).bit_length())
-        blame.search(lines)
-        found, whole = blame.found(), blame.verdicts[lines]
-        worst = min(blame.error((found[0],)), 1) if found else 0
-        limit = max(blame.floor, worst / _NEGLIGIBLE)
-        tried = blame.try_remedies([x for x in found if blame.error((x,)) > limit][:_MOST_REMEDIES])
-        chosen = {line: [*remedies][-1] for line, remedies in tried.items()}
-        accumulate = next(
-            (x.accumulate for x in chosen.values() if x.accumulate), study.config.accumulate
-        )
-        types = [(x, chosen[x].dtype if x in chosen else dtype) for x in lines]
-        mended = blame.config(types, accumulate=accumulate)
-        after = study.try_each([mended], "trying all remedies")[0] if chosen else None
-
-    state = (
-        f"the script {failure_text(whole.failure)}"
-        if whole.failure
-        else f"the error is {number(whole.error)}"
-    )
-    sheet = Sheet(f"lowprec: with every line in {name} {state}")
-    sites = [_site_fields(blame, x, tried.get(x, {})) for x in found]
-    rows = [["line", "error alone", "reason", "remedy", "error then", "source"]]
-    for line, site in zip(found, sites, strict=True):
-        error, reason = blame.error((line,)), site["reason"] or ""
-        then = number(tried[line][chosen[line]]) if line in chosen else ""
-        rows.append(
-            [where(line), number(error), reason, site["remedy"] or "", then, site["source"]]
-        )
-        strength = min(error / worst, 1) ** 0.5 if error > blame.floor else 0
-        colour = f"#e34030{int(24 + 90 * strength):02x}" if strength else "#3fa34d20"
-        sheet.paints[line] = Paint(colour, f"{number(error)} {reason}")
-    sheet.tables = [Table(rows[: 1 + max(len(tried) + 2, 5)], "lrllrc")] * bool(found)
-    reasons = dict.fromkeys(blame.reason(x) for x in tried)
-    sheet.notes = [f"{x}: {EXPLANATIONS[x]}" for x in reasons]
-    sheet.notes += [
-        f"With {where(x)} alone in {name}, the script {y['failure']}."
-        for x, y in zip(found[:3], sites, strict=False)
-        if y["failure"]
-    ]
-    together = blame.together()
-    if together:
-        listed = ", ".join(map(where, together[:6])) + " and others" * (len(together) > 6)
-        sheet.notes.append(
-            f"No single line explains the error. Together, {listed} "
-            f"give {number(blame.error(together))}."
-        )
-    elif not tried:
-        sheet.notes.append("No line does more harm than a few roundings.")
-    if rest := [x for x in blame.open if len(x) > 1]:
-        most = number(max(map(blame.error, rest)))
-        sheet.notes.append(
-            f"{sum(map(len, rest))} more lines were tried in groups; the worst gives {most}."
-        )
-    sheet.digits[name] = None if whole.failure else digits_of(whole.error)
-    if after:
-        sheet.digits["with the remedies"] = None if after.failure else digits_of(after.error)
-        result = (
-            f"the script {failure_text(after.failure)}"
-            if after.failure
-            else f"the error is {number(after.error)}"
-        )
-        sheet.notes.append(f"With these remedies {result}: {_command(mended, dtype, chosen)}")
-    sheet.notes += unseen(study.case.reference)
+        try:
+            blame.search(lines)
+            blame.mend(lines)
+        except KeyboardInterrupt:
+            if not blame.found():
+                raise
+            stop = "interrupt"
+    whole, sites = blame.verdicts[lines], [_site_fields(blame, x) for x in blame.found()]
+    sheet = _sheet(blame, lines, sites)
+    sheet.notes[:0] = ["Ctrl-C ended the search, so there may be worse lines."] * bool(stop)
     fields = {
-        "dtype": name,
+        "dtype": type_text(dtype),
         "runs": study.pool.runs,
         "error": finite(whole.error),
         "failure": whole.failure and failure_text(whole.failure),
-        "remedied_error": after and finite(after.error),
-        "together": [{"filename": x, "lineno": y} for x, y in together or ()],
+        "remedied_error": blame.mended and finite(blame.mended[1].error),
+        "together": [{"filename": x, "lineno": y} for x, y in blame.together(lines) or ()],
+        "stopped": stop,
         "sites": sites,
     }
     return Analysis(fields, sheet)

@@ -12,7 +12,16 @@ from lowprec._analysis.analysis import Analysis
 from lowprec._analysis.answers import Answer, Mark
 from lowprec._analysis.errors import digits_of, error_of
 from lowprec._analysis.sheet import Paint, Sheet, Table, finite, number, shortened
-from lowprec._analysis.study import Case, Settings, Study, Verdict, failure_text, unseen, where
+from lowprec._analysis.study import (
+    Case,
+    Settings,
+    Study,
+    Verdict,
+    failure_text,
+    first_outside_range,
+    unseen,
+    where,
+)
 from lowprec._dtypes.text import read_type, type_text
 from lowprec._dtypes.types import info
 from lowprec._runner.places import Line
@@ -26,7 +35,7 @@ _MOST_ANSWERS = 12
 def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Line | None:
     """The first assignment whose error is, in digits, halfway from rounding's to the answer's."""
     if verdict.failure:
-        return verdict.failure.line
+        return first_outside_range(verdict.outcome, case.reference) or verdict.failure.line
     if verdict.error <= 4 * roundoff:
         return None
     limit = max(4 * roundoff, math.sqrt(roundoff * min(verdict.error, 1)))
@@ -35,10 +44,14 @@ def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Line | None:
         expected = case.reference.trace.get(key)
         if expected is None or not np.array_equal(expected, repeated.get(key, ())):
             continue
-        if expected.shape == sample.shape and error_of(sample, expected) > limit:
+        # Far beyond 1, the value was only float64's rounding error, as a sum of momenta is.
+        if (
+            expected.any()
+            and expected.shape == sample.shape
+            and limit < error_of(sample, expected) < 1e4
+        ):
             return key[0]
-    judged = [x for x in verdict.marks if x.answer.role == "answer"]
-    return max(judged, key=lambda x: x.error).answer.source[:2]
+    return verdict.worst and verdict.worst.answer.source[:2]
 
 
 def _value(array: Any) -> float | None:
@@ -103,7 +116,7 @@ def compare_types(
     """With no types, it tries the plan of the configuration, or else the usual ones."""
     config = settings.config
     dtypes = dtypes or list(map(read_type, [config.dtype] if config.sites else DEFAULT_TYPES))
-    configs = [replace(config, dtype=x, seed=config.seed or 0) for x in dtypes]
+    configs = [replace(config, dtype=x) for x in dtypes]
     with Study(settings, traces=True) as study:
         study.pool.expected = 2 + len(dtypes)
         study.start()
@@ -125,7 +138,7 @@ def compare_types(
         rows.append(
             [name, number(verdict.error), "" if failure else f"{digits:.1f}", shown_share, place]
         )
-        sheet.digits[name] = None if failure else digits
+        sheet.digits[name] = verdict.digits
         if failure:
             sheet.notes.append(f"In {name} the script {failure}.")
         elif share == 0:

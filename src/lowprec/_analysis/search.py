@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,9 @@ from lowprec._runner.config import Config
 from lowprec._runner.places import Chain, Line
 from lowprec._runner.sites import Site, line_span
 
-# A plan must meet this share of the tolerance, or it would pass by luck. Other inputs get more.
-MARGIN, _OTHER_MARGIN = 1 / 4, 1 / 2
+# A plan must meet a share of the tolerance, or it would pass by luck. The wider share is for other
+# inputs, and for one unit that does so much of the work.
+_USUAL_MARGIN, MARGIN, _VERY_DEAR = 1 / 4, 1 / 2, 0.1
 # A line is tuned for each caller if it does this share of the work, and has no more callers.
 _DEAR, _MOST_CALLERS = 0.02, 6
 
@@ -38,7 +40,7 @@ class Step(NamedTuple):
 
     types: Types
     verdict: Verdict
-    #: The errors with the other arguments.
+    #: The errors with the other inputs.
     others: tuple[float, ...] = ()
 
 
@@ -75,8 +77,6 @@ class Search:
         self.steps: list[Step] = []
         #: For a unit, the types that it has failed in alone.
         self.refusals: dict[Unit, dict[np.dtype[Any], Verdict]] = defaultdict(dict)
-        #: Those that were raised again, because the plan failed with other seeds.
-        self.unlucky: set[Unit] = set()
         self._tried: dict[frozenset[Any], Step] = {}
         self._queues: dict[np.dtype[Any], list[Group]] = {}
 
@@ -127,9 +127,13 @@ class Search:
     def config(self, types: Types) -> Config:
         return self.study.by_site(self.sites(types), self.ladder[0])
 
-    def passes(self, step: Step) -> bool:
-        limit = self.rtol * _OTHER_MARGIN
-        return step.verdict.error <= self.rtol * MARGIN and all(x <= limit for x in step.others)
+    def _passes(self, step: Step, group: Group) -> bool:
+        widest = self.rtol * MARGIN
+        # What adds next to nothing to the error takes none of the margin.
+        limit = max(self.rtol * _USUAL_MARGIN, min(1.1 * self.steps[-1].verdict.error, widest))
+        if len(group) == 1 and self.cost(group) >= _VERY_DEAR * self.cost(self.work):
+            limit = widest
+        return step.verdict.error <= limit and all(x <= widest for x in step.others)
 
     def _learn_rates(self, types: Types, verdict: Verdict) -> None:
         lowered = {x.line for x in types} - {x.line for x, y in types.items() if bits(y) == 64}
@@ -150,14 +154,14 @@ class Search:
         return [self._tried[frozenset(x.items())] for x in plans]
 
     def checked(self, step: Step) -> Step:
-        """With the other arguments too. If one fails, it gives the verdict."""
+        """With the other inputs too. If one fails, it gives the verdict."""
         if len(step.others) == len(self.other_cases):
             return step
         trials = [(self.config(step.types), case) for case in self.other_cases]
-        verdicts = self.study.judge(trials, "with other arguments")
+        verdicts = self.study.judge(trials, "with other inputs")
         worst = max(verdicts, key=lambda x: x.error)
         step = step._replace(others=tuple(x.error for x in verdicts))
-        if worst.error > self.rtol * _OTHER_MARGIN and worst.error > step.verdict.error:
+        if worst.error > self.rtol * MARGIN and worst.error > step.verdict.error:
             step = step._replace(verdict=worst)
         self._tried[frozenset(step.types.items())] = step
         return step
@@ -202,12 +206,12 @@ class Search:
             for group, step in zip(
                 groups, self.attempt(plans, f"lowering to {type_text(dtype)}"), strict=True
             ):
-                if self.passes(step) and len(self.steps) > before:
+                if self._passes(step, group) and len(self.steps) > before:
                     break  # it has to be tried again, on top of the first
-                if self.passes(step):
+                if self._passes(step, group):
                     step = self.checked(step)
                 queue.remove(group)
-                if self.passes(step):
+                if self._passes(step, group):
                     self.steps.append(step)
                 elif len(group) == 1:
                     self.refusals[group[0]][dtype] = step.verdict
@@ -224,6 +228,26 @@ class Search:
             self.lower(dtype, runs + math.ceil((last_run - runs) * weights[i] / sum(weights[i:])))
         for dtype in reversed(self.ladder[1:]):
             self.lower(dtype, last_run)
+
+    def take_back(self, cases: list[Case], last_run: float) -> None:
+        """The last plan fails for these. Goes back to one that holds, and heeds them from now."""
+        self.other_cases += cases
+        good, bad = 0, len(self.steps) - 1
+        while bad - good > 1 and self.study.pool.runs + len(self.other_cases) <= last_run:
+            # The first step is the safest, and gains most.
+            middle = (good + bad) // 2 if good else 1
+            step = self.checked(self.steps[middle])
+            if max(step.others) <= self.rtol:
+                good, self.steps[middle] = middle, self.steps[middle]._replace(others=step.others)
+            else:
+                bad = middle
+        for before, after in pairwise(self.steps[good:]):
+            group = tuple(x for x, y in after.types.items() if y != before.types[x])
+            self._queues[after.types[group[0]]].append(group)
+        del self.steps[good + 1 :]
+
+    def verdicts(self) -> list[Verdict]:
+        return [x.verdict for x in self._tried.values()]
 
     def is_unfinished(self) -> bool:
         untouched = any(x not in self._queues for x in self.ladder[1:])

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lowprec._analysis.answers import Answer, Mark, mark, role_of, steady
+from lowprec._analysis.errors import digits_of
+from lowprec._analysis.sheet import number
 from lowprec._analysis.trials.messages import Failure, Job, Outcome
 from lowprec._analysis.trials.pool import Pool
 from lowprec._dtypes.text import read_type
@@ -57,6 +59,21 @@ class Verdict(NamedTuple):
     marks: list[Mark]
     outcome: Outcome
 
+    @property
+    def text(self) -> str:
+        if self.failure:
+            return f"the script {failure_text(self.failure)}"
+        return f"the error is {number(self.error)}"
+
+    @property
+    def digits(self) -> float | None:
+        return None if self.failure else digits_of(self.error)
+
+    @property
+    def worst(self) -> Mark | None:
+        judged = [x for x in self.marks if x.answer.role == "answer"]
+        return max(judged, key=lambda x: x.error, default=None)
+
 
 def where(line: Line) -> str:
     return f"{os.path.basename(line[0])}:{line[1]}"
@@ -66,7 +83,7 @@ def failure_text(failure: Failure) -> str:
     return failure.text + (f", at {where(failure.line)}" if failure.line else "")
 
 
-def _first_outside_range(outcome: Outcome, reference: Outcome) -> Line | None:
+def first_outside_range(outcome: Outcome, reference: Outcome) -> Line | None:
     """An infinity comes before the NaN that it causes."""
     order = dict.fromkeys(x for (x, *_), y in outcome.trace.items() if not np.isfinite(y).all())
     order |= dict.fromkeys([*(chain[0] for chain in outcome.work), *outcome.counts])
@@ -77,7 +94,7 @@ def _first_outside_range(outcome: Outcome, reference: Outcome) -> Line | None:
                 > reference.counts.get(line, Counter())[kind]
             ):
                 return line
-    return next(iter(order), None) if outcome.trace else None
+    return None
 
 
 def _judged(case: Case, outcome: Outcome) -> Verdict:
@@ -92,7 +109,7 @@ def _judged(case: Case, outcome: Outcome) -> Verdict:
         failure = Failure(f"gives `{name}` another shape, or passes through NaN", line)
     elif math.isinf(worst.error):
         special = "NaN" if np.isnan(worst.value).any() else "infinite"
-        origin = _first_outside_range(outcome, case.reference)
+        origin = first_outside_range(outcome, case.reference)
         failure = Failure(f"turns `{name}` {special}", origin or line)
     return Verdict(worst.error, failure, marks, outcome)
 
@@ -128,7 +145,9 @@ class Study:
         )
 
     def _job(self, config: Config, arguments: tuple[str, ...], draws: int) -> Job:
-        config = replace(config, arguments=arguments, seed=(config.seed or 0) + draws)
+        config = replace(
+            config, arguments=arguments, is_trial=True, seed=(config.seed or 0) + draws
+        )
         return Job(config, os.getcwd(), self._stdin, draws, self.settings.answers, self._traces)
 
     def _in_float64(self, inputs: Sequence[tuple[tuple[str, ...], int]]) -> list[Outcome]:
@@ -264,3 +283,13 @@ def _no_answer(case: Case) -> str:
         f"the script has no answer to judge: {shown}. "
         "Name a variable with --answer NAME, or print the result."
     )
+
+
+def answers_note(case: Case, verdicts: Iterable[Verdict]) -> str:
+    """Says what was judged, and which answer most often had the worst error."""
+    names = [f"`{x}`" for x in dict.fromkeys(x.name for x in case.judged)]
+    if len(names) == 1:
+        return f"The answer is {names[0]}."
+    worst = Counter(x.worst.answer for x in verdicts if x.worst and x.error).most_common(1)
+    hardest = [f" The hardest is `{x.name}`, at {where(x.source[:2])}." for x, _ in worst]
+    return f"{len(names)} answers were judged.{''.join(hardest)} To choose, use --answer NAME."

@@ -20,7 +20,7 @@ from lowprec._analysis.study import (
     Study,
     StudyError,
     Verdict,
-    failure_text,
+    answers_note,
     unseen,
     where,
 )
@@ -67,35 +67,23 @@ def _start(search: Search, goal: Goal) -> None:
     if not search.steps:
         step = search.checked(*search.attempt([types], f"in {type_text(widest)}"))
         if max([step.verdict.error, *step.others]) > goal.rtol:
-            error, failure = step.verdict[:2]
-            result = (
-                f"the script {failure_text(failure)}"
-                if failure
-                else f"the error is {number(error)}"
-            )
             raise ToleranceError(
                 f"nothing meets --rtol {goal.rtol:g}: with every line in {type_text(widest)}, "
-                f"{result}. Loosen it, or add a wider type to --types."
+                f"{step.verdict.text}. Loosen it, or add a wider type to --types."
             )
         search.steps.append(step)
 
 
 def _check_seeds(search: Search, last_run: float) -> list[float]:
-    """Steps are taken back until the plan holds with other seeds too. Gives the errors there."""
-    study, back = search.study, 1
+    """Gives the errors with other seeds. If one is too large, the search goes on with them."""
+    study = search.study
     cases = study.other_draws(_OTHER_SEEDS) if len(search.steps) > 1 else []
-    while len(search.steps) > 1 and cases:
-        if study.pool.runs + len(cases) > last_run:
-            back = len(search.steps)
-        else:
-            trials = [(search.config(search.steps[-1].types), case) for case in cases]
-            verdicts = study.judge(trials, "with other seeds")
-            if max(x.error for x in verdicts) <= search.rtol:
-                return [x.error for x in verdicts]
-        lowered = search.steps[-1].types
-        del search.steps[max(len(search.steps) - back, 1) :]
-        search.unlucky |= {x for x, y in search.steps[-1].types.items() if y != lowered[x]}
-        back *= 2
+    trials = [(search.config(search.steps[-1].types), case) for case in cases]
+    errors = [x.error for x in study.judge(trials, "with other seeds")]
+    if max(errors, default=0) <= search.rtol:
+        return errors
+    search.take_back(cases, last_run)
+    search.run(last_run)
     return []
 
 
@@ -104,12 +92,12 @@ def _why_wide(search: Search, unit: Unit, dtype: np.dtype[Any]) -> str | None:
         return None
     if search.is_for_show(unit):
         return "it only feeds a residual, which is not judged"
-    if unit in search.unlucky:
-        return "lowered, the plan failed with other seeds"
     narrower = [(x, y) for x, y in search.refusals[unit].items() if bits(x) < bits(dtype)]
     if not narrower:
         return "the search ended before it was tried alone"
     failed, verdict = narrower[0]
+    if verdict.error < 1.5 * search.steps[-1].verdict.error:
+        return "other lines have used up the tolerance"
     counts = verdict.outcome.counts.get(unit.line, Counter())
     reason = reason_for(unit.line, counts, has_failed=bool(verdict.failure))
     result = "it fails" if verdict.failure else f"error {number(verdict.error)}"
@@ -153,7 +141,7 @@ def _sheet(search: Search, sites: list[dict[str, Any]], shares: dict[str, float]
         wanted=digits_of(search.rtol),
     )
     for name, verdict in search.uniform().items():
-        sheet.digits[f"all in {name}"] = None if verdict.failure else digits_of(verdict.error)
+        sheet.digits[f"all in {name}"] = verdict.digits
     sheet.digits["the plan"] = digits_of(error)
     kept = sorted(sites, key=lambda x: (not x["reason"], -x["operations"]))[:_MOST_ROWS]
     rows = [["line", "type", "operations", "why no lower", "source"]]
@@ -223,8 +211,8 @@ def tune_lines(settings: Settings, goal: Goal) -> Analysis:
         limit = max(_RUNS, _RUNS_PER_SITE * len({x.line for x in search.work}), 10 * len(goal.also))
         study.pool.expected = limit = goal.budget.runs or limit
         is_stochastic = any(info(x).rounding.startswith("stochastic") for x in ladder)
-        # A run in float64 for each seed, one of the plan, and then a second chance.
-        reserve = 3 * _OTHER_SEEDS * (study.case.reference.has_drawn or is_stochastic)
+        # A run in float64 for each seed, one of the plan, and then two more chances.
+        reserve = 4 * _OTHER_SEEDS * (study.case.reference.has_drawn or is_stochastic)
         reserve *= limit >= 2 * reserve
         try:
             _start(search, goal)
@@ -253,12 +241,14 @@ def _analysis(search: Search, goal: Goal, stop: str | None, seeds: list[float]) 
     text = plan_text(plan, folder, f"From `lowprec tune --rtol {goal.rtol:g} {command}`")
     checks = [
         f"other {x}, error {number(max(y))}"
-        for x, y in [("arguments", best.others), ("seeds", seeds)]
+        for x, y in [("inputs", best.others), ("seeds", seeds)]
         if y
     ]
     if stop:
         cause = "Ctrl-C" if stop == "interrupt" else "The budget"
         sheet.notes.append(f"{cause} ended the search, so this is the best plan so far.")
+    elif search.is_unfinished():
+        sheet.notes.append("The search ran out of runs. A larger --budget may lower more lines.")
     if len(search.steps) > 1:
         sheet.notes.append(
             f"The search kept within {number(goal.rtol * MARGIN)}, as a margin. "
@@ -268,10 +258,11 @@ def _analysis(search: Search, goal: Goal, stop: str | None, seeds: list[float]) 
                 else 'It saw one input: add --also "ARGS".'
             )
         )
-    elif not stop:
+    elif not stop and not search.is_unfinished():
         sheet.notes.append(
             "No line can go lower. Loosen --rtol, or pick the answers that matter with --answer."
         )
+    sheet.notes.append(answers_note(study.case, search.verdicts()))
     sheet.notes += unseen(study.case.reference)
     saved = _save(goal, text, is_empty=bool(stop) and len(search.steps) == 1)
     sheet.notes.append(f"{saved} {command}" if saved.startswith("Use") else saved)

@@ -25,6 +25,8 @@ class Config:
     sites: tuple[Site, ...] = ()
     #: Whether each line's work is counted for each of its callers.
     tells_callers_apart: bool = False
+    #: Whether its results are to be compared with float64's.
+    is_trial: bool = False
     all_floats: bool = False
     python_floats: bool = False
     accumulate: np.dtype[Any] | None = None

@@ -80,7 +80,8 @@ def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
         stack.enter_context(patch_numpy(fft=True))
         stack.enter_context(matmul_mode(accumulate=config.accumulate, hardware=config.hardware))
         rounds = config.python_floats or config.is_stored
-        policy = Policy(config.dtype, config.all_floats, rounds, config.is_stored)
+        keeps = config.is_trial or config.is_stored
+        policy = Policy(config.dtype, config.all_floats, rounds, config.is_stored, keeps)
         if config.is_stored:
             family.places = Places(config, policy)
             stack.callback(_core.swap_stream, _core.swap_stream(None))

@@ -25,6 +25,8 @@ class Policy(NamedTuple):
     python_floats: bool = False
     #: Whether values are kept in float64, and are in the type only during an operation.
     is_stored: bool = False
+    #: Whether eigenvectors and singular vectors get float64's signs and order.
+    keeps_conventions: bool = False
 
     @property
     def is_float64(self) -> bool:

@@ -62,6 +62,8 @@ class Family:
 
 
 _open: list[tuple[Family, Scope]] = []
+# A spawned worker unpickles these too, before it imports the program.
+passengers: list[Any] = []
 
 
 @contextmanager
@@ -110,7 +112,7 @@ def _with_run(theirs: Callable[..., Any], name: str, *args: Any, **kwargs: Any) 
         # That is for the fork server, which would import the program before it knew of the run.
         data.pop("init_main_from_path", None)
     elif _open:
-        data["lowprec"] = _Joining(_open[-1][0])
+        data["lowprec"] = *passengers, _Joining(_open[-1][0])
     return data
 
 

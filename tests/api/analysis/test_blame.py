@@ -1,6 +1,7 @@
 """lowprec blame, on programs whose sensitive lines are known."""
 
 import json
+import re
 import shlex
 
 import pytest
@@ -62,7 +63,7 @@ def test_the_remedies_that_it_prints_work_as_it_says(lowprec, tmp_path):
         (str(tmp_path / "s.py"), 2, 0.744),
         (str(tmp_path / "s.py"), 3, 0),
     ]
-    options = shlex.split(done.stdout.splitlines()[-1].partition(": ")[2])
+    options = shlex.split(re.search("With these remedies .*: (.*)", done.stdout)[1])
     printed = lowprec("run", *options, "s.py").stdout
     assert abs(float(printed) / 125 - 1) == pytest.approx(found["remedied_error"])
     assert found["remedied_error"] < 0.1

@@ -94,6 +94,17 @@ def test_times_are_dropped_and_residuals_and_counts_are_not_judged(script):
     assert 0 < found["error"] < 1e-6
 
 
+def test_signs_and_order_of_vectors_are_no_errors(script):
+    source = """
+        import scipy.linalg
+        for m in np.random.default_rng(0).random((4, 5, 5)):
+            print(*np.linalg.eig(m), *np.linalg.eigh(m + m.T), np.roots(m[0]), np.linalg.eigvals(m))
+            print(*np.linalg.svd(m[1:]), *scipy.linalg.svd(m), *np.linalg.qr(m))
+        print(*np.linalg.eigh([m, m.T]))
+    """
+    assert 0 < trial(script(source), dtype="fp32")["error"] < 1e-3
+
+
 def test_quantities_that_share_a_line_are_judged_apart(script):
     source = """
         def show(value): print(value)

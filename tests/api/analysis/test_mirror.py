@@ -47,6 +47,14 @@ WRITES = {
         with tempfile.TemporaryDirectory(dir=HERE) as folder: open(folder + "/x", "w").close()
         tempfile.mkstemp(dir="sub")
     """,
+    "workers": """
+        import multiprocessing
+        def write(name): pathlib.Path(name).write_text("new")
+        for method in ("fork", "spawn", "forkserver") * (__name__ == "__main__"):
+            with multiprocessing.get_context(method).Pool(2) as pool:
+                pool.map(write, names := [f"{HERE}/../other/more/{method}", method, "large.bin"])
+            assert [open(x).read() for x in names] == ["new"] * 3
+    """,
     "other programs": """
         subprocess.run("echo x > old.txt; echo x > sub/new.txt; rm sub/deep.txt", shell=True)
         assert open("old.txt").read() == "x\\n" and os.listdir("sub") == ["new.txt"]

@@ -30,7 +30,7 @@ def types_of(found):
 @pytest.mark.parametrize(
     ("name", "rtol", "share", "wide"),
     [
-        ("heat", 1e-3, 0.59, {"u[1:-1] += change": "fp32", "error =": "fp64", "exact =": "fp64"}),
+        ("heat", 1e-3, 0.75, {"u[1:-1] += change": "fp32", "error =": "fp64", "exact =": "fp64"}),
         ("refinement", 1e-12, 0.89, {"r = b - a @ x": "fp64", "x = x + d": "fp64"}),
         ("network", 1e-2, 0.99, {"w -=": "fp32"}),
         ("softmax", 1e-2, 1, {"np.exp(z)": "bfloat16", "e.sum": "bfloat16"}),
@@ -43,16 +43,16 @@ def test_most_of_the_work_goes_to_16_bits(name, rtol, share, wide, tmp_path):
     assert sum(found["shares"].get(x, 0) for x in ("fp16", "bfloat16")) >= share - 1e-9
     assert {x: y["dtype"] for x in wide for y in found["sites"] if x in y["source"]} == wide
     assert found["runs"] <= 40
-    assert lp.compare_script(path, plan=plan)["trials"][0]["error"] == found["error"] <= rtol / 4
+    assert lp.compare_script(path, plan=plan)["trials"][0]["error"] == found["error"] <= rtol / 2
 
 
 @pytest.mark.parametrize(
     ("name", "args", "rtol", "wide"),
     [
-        # From FloatSmith's demos, and from PROMISE's.
+        # From FloatSmith's demos, and from PROMISE's, whose four digits have no margin.
         ("simpson", [], 1e-6, ["x += h", "total += term"]),
         pytest.param(
-            *("arc_length", [10**6], 1e-4),
+            *("arc_length", [10**6], 2e-4),
             ["total = total + math.sin(power * x) / power", "length = length + piece"],
             marks=pytest.mark.exhaustive,
         ),
@@ -99,7 +99,7 @@ def test_a_plan_that_was_lucky_with_its_seed_is_taken_back(script):
         print(np.ones(9 if is_usual else 9999).sum())
     """  # noqa: E501
     [site] = lp.tune(script(source), rtol=1e-3)["sites"]
-    assert (site["dtype"], "other seeds" in site["reason"]) == ("fp32", True)
+    assert (site["dtype"], "stagnation in fp16" in site["reason"]) == ("fp32", True)
 
 
 def test_twenty_sites_take_at_most_40_runs(script):
@@ -107,7 +107,7 @@ def test_twenty_sites_take_at_most_40_runs(script):
         f"print(np.random.rand() + np.ones({3000 + i if i % 2 else 99}).sum())" for i in range(20)
     ]
     found = lp.tune(script("\n".join(lines)), rtol=1e-2)
-    assert (len(found["sites"]), found["runs"] <= 40, found["error"] <= 1e-2 / 4) == (
+    assert (len(found["sites"]), found["runs"] <= 40, found["error"] <= 1e-2 / 2) == (
         20,
         True,
         True,

@@ -87,7 +87,9 @@ class Listener(runtime.Listener):
         return self._sources[number]
 
     def _keep(self, source: Source, value: Any, *, arrays_only: bool = False) -> None:
-        for part, array in run_aside(lambda: list(numbers_in(value))):
+        is_plain = type(value) is float or (type(value) is int and abs(value) < 2**63)
+        parts = [("", np.array(value))] if is_plain else run_aside(list, numbers_in(value))
+        for part, array in parts:
             if array.size > 1 or not arrays_only:
                 _add(self._outcome.shown.setdefault(source._replace(part=part), Series()), array)
 
@@ -107,7 +109,7 @@ class Listener(runtime.Listener):
         source = self._source(spot)
         if isinstance(value, str):
             # One line may show several quantities, each after its name.
-            if len(value) < 40 and not any(map(str.isdigit, value)):
+            if found.kind != "plot" and len(value) < 40 and not any(map(str.isdigit, value)):
                 self._labels[source[:2]] = value
             return value
         frame = list(up_to_user(sys._getframe()))[-1]
@@ -127,7 +129,7 @@ class Listener(runtime.Listener):
         if _is_power_of_two(turn) and isinstance(value, float | complex | np.inexact | np.ndarray):
             flat = np.asarray(value).flat
             sample = flat[:: len(flat) // _SAMPLE | 1]
-            for _, array in run_aside(lambda: list(numbers_in(sample))):
+            for _, array in run_aside(list, numbers_in(sample)):
                 if array.dtype.kind != "i":
                     source = self._source(spot)
                     self._outcome.trace[source[:2], source.column, turn] = array

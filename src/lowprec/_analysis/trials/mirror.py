@@ -5,6 +5,7 @@ stands for is about to change: by a copy, or by a folder of such links.
 """
 
 import builtins
+import fcntl
 import io
 import os
 import shutil
@@ -18,6 +19,7 @@ from functools import partial, wraps
 from typing import Any
 
 from lowprec._hooks.imports import when_imported
+from lowprec._runner import workers
 
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC | os.O_APPEND
 _DEVICES = ("/dev/", "/proc/", "/sys/")
@@ -45,7 +47,14 @@ class Mirror:
         self._root = os.path.join(self._scratch, "root")
         self._folders: dict[int, str] = {}
         self._lock, self._inside = threading.RLock(), threading.local()
-        self._fill(self._root, os.sep)
+        # Workers share the mirror.
+        self._turn = os.open(os.path.join(self._scratch, "lock"), os.O_WRONLY | os.O_CREAT)
+        if not os.path.exists(self._root):
+            self._fill(self._root, os.sep)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The process that unpickles it is inside it too."""
+        return _join, (self._scratch,)
 
     def _fill(self, folder: str, real: str) -> None:
         os.mkdir(folder)
@@ -115,6 +124,7 @@ class Mirror:
         with self._lock:
             self._inside.is_ = True
             try:
+                fcntl.lockf(self._turn, fcntl.LOCK_EX)
                 start = os.getcwd() if folder is None else self._folders[folder]
                 whole = os.path.join(start, path)
                 is_scratch = whole.startswith(self._scratch) and not whole.startswith(self._root)
@@ -123,6 +133,7 @@ class Mirror:
                 place = self._located(whole, use)
             finally:
                 self._inside.is_ = False
+                fcntl.lockf(self._turn, fcntl.LOCK_UN)
         # The current folder is in the mirror, so a relative path can stay as it was written.
         if folder is None and not os.path.isabs(path) and use != "look_at_entry":
             return given
@@ -211,6 +222,11 @@ class Mirror:
         self._make_own(start := self._reach(folder, follows=True))
         self._copy_eagerly(start)
         os.chdir(start)
+        self.take_over()
+
+    def take_over(self) -> None:
+        """Replaces the functions that take paths."""
+        workers.passengers.append(self)
         getcwd = os.getcwd
         ours: dict[Any, Any] = {
             getattr(os, name): self._moved(getattr(os, name), uses)
@@ -233,3 +249,7 @@ class Mirror:
         for package, name in _LIBRARIES.items():
             when_imported(package, partial(self._tell_library, name))
         sys.addaudithook(self._guard)
+
+
+def _join(scratch: str) -> None:
+    Mirror(scratch).take_over()

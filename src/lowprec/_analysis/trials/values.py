@@ -25,7 +25,7 @@ def _as_array(value: Any) -> Any:
     """Of a sparse matrix it is the row sums of its magnitudes, since its pattern may change."""
     if hasattr(value, "nnz"):
         return abs(value).sum(1)
-    if isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ())):
+    if getattr(sys.modules.get("torch"), "Tensor", None) in type(value).__mro__:
         value = value.detach().cpu()
         return (value.double() if value.is_floating_point() else value).numpy()
     # What has yet to be computed shows no values.

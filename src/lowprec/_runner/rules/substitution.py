@@ -18,6 +18,7 @@ from lowprec._dtypes.presets import fp64
 from lowprec._dtypes.registry import complex_if, exact, is_ours
 from lowprec._runner.rules.boundary import Handover, hand_over, remedy_for
 from lowprec._runner.rules.calls import Call
+from lowprec._runner.rules.conventions import like_theirs
 from lowprec._runner.rules.operands import map_arrays, narrowed
 from lowprec._substitutes.table import Row
 from lowprec._watch.escapes import EscapeError
@@ -77,6 +78,8 @@ def _consult(call: Call, row: Row, real: Any) -> None:
         elif row.has_conventions and policy.is_float64 and not _is_close(ours, theirs):
             ours = narrowed(policy, theirs)  # LAPACK's arithmetic is this type's
         else:
+            if row.has_conventions and policy.keeps_conventions and _is_like(ours, theirs):
+                ours = run_aside(like_theirs, real.__name__, ours, theirs)
             ours = _dressed(ours, theirs, has_specials=_has_specials(args))
         if not isinstance(out, np.ndarray):
             return ours
