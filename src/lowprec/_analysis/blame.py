@@ -250,10 +250,11 @@ def blame_lines(settings: Settings, dtype: np.dtype[Any]) -> Analysis:
     """After Ctrl-C it gives what it has found, if anything."""
     stop = None
     with Study(settings) as study:
+        study.pool.expected = 20
         study.start()
         blame, every = _Blame(study, dtype), study.lines()
         lines = tuple(sorted(every.keys() - lines_for_residuals(study.case) or every))
-        study.pool.expected = 10 + min(len(lines), 6 * len(lines).bit_length())
+        study.pool.expected = max(20, 8 * len(lines).bit_length())
         try:
             blame.search(lines)
             blame.mend(lines)

@@ -22,14 +22,15 @@ from lowprec._analysis.study import (
     unseen,
     where,
 )
+from lowprec._analysis.trials.messages import Outcome
 from lowprec._dtypes.text import read_type, type_text
 from lowprec._dtypes.types import info
 from lowprec._runner.places import Line
-from lowprec._watch.report.model import percent
+from lowprec._watch.report.model import PYTHON_FLOATS, percent
 from lowprec._watch.statements import code_on
 
 DEFAULT_TYPES = ("bfloat16", "fp16", "tf32", "fp32")
-_MOST_ANSWERS = 12
+_MOST_ANSWERS, _FEW_CONSTANTS = 12, 100
 
 
 def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Line | None:
@@ -52,6 +53,16 @@ def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Line | None:
         ):
             return key[0]
     return verdict.worst and verdict.worst.answer.source[:2]
+
+
+def _is_on_python_floats(outcome: Outcome) -> bool:
+    """Whether the trial would tell little, unless those are rounded too."""
+    lines = outcome.report.lines if outcome.report else []
+    theirs, ours = (
+        sum(x.wide for x in lines if PYTHON_FLOATS in x.remedies),
+        sum(x.operations for x in lines),
+    )
+    return theirs > (max(ours, _FEW_CONSTANTS) if ours else 0)
 
 
 def _value(array: Any) -> float | None:
@@ -121,8 +132,13 @@ def compare_types(
         study.pool.expected = 2 + len(dtypes)
         study.start()
         verdicts = study.try_each(configs, "in each type")
+        if is_pythons := all(_is_on_python_floats(x.outcome) for x in verdicts):
+            configs = [replace(x, python_floats=True) for x in configs]
+            verdicts = study.try_each(configs, "with --python-floats")
     case, names = study.case, list(map(type_text, dtypes))
     sheet = Sheet(f"lowprec: {os.path.basename(study.config.program)}, against float64")
+    if is_pythons:
+        sheet.notes.append("Most of the work is on Python floats, so --python-floats was added.")
     sheet.wanted = digits_of(rtol) if rtol else None
     rows, trials = [["type", "error", "digits", "in the type", "where digits first go"]], []
     for dtype, name, verdict in zip(dtypes, names, verdicts, strict=True):

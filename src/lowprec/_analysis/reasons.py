@@ -71,8 +71,7 @@ def reason_for(line: Line, counts: Counter[str], *, has_failed: bool = False) ->
     # In `r = b - a @ x` the product's many operations would hide the last.
     if counts["cancelled"] and _is_difference(node) and not _is_step(node):
         return "cancellation"
-    # A loop that never ends brings back no counts.
-    if accumulates and (counts["absorbed"] > few or (has_failed and not counts)):
+    if accumulates and counts["absorbed"] > few:
         return "stagnation"
     if counts["cancelled"] > max(few, counts["absorbed"] / 2):
         return "cancellation"

@@ -204,6 +204,7 @@ def tune_lines(settings: Settings, goal: Goal) -> Analysis:
     with Study(settings, tells_callers_apart=True) as study:
         for dtype in ladder:
             study.by_site(dtype=dtype)  # it raises if --hardware cannot take the type
+        study.pool.expected = _RUNS
         study.start()
         search = Search(study, ladder, goal.rtol)
         if not search.work:

@@ -51,7 +51,9 @@ def run(
         family = Family(config if cell else launch.with_own_package(config), _join)
         report, scope = _put_in_force(family, stack)
         if until_exit:
-            atexit.register(stack.pop_all().close)
+            # A forked worker may drop the exit handlers, which would end the run in it.
+            _lasting.append(stack.pop_all())
+            atexit.register(_lasting[-1].close)
         try:
             return Result(report, (cell or partial(launch.execute, config))(), None, family.places)
         except launch.LaunchError:

@@ -12,7 +12,7 @@ from lowprec._base.context import holding
 from lowprec._base.pickles import public
 from lowprec._dtypes.presets import fp64
 from lowprec._dtypes.types import info
-from lowprec._hooks.descriptors import imply_fp64
+from lowprec._hooks.printing import print_fp64_as_float64
 from lowprec._runner import marks
 from lowprec._watch.blocks import current_scope, excusing
 
@@ -69,7 +69,7 @@ def _put_latest_in_force() -> None:
     is_float64 = bool(policy and policy.is_float64 and not policy.is_stored)
     _core.stand_for_float(policy.dtype if policy else None, is_float64)
     _core.set_places(default, finder, _is_native)
-    imply_fp64(is_float64)
+    print_fp64_as_float64(is_float64)
     marks.stores_float64 = bool(policy and policy.is_stored)
 
 

@@ -193,14 +193,16 @@ def test_what_cannot_be_compared_gets_a_remedy(source, options, words, lowprec):
 
 
 def test_digits_that_the_type_never_touched_vouch_for_nothing(script):
-    name = script("x = 0.0\nfor _ in range(1000): x += 1.0\nprint(x)")
+    name = script("print(np.ones(1000, np.float64).sum())")
     found = lp.compare_script(name, dtypes="bfloat16", rtol=0.1)
     assert (found["trials"][0]["error"], found["trials"][0]["passed"]) == (0, False)
-    assert all(x in str(found) for x in ("prove nothing", "--python-floats"))
-    assert (
-        trial(name, python_floats=True)["error"] == trial(name, storage="float64")["error"] == 0.744
-    )
-    assert trial(name, at={"s.py:3": "fp16"})["error"] == 0
+    assert all(x in str(found) for x in ("prove nothing", "--all-floats"))
+    assert trial(name, all_floats=True)["error"] == trial(name, storage="float64")["error"] == 0.744
+    assert trial(name, at={"s.py:2": "fp16"})["error"] == 0
+
+
+def test_a_script_of_python_floats_has_them_rounded(script):
+    assert trial(script("x = 0.0\nfor _ in range(1000): x += 1.0\nprint(x)"))["error"] == 0.744
 
 
 def test_a_result_displays_in_a_notebook_and_can_be_stored(script):

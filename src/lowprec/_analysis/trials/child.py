@@ -24,6 +24,8 @@ from lowprec._runner import importer, runtime
 from lowprec._runner.launch import LaunchError
 from lowprec._runner.places import Line
 from lowprec._runner.run import Result, run
+from lowprec._watch.blocks import current_scope
+from lowprec._watch.report import model
 from lowprec._watch.statements import source_of, statements_in
 
 OUTCOME = "outcome"
@@ -39,6 +41,13 @@ def _deliver(outcome: Outcome, scratch: str) -> NoReturn:
             pickle.dump(outcome, file)
     finally:
         os._exit(0)
+
+
+def _by_statement(rows: list[model.Line]) -> dict[Line, Counter[str]]:
+    counts: dict[Line, Counter[str]] = {}
+    for row in rows:
+        counts.setdefault(statement_of(*row.place), Counter()).update(row.counts)
+    return counts
 
 
 def _endless_loop(frame: FrameType | None) -> Line | None:
@@ -67,7 +76,9 @@ def _watch_over(usual: tuple[int, float], scratch: str) -> None:
         else:
             continue
         line = _endless_loop(sys._current_frames().get(threading.main_thread().ident or 0))
-        _deliver(Outcome(Failure(text, line)), scratch)
+        recorder = current_scope().recorder
+        counts = _by_statement(recorder.findings().lines if recorder else [])
+        _deliver(Outcome(Failure(text, line), counts=counts), scratch)
 
 
 def _failure(error: BaseException | None) -> Failure | None:
@@ -87,8 +98,7 @@ def _is_installed_module(name: str) -> bool:
 def _sum_up(outcome: Outcome, result: Result) -> None:
     outcome.failure, outcome.report = _failure(result.exception), result.report
     outcome.work = {x: y.work for x, y in result.places.found.items()} if result.places else {}
-    for line in result.report.lines:
-        outcome.counts.setdefault(statement_of(*line.place), Counter()).update(line.counts)
+    outcome.counts = _by_statement(result.report.lines)
 
 
 def start(job: Job, scratch: str) -> Callable[[], NoReturn]:
