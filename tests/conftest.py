@@ -24,7 +24,7 @@ SANITIZED = re.compile(
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
     r"|operations/test_(faults|einsum)\.py|operations/test_chop\.py::test_(every|layouts|no_result)"
     r"|operations/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
-    r"|test_counts\.py::(?!test_any_type)|watch/test_(blocks|escapes)\.py|test_(rules|floats|substitution)\.py"
+    r"|test_counts\.py::(?!test_any_type)|watch/test_(blocks|escapes)\.py|test_(rules|floats|substitution|storage)\.py"
     r"|block/test_quantize.*test_any_layout|test_units.*instruction_set.*hard|test_casts_with_e8m0"
     r"|test_bytes_convert|test_threads_compute|test_results_and_flags_are_the_same"
 )

@@ -97,7 +97,7 @@ def test_it_says_when_no_single_line_explains_the_error(script):
 
 
 def test_it_names_the_work_that_it_could_not_try(script):
-    source = "import scipy.integrate\nx = scipy.integrate.quad(abs, 0, 1)[0]\nprint(x * np.ones(1))"
-    assert "Not tried, s.py:3: quad, of scipy" in str(lp.blame(script(source), dtype="fp16"))
+    source = "import scipy.special\nx = scipy.special.logsumexp([1.0, 2.0])\nprint(x * np.ones(1))"
+    assert "Not tried, s.py:3: logsumexp, of scipy" in str(lp.blame(script(source), dtype="fp16"))
     with pytest.raises(ValueError, match=r"no line of the script computes.*--all-floats"):
         lp.blame(script("print(np.ones(999, np.float32).sum())"), dtype="fp16")

@@ -14,6 +14,7 @@ import lowprec as lp
 from support.checks import ROOT
 
 PROGRAMS = ROOT / "tests" / "programs"
+SLOW = pytest.mark.exhaustive
 SUMS = """
     import sys
     a = np.ones(int(sys.argv[1])) * 3
@@ -31,8 +32,8 @@ def types_of(found):
     ("name", "rtol", "share", "wide"),
     [
         ("heat", 1e-3, 0.75, {"u[1:-1] += change": "fp32", "error =": "fp64", "exact =": "fp64"}),
-        ("refinement", 1e-12, 0.89, {"r = b - a @ x": "fp64", "x = x + d": "fp64"}),
-        ("network", 1e-2, 0.99, {"w -=": "fp32"}),
+        pytest.param("refinement", 1e-12, 0.89, {"r = b": "fp64", "x + d": "fp64"}, marks=SLOW),
+        pytest.param("network", 1e-2, 0.99, {"w -=": "fp32"}, marks=SLOW),
         ("softmax", 1e-2, 1, {"np.exp(z)": "bfloat16", "e.sum": "bfloat16"}),
         ("multigrid", 1e-9, 0.89, {"u += size": "fp64"}),
     ],
@@ -54,7 +55,7 @@ def test_most_of_the_work_goes_to_16_bits(name, rtol, share, wide, tmp_path):
         pytest.param(
             *("arc_length", [10**6], 2e-4),
             ["total = total + math.sin(power * x) / power", "length = length + piece"],
-            marks=pytest.mark.exhaustive,
+            marks=SLOW,
         ),
     ],
 )
