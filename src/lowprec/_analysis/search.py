@@ -63,7 +63,7 @@ def _by_caller(chains: dict[Chain, int]) -> Counter[Line | None]:
 
 class Search:
     def __init__(self, study: Study, ladder: Sequence[np.dtype[Any]], rtol: float) -> None:
-        self.study, self.ladder, self.rtol = study, ladder, rtol
+        self.study, self.ladder, self.rtol = study, list(ladder), rtol
         self.other_cases: list[Case] = []
         reference, self._line_work = study.case.reference, study.lines()
         #: By line, the operations for each value that it works on. A trial makes these exact.
@@ -71,7 +71,9 @@ class Search:
             x: reference.counts.get(x, Counter())["operations"] / work
             for x, work in self._line_work.items()
         }
-        self.for_show = lines_for_residuals(study.case)
+        self._for_show = lines_for_residuals(study.case)
+        self._showing = self._for_show - {x.source[:2] for x in study.case.judged}
+        self._called_for_show: set[Unit] = set()
         self.work = self._units(reference.work)
         #: The plans that have been accepted, each cheaper than the one before.
         self.steps: list[Step] = []
@@ -90,20 +92,28 @@ class Search:
         for line, own in chains.items():
             callers = _by_caller(own)
             is_dear = self.rates[line] * self._line_work[line] >= _DEAR * total
-            if 1 < len(callers) <= _MOST_CALLERS and (is_dear or callers.keys() & self.for_show):
+            if 1 < len(callers) <= _MOST_CALLERS and (is_dear or callers.keys() & self._showing):
                 units |= {Unit(line, caller): count for caller, count in callers.items()}
             else:
                 units[Unit(line)] = callers.total()
-            # A function that only such lines call is for show too.
-            if all(self.for_show.intersection(x[1:]) - self._answering() for x in own):
-                self.for_show.add(line)
+            if all(self._showing.intersection(x[1:]) for x in own):
+                self._called_for_show |= {x for x in units if x.line == line}
+        self._called_for_show |= {x for x in units if x.caller in self._showing}
         return units
 
-    def _answering(self) -> set[Line]:
-        return {x.source[:2] for x in self.study.case.judged}
-
     def is_for_show(self, unit: Unit) -> bool:
-        return unit.line in self.for_show or unit.caller in self.for_show - self._answering()
+        return unit.line in self._for_show or unit in self._called_for_show
+
+    def _check_calls_for_show(self) -> None:
+        """A function that returns a residual may also update the answer in place."""
+        if self._called_for_show:
+            before = self.steps[-1]
+            lowest = before.types | dict.fromkeys(self._called_for_show, self.ladder[-1])
+            if (
+                self.attempt([lowest], "finding side effects")[0].verdict.error
+                != before.verdict.error
+            ):
+                self._called_for_show.clear()
 
     def cost(self, units: Iterable[Unit]) -> float:
         return sum(self.work[x] * self.rates[x.line] for x in units)
@@ -221,6 +231,8 @@ class Search:
 
     def run(self, last_run: float) -> None:
         """Each type gets a share of the runs, and then what is left over."""
+        if not self._queues and self.study.pool.runs < last_run:
+            self._check_calls_for_show()
         widths = list(map(bits, self.ladder))
         weights = [1 if x < y else 1 / 3 for x, y in zip(widths[1:], widths, strict=False)]
         for i, dtype in enumerate(self.ladder[1:]):

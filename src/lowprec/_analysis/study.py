@@ -1,5 +1,6 @@
 """What compare, blame and tune share: a script's runs in float64, and trials judged by them."""
 
+import linecache
 import math
 import os
 from collections import Counter
@@ -123,10 +124,9 @@ class Study:
         self, settings: Settings, *, traces: bool = False, tells_callers_apart: bool = False
     ) -> None:
         config = settings.config
-        if not hasattr(os, "fork"):
-            raise StudyError("trials need os.fork, which this system lacks")
         if not config.is_module and not os.path.exists(config.program):
             raise StudyError(f"cannot open {config.program!r}: there is no such file")
+        linecache.checkcache()  # the script may have been edited since the last study
         self.settings, self._traces, self._tells_callers = settings, traces, tells_callers_apart
         self.config = replace(config, seed=config.seed or 0)
         self._stdin = settings.stdin if isinstance(settings.stdin, bytes) else None

@@ -59,19 +59,25 @@ class ToleranceError(StudyError):
 
 def _start(search: Search, goal: Goal) -> None:
     """With the plan that has every line in the widest type."""
-    study, widest = search.study, search.ladder[0]
-    types = dict.fromkeys(search.work, widest)
-    if type_text(widest) == "fp64":
+    study, ladder = search.study, search.ladder
+    if type_text(ladder[0]) == "fp64":
+        types = dict.fromkeys(search.work, ladder[0])
         search.steps.append(Step(types, Verdict(0, None, [], study.case.reference)))
     search.other_cases = study.other_inputs(goal.also)
-    if not search.steps:
-        step = search.checked(*search.attempt([types], f"in {type_text(widest)}"))
-        if max([step.verdict.error, *step.others]) > goal.rtol:
-            raise ToleranceError(
-                f"nothing meets --rtol {goal.rtol:g}: with every line in {type_text(widest)}, "
-                f"{step.verdict.text}. Loosen it, or add a wider type to --types."
-            )
-        search.steps.append(step)
+    misses = []
+    for widest in [x for x in ladder if bits(x) == bits(ladder[0]) and not search.steps]:
+        ladder.insert(0, ladder.pop(ladder.index(widest)))
+        types, name = dict.fromkeys(search.work, widest), type_text(widest)
+        step = search.checked(*search.attempt([types], f"in {name}"))
+        if max([step.verdict.error, *step.others]) <= goal.rtol:
+            search.steps.append(step)
+            return
+        misses.append(f"with every line in {name}, {step.verdict.text}")
+    if misses:
+        raise ToleranceError(
+            f"nothing meets --rtol {goal.rtol:g}: {'; '.join(misses)}. "
+            "Loosen it, or add a wider type to --types."
+        )
 
 
 def _check_seeds(search: Search, last_run: float) -> list[float]:
@@ -161,7 +167,7 @@ def _sheet(search: Search, sites: list[dict[str, Any]], shares: dict[str, float]
             )
         before = sheet.paints.get(line)
         labels = dict.fromkeys([*(before.label.split(", ") if before else ()), site["dtype"]])
-        widest = min(names.index(x) for x in names if x in labels or x == site["dtype"])
+        widest = min(map(names.index, labels))
         sheet.paints[line] = Paint(_COLOURS[widest % len(_COLOURS)], ", ".join(labels))
     if len(sites) > len(kept):
         rows.append([f"and {len(sites) - len(kept)} more", "", "", "", ""])

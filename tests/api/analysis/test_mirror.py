@@ -60,6 +60,8 @@ WRITES = {
         assert open("old.txt").read() == "x\\n" and os.listdir("sub") == ["new.txt"]
         try: io.FileIO(HERE + "/large.bin", "w")
         except PermissionError: pass
+        try: __import__("posix").remove(HERE + "/large.bin")
+        except PermissionError: pass
     """,
 }
 

@@ -87,6 +87,30 @@ def test_lines_that_read_the_same_keep_their_own_types(lowprec, script):
     assert lowprec("run --plan p.toml s.py").returncode == 2
 
 
+def test_a_function_stays_wide_only_if_it_does_nothing_but_give_a_residual(script):
+    source = """
+        def sweep(u):
+            u *= 1.1
+            return 0.0
+        def gap(u): return abs(u - 2).max()
+        u = np.ones(9)
+        error = {}(u)
+        print(error, u + 1)
+    """
+    assert types_of(lp.tune(script(source.format("sweep")), rtol=1e-2)) == {3: "fp16", 8: "fp64"}
+    assert types_of(lp.tune(script(source.format("gap")), rtol=1e-3)) == {5: "fp64", 8: "fp64"}
+
+
+def test_a_script_that_is_edited_between_studies_is_read_again(script):
+    lp.tune(script("print(np.ones(9).sum())"), rtol=1e-3)
+    found = lp.tune(
+        script("\nx = (1e6 *\n np.ones(1))\nprint(x)"), rtol=1e-2, types=["fp16", "bfloat16"]
+    )
+    assert [(x["source"], x["dtype"]) for x in found["sites"]] == [
+        ("x = (1e6 * np.ones(1))", "bfloat16")
+    ]
+
+
 def test_the_plan_holds_for_other_arguments(script):
     found = lp.tune(script(SUMS), 100, rtol=1e-6, also=["9999"])
     assert types_of(found) == {3: "fp16", 4: "fp32", 5: "fp32"}

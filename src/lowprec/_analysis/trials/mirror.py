@@ -36,6 +36,7 @@ _USES = {
     **dict.fromkeys(["rename", "replace", "link"], ("move", "move")),
     "symlink": ("point", "replace"),
 }
+_GUARDED = {"os.remove", "os.rename", "os.rmdir", "os.truncate"}
 _PATH_NAMES = ({"path", "src"}, {"dst"})
 # Compiled writers, whose first argument is a path.
 _LIBRARIES = {"sqlite3": "connect", "netCDF4": "Dataset", "h5py": "File"}
@@ -175,11 +176,18 @@ class Mirror:
         return descriptor
 
     def _guard(self, event: str, args: tuple[Any, ...]) -> None:
-        """For ways to open a file that have not been replaced."""
-        if event == "open" and args[2] & _WRITING and not isinstance(args[0], int):
-            place = self.place_for(args[0], "change")
-            if os.fsdecode(place) != os.fsdecode(args[0]):
-                raise PermissionError(f"a trial may not write {args[0]!r} this way: use open()")
+        """For ways to change a file that have not been replaced."""
+        if event == "open" and args[2] & _WRITING:
+            uses: tuple[str, ...] = ("change",)
+        elif event in _GUARDED:
+            uses = _USES[event.removeprefix("os.")]
+        else:
+            return
+        for path, use in zip(args, uses, strict=False):
+            if (place := self.place_for(path, use)) is not path and place != os.fspath(path):
+                raise PermissionError(
+                    f"a trial may not change {path!r} in this way: use open or os"
+                )
 
     def _copy_eagerly(self, start: str) -> None:
         folders, entries, size = deque([start]), 0, 0
