@@ -92,7 +92,7 @@ def test_a_function_stays_wide_only_if_it_does_nothing_but_give_a_residual(scrip
         def sweep(u):
             u *= 1.1
             return 0.0
-        def gap(u): return abs(u - 2).max()
+        def gap(u): return abs(u - 1.001).max()
         u = np.ones(9)
         error = {}(u)
         print(error, u + 1)
