@@ -167,7 +167,10 @@ def test_a_budget_leaves_the_best_plan_so_far(script, tmp_path):
 def test_so_does_ctrl_c_and_no_process_is_left(script, tmp_path):
     psutil = pytest.importorskip("psutil")
     script("import os\nx = np.ones(3000).sum()\nif x < 3000: os.system('sleep 60')\nprint(x)")
-    words = [sys.executable, "-m", "lowprec", "tune", "--rtol=1e-3", "--plan=p.toml", "s.py"]
+    # A suite that runs in the background has Ctrl-C ignored, and would hand that on.
+    start = "import runpy, signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    start += "runpy.run_module('lowprec', run_name='__main__')"
+    words = [sys.executable, "-c", start, "tune", "--rtol=1e-3", "--plan=p.toml", "s.py"]
     with psutil.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, text=True) as tuner:
         for _ in range(600):
             with contextlib.suppress(psutil.Error):
