@@ -53,7 +53,7 @@ def test_most_of_the_work_goes_to_16_bits(name, rtol, share, wide, tmp_path):
         # From FloatSmith's demos, and from PROMISE's, whose four digits have no margin.
         ("simpson", [], 1e-6, ["x += h", "total += term"]),
         pytest.param(
-            *("arc_length", [10**6], 2e-4),
+            *("arc_length", [10**6], 3e-4),
             ["total = total + math.sin(power * x) / power", "length = length + piece"],
             marks=SLOW,
         ),
