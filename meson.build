@@ -8,7 +8,11 @@ project(
 )
 
 cc = meson.get_compiler('c')
-if cc.get_argument_syntax() != 'gcc' or not cc.has_type('unsigned __int128')
+is_windows = host_machine.system() == 'windows'
+# MSVC and clang-cl lack C's complex numbers. GCC for Windows misaligns the vectors that it spills.
+if is_windows and cc.get_id() != 'clang'
+  error('On Windows, lowprec needs the Clang of llvm-mingw or of MSYS2: set CC=clang.')
+elif cc.get_argument_syntax() != 'gcc' or not cc.has_type('unsigned __int128')
   error('lowprec needs GCC or Clang on a 64-bit platform.')
 endif
 if host_machine.endian() != 'little'
@@ -17,6 +21,11 @@ endif
 
 # A fused multiply-add that the source did not ask for would change results.
 add_project_arguments('-ffp-contract=off', '-fno-math-errno', language: 'c')
+
+if is_windows
+  # Windows has none of the compiler's own libraries.
+  add_project_link_arguments('-static', language: 'c')
+endif
 
 subdir('src/_kernels')
 if get_option('python')

@@ -19,14 +19,14 @@ SANITIZED = re.compile(
     r"kernels/numpy/\w+/test_(ufuncs|product_loops|scalar|dtype|order|partition|twins)\.py"
     r"|numpy/casts/test_(casts|text)\.py::(?!test_(every|any_type|presets|text_is))"
     r"|test_chains|/test_product\.py.*under_float32|elementwise/test_functions.*test_(every_ufunc|casts)"
-    r"|kernels/linalg/|hooks/test_twins\.py::test_(vdot|parts)|simd/.*/test_complex.*test_(any_layout|shapes)"
+    r"|kernels/(linalg|sparse)/|hooks/test_twins\.py::test_(vdot|parts)|simd/.*/test_complex.*test_(any_layout|shapes)"
     r"|kernels/simd/.*(test_any_length|test_tables.*fp16|test_ordinary.*(even|stochastic)\]|"
     r"test_presets\[(bfloat16_sr|fp16|fp64|float8_e4m3fn)\])"
     r"|operations/test_(faults|einsum)\.py|operations/test_chop\.py::test_(every|layouts|no_result)"
     r"|operations/test_(matmul|hardware)\.py::test_(every.*(normal|hard|float32)|broadcasting|the_mode)"
     r"|test_counts\.py::(?!test_any_type)|watch/test_(blocks|escapes)\.py|test_(rules|floats|substitution|storage)\.py"
     r"|block/test_quantize.*test_any_layout|test_units.*instruction_set.*hard|test_casts_with_e8m0"
-    r"|test_bytes_convert|test_threads_compute|test_results_and_flags_are_the_same"
+    r"|test_carriers.*(even|stochastic|survey|masks)|test_bytes_convert|test_threads_compute|test_results_and_flags_are_the_same"
 )
 
 

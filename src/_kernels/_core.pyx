@@ -16,15 +16,21 @@ from contextvars import ContextVar
 import numpy as np
 
 include "blocks.pxi"
+include "carriers.pxi"
 include "chop.pxi"
 include "complex_numbers.pxi"
+include "fourier.pxi"
 include "hooks.pxi"
+include "instructions.pxi"
 include "linalg.pxi"
 include "places.pxi"
 include "products.pxi"
 include "python_numbers.pxi"
+include "recipes.pxi"
 include "routes.pxi"
 include "scalar_methods.pxi"
+include "sparse.pxi"
+include "stored.pxi"
 include "sums.pxi"
 include "watch.pxi"
 
@@ -32,6 +38,8 @@ cdef c.lp_python_callbacks callbacks
 callbacks.count_python_result = count_python_result
 callbacks.compute_stored = compute_stored
 callbacks.is_foreign = is_foreign
+callbacks.find_place = find_place
+callbacks.plan = plan
 callbacks.find_site = find_site
 callbacks.find_twin = find_twin
 callbacks.read_object = read_object
@@ -124,6 +132,10 @@ def new_stream(uint64_t key):
         raise MemoryError
     stream.key = key
     return PyCapsule_New(stream, NULL, free_contents)
+
+
+def take_call_key():
+    return c.lp_take_call_key()
 
 
 def swap_stream(stream):

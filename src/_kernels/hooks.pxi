@@ -57,6 +57,21 @@ def hook_partitions():
     c.lp_hook_partitions()
 
 
+def hook_products(tuple functions, tuple helpers):
+    if not len(functions) == len(helpers) == 5:
+        raise ValueError("there are five products")
+    c.lp_hook_products(functions, helpers)
+
+
+def hook_sums(tuple methods, no_value):
+    c.lp_hook_sums(methods, no_value)
+
+
+def hooked_calls():
+    """How many products and sums those hooks have served."""
+    return c.lp_hooked_products + c.lp_hooked_sums
+
+
 def hook_parts():
     c.lp_hook_parts()
 

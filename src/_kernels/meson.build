@@ -13,29 +13,35 @@ endif
 names = {
   'vector': {
     'simd/vector/common': 'chunks counts kernels rounding storage',
-    'simd/vector/elementwise': 'blocks chains chop estimate functions map workspace',
-    'simd/vector/product': 'panels product tiles tiles_bounded tiles_nearest tiles_stochastic',
+    'simd/vector/elementwise': '''blocks carriers chains chop estimate fourier functions map
+      workspace''',
+    'simd/vector/product': '''panels product sparse tiles tiles_bounded tiles_nearest
+      tiles_stochastic''',
   },
   '32': {'simd/vector/elementwise': 'direct direct_pairs integers table'},
   '64': {'simd/vector/elementwise': 'grid grid_plain', 'simd/vector/product': 'tiles_hardware units'},
   'kernels': {
     'arith/numbers': 'encoding exact format random round',
     'arith/operations': '''algebraic chop complex_algebraic complex_elementary counts
-      elementary hardware operations''',
+      elementary hardware operations stepper''',
     'linalg': 'calculator cholesky complex_schur halves householder routines schur sweeps',
+    'linalg/direct': 'direct eig elimination screens spectra steps',
     'simd/common': 'dispatch stack team',
-    'simd/complex': 'complex_formulas complex_map complex_moduli workspace',
-    'simd/elementwise': 'blocks chains chop map map_plan table',
+    'simd/complex': 'complex_formulas complex_map complex_moduli fourier workspace',
+    'simd/elementwise': 'blocks carriers chains chop map map_plan table',
     'simd/product': 'complex_product product product_plan',
+    'sparse': 'incomplete lu products triangular values',
+    'system': is_windows ? 'windows windows_complex' : 'posix',
   },
   'numpy': {
     'numpy/casts': 'casts text',
     'numpy/hooks': '''complex_hooks elision foreign_casts foreign_promoters own_stream
-      partition type_number''',
+      partition products sums type_number''',
     'numpy/items': 'builtin_items foreign_bytes objects order ranks scalar scalar_math weak',
     'numpy/loops': '''comparands complex_loops complex_table elementwise_loops extremes
       product_loops promotion ufunc_table ufuncs''',
-    'numpy/trace': 'route watch',
+    'numpy/running': 'direct route',
+    'numpy/trace': 'default_float watch',
     'numpy/types': 'array_functions complex_parts complex_scalar dtype setup',
   },
 }
@@ -67,8 +73,10 @@ endforeach
 kernels = declare_dependency(
   sources: sources['kernels'],
   link_with: vector_builds,
+  # Clang would join a sine and a cosine into MinGW's sincos, which is wrong for large angles.
+  compile_args: is_windows ? ['-fno-builtin-sin', '-fno-builtin-cos'] : [],
   include_directories: kernel_includes,
-  dependencies: [cc.find_library('m', required: false), dependency('threads')],
+  dependencies: is_windows ? [] : [cc.find_library('m', required: false), dependency('threads')],
 )
 
 if not get_option('python')
@@ -77,11 +85,12 @@ endif
 
 add_languages('cython', native: false)
 python = import('python').find_installation(pure: false)
-numpy_include = run_command(
-  python,
-  ['-c', 'import numpy; print(numpy.get_include())'],
-  check: true,
-).stdout().strip()
+# A cross file names the other system's headers.
+numpy_include = meson.get_external_property('numpy-include-dir', '')
+if numpy_include == ''
+  ask = 'import numpy; print(numpy.get_include())'
+  numpy_include = run_command(python, '-c', ask, check: true).stdout().strip()
+endif
 
 python.extension_module(
   '_core',
@@ -91,7 +100,7 @@ python.extension_module(
     '-DNPY_NO_DEPRECATED_API=NPY_2_4_API_VERSION',
     '-DNPY_TARGET_VERSION=NPY_2_4_API_VERSION',
     '-DLP_VERSION="@0@"'.format(meson.project_version()),
-  ],
+  ] + cc.get_supported_arguments('-fno-plt'),
   cython_args: ['--module-name', 'lowprec._core'] + (get_option('werror') ? ['-Werror'] : []),
   dependencies: kernels,
   install: true,

@@ -27,6 +27,10 @@ cdef int describe(how, c.lp_accumulation *accumulation, c.lp_model *model) excep
     return 0
 
 
+def matmul_mode_in_force():
+    return get_value_no_default(matmul_mode, shared_matmul_mode)
+
+
 cdef int read_matmul_mode(
     PyObject *dtype, c.lp_accumulation *accumulation, c.lp_model *model
 ) except -1:
@@ -41,12 +45,15 @@ cdef c.lp_matrices matrices(array) except *:
     cdef c.lp_matrices stack
     stack.format = part_format_of(array.dtype)
     stack.data = c.PyArray_BYTES(<c.PyArrayObject *>array)
-    stack.batch_stride, stack.row_stride, stack.column_stride = array.strides
+    stack.batch_stride, stack.row_stride, stack.column_stride = (0, *array.strides)[-3:]
     return stack
 
 
-def multiply(a, b, start, out, how):
-    """out = start + a @ b, for native three-dimensional arrays. Returns the flags raised."""
+def multiply(a, b, start, out, how, uint64_t padding=0):
+    """out = start + a @ b, for native matrices or stacks of them. Returns the flags raised.
+
+    `padding` is the number of terms that are only there to fill a matrix, and are not counted.
+    """
     cdef c.lp_accumulation accumulation
     cdef c.lp_model model
     cdef c.lp_product_job job
@@ -55,8 +62,8 @@ def multiply(a, b, start, out, how):
     describe(how, &accumulation, &model)
     memset(&job, 0, sizeof(job))
     job.is_complex = out.dtype.kind == "c"
-    job.batch, job.m, job.n = out.shape
-    job.k = a.shape[2]
+    job.batch, job.m, job.n = (1, *out.shape)[-3:]
+    job.k = a.shape[-1]
     job.a, job.b, job.out = matrices(a), matrices(b), matrices(out)
     job.c = matrices(out if start is None else start)
     if start is None:
@@ -68,6 +75,11 @@ def multiply(a, b, start, out, how):
             c.lp_find_site(c.lp_type_of_descr(<c.PyArray_Descr *>dtype), &site)
     with nogil:
         outcome = c.lp_multiply_and_count(&job, &accumulation, &flags, site)
+    cdef c.lp_counts fewer
+    if site != NULL and padding:
+        memset(&fewer, 0, sizeof(fewer))
+        fewer.operations -= 2 * padding
+        c.lp_merge_counts((<c.lp_site *>site).counts, &fewer)
     c.NPY_AUXDATA_FREE(site)
     c.lp_finish_product(outcome)
     return flags

@@ -1,7 +1,5 @@
 # The part of lowprec.watch that runs at every operation: finding the user's line.
 
-from cpython.ref cimport Py_INCREF
-
 
 cdef extern from *:
     "static _Thread_local int is_widening;"
@@ -9,19 +7,10 @@ cdef extern from *:
     bint is_widening
 
 
-cdef extern from "Python.h":
-    ctypedef struct PyFrameObject:
-        pass
-    PyFrameObject *PyEval_GetFrame()
-    int PyFrame_GetLineNumber(PyFrameObject *frame)
-    int PyFrame_GetLasti(PyFrameObject *frame)
-    object PyFrame_GetCode "(PyObject *)PyFrame_GetCode"(PyFrameObject *frame)
-
-
 # Holds the Scope of the innermost watch or strict block, None outside them, or False to hide work.
 cdef object scope_variable = ContextVar("lowprec.watch", default=None)
 watch_scope = scope_variable
-cdef object shared_scope = None
+cdef Scope shared_scope = None
 
 # Code objects by their id and an offset in them, where a cast is harmless whoever the caller is.
 cdef dict _harmless_places = {}
@@ -58,11 +47,24 @@ cdef class Site:
         self.counters[<int>COUNTERS.index(name)] += count
 
 
-cpdef open_scope():
-    scope = get_value(scope_variable)
-    while scope and scope.has_ended:
-        scope = scope.outer
-    return shared_scope if scope is None else scope or None
+cdef class Scope:
+    """What the open blocks of a thread or task ask for."""
+
+    cdef public object recorder, outer
+    cdef public bint raises, excuses, has_ended
+
+
+cdef inline PyObject *running_scope() noexcept:
+    cdef PyObject *scope = value_of(scope_variable)
+    while scope != <PyObject *>None and scope != Py_False and (<Scope>scope).has_ended:
+        scope = <PyObject *>(<Scope>scope).outer
+    if scope == <PyObject *>None:
+        return <PyObject *>shared_scope
+    return <PyObject *>None if scope == Py_False else scope
+
+
+def open_scope():
+    return <object>running_scope()
 
 
 def share_with_threads(scope, mode):
@@ -78,92 +80,73 @@ def count_open_blocks(int watching, int guarding):
     c.lp_escape_blocks += guarding
 
 
-@cython.final
-cdef class Instruction:
-    """What is known about one place in some bytecode. Finding even its line's number is slow."""
-
-    cdef object code
-    cdef int offset
-    # The sites of Python's floats and of one type, in this recorder.
-    cdef object recorder, scalar_type
-    cdef Site python_site, typed_site
-    # What that finder has said of it.
-    cdef object finder, place
-
-
-cdef list recent = [Instruction() for _ in range(2048)]
-
-
-cdef Instruction instruction_in(PyFrameObject *frame):
-    code = PyFrame_GetCode(frame)
-    cdef int offset = PyFrame_GetLasti(frame)
-    cdef Instruction found = recent[((<size_t><PyObject *>code >> 4) * 31 + offset // 2) % 2048]
-    if found.code is not code or found.offset != offset:
-        found.code, found.offset, found.recorder, found.finder = code, offset, None, None
+cdef inline PyObject *recorded_in(PyFrameObject *frame, PyObject *recorder) except NULL:
+    cdef PyObject *found = instruction_in(frame)
+    if <PyObject *>(<Instruction>found).recorder != recorder:
+        (<Instruction>found).start_record(<object>recorder)
     return found
 
 
-cdef Instruction recorded_in(PyFrameObject *frame, recorder):
-    cdef Instruction found = instruction_in(frame)
-    if found.recorder is not recorder:
-        found.recorder, found.python_site, found.scalar_type = recorder, None, None
-    return found
-
-
-cdef object site_of_operation(recorder, scalar_type, frame):
+cdef Site site_of_operation(recorder, PyObject *scalar_type, frame):
     """As the recorder's own `site`, without Python code for a line that it has met before."""
-    cdef dict files, lines
     cdef Instruction found
     innermost = frame
     while frame is not None:
-        found = recorded_in(<PyFrameObject *>frame, recorder)
-        if found.scalar_type is scalar_type:
+        found = <Instruction>recorded_in(<PyFrameObject *>frame, <PyObject *>recorder)
+        if found.scalar_type == scalar_type:
             return found.typed_site
-        files = recorder.files
-        known = files.get(found.code.co_filename)
-        if known is None:
-            break
-        if known is False:
-            return None
-        if known is not True:
-            lines = known
-            site = lines.get((PyFrame_GetLineNumber(<PyFrameObject *>frame), scalar_type))
-            if site is None:
-                break
-            found.scalar_type, found.typed_site = scalar_type, site
-            return site
-        frame = frame.f_back
-    return recorder.site(innermost, scalar_type)
+        if not found.is_librarys:
+            known = (<dict>recorder.files).get(frame.f_code.co_filename)
+            if known is False:
+                return None
+            if known is not True:
+                site = known.get((found.line, <object>scalar_type), False) if known else False
+                if site is False:
+                    break
+                found.scalar_type, found.typed_site = scalar_type, site
+                return site
+            found.is_librarys = True
+        frame = caller_of(<PyFrameObject *>frame)
+    return recorder.site(innermost, <object>scalar_type)
+
+
+cdef Site site_of_escape(Scope scope, PyFrameObject *frame, scalar_type, wider):
+    if is_widening or (<size_t>code_of(frame), PyFrame_GetLasti(frame)) in _harmless_places:
+        return None
+    return scope.escape(<object>frame, scalar_type, wider)
 
 
 cdef int find_site(PyObject *scalar_type, PyObject *wider, c.NpyAuxData **found) except -1:
-    scope = open_scope()
-    cdef PyFrameObject *frame = PyEval_GetFrame() if scope is not None else NULL
-    if frame == NULL or is_widening:
+    cdef PyObject *scope = running_scope()
+    cdef PyFrameObject *frame = NULL if scope == <PyObject *>None else PyEval_GetFrame()
+    cdef PyObject *known
+    cdef Site site = None
+    if frame == NULL:
         return 0
-    site = None
     if wider != NULL:
-        code = (<object>frame).f_code
-        if (<size_t><PyObject *>code, (<object>frame).f_lasti) in _harmless_places:
+        site = site_of_escape(<Scope>scope, frame, <object>scalar_type, <object>wider)
+    elif (<Scope>scope).recorder is not None:
+        known = recorded_in(frame, <PyObject *>(<Scope>scope).recorder)
+        if (<Instruction>known).scalar_type == scalar_type:
+            if (<Instruction>known).typed_site is not None:
+                found[0] = &(<Instruction>known).typed_site.site.base
             return 0
-        site = scope.escape(<object>frame, <object>scalar_type, <object>wider)
-    elif scope.recorder is not None:
-        site = site_of_operation(scope.recorder, <object>scalar_type, <object>frame)
+        site = site_of_operation((<Scope>scope).recorder, scalar_type, <object>frame)
     if site is not None:
-        found[0] = &(<Site?>site).site.base
-        Py_INCREF(site)
+        found[0] = &site.site.base
     return 0
 
 
 cdef int count_python_result() except -1:
-    scope = open_scope() if c.lp_type_for_float != NULL else None
-    cdef PyFrameObject *frame = PyEval_GetFrame()
-    if scope is None or frame == NULL or scope.excuses or scope.recorder is None:
+    cdef PyObject *scope = running_scope() if c.lp_type_for_float else <PyObject *>None
+    if scope == <PyObject *>None or (<Scope>scope).excuses or (<Scope>scope).recorder is None:
         return 0
-    recorder = scope.recorder
-    cdef Site site = recorded_in(frame, recorder).python_site
-    if site is None:
-        site = recorder.site_of_python_floats(<object>frame)
-        recorded_in(frame, recorder).python_site = site
-    site.counters[WIDE] += 1
+    cdef PyFrameObject *frame = PyEval_GetFrame()
+    if frame == NULL:
+        return 0
+    cdef PyObject *found = recorded_in(frame, <PyObject *>(<Scope>scope).recorder)
+    if (<Instruction>found).python_site is None:
+        site = (<Scope>scope).recorder.site_of_python_floats(<object>frame)
+        (<Instruction>found).python_site = site
+    (<uint64_t *>(<Instruction>found).python_site.site.counts)[WIDE] += 1
     return 0

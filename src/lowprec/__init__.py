@@ -106,6 +106,7 @@ __all__ = [
     "seeded",
     "set_num_threads",
     "show_config",
+    "sparse",
     "strict",
     "sum",
     "tf32",
@@ -132,7 +133,7 @@ def load_ipython_extension(shell: object) -> None:
 
 
 if _TYPE_CHECKING:
-    from lowprec import block, fft, gallery, linalg
+    from lowprec import block, fft, gallery, linalg, sparse
     from lowprec._analysis.analysis import Analysis
     from lowprec._analysis.compare import Comparison, Trial, compare
     from lowprec._analysis.scripts import blame, compare_script, tune
@@ -163,7 +164,7 @@ else:
         return sorted({*globals(), *__all__})
 
     def __getattr__(name: str) -> object:
-        if name in ("block", "fft", "gallery", "linalg"):
+        if name in ("block", "fft", "gallery", "linalg", "sparse"):
             return _import_module(f"lowprec.{name}")
         if name in _HOMES:
             return getattr(_import_module(f"lowprec.{_HOMES[name]}"), name)

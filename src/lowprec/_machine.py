@@ -32,7 +32,13 @@ def cpu_name() -> str:
 
 
 def show_config() -> None:
-    """Print the versions, the CPU, the instruction set in use, and the state of each hook."""
+    """Print the versions, the CPU, the instruction set in use, and the state of each hook.
+
+    Examples
+    --------
+    >>> lp.show_config()  # doctest: +ELLIPSIS
+    lowprec ...
+    """
     # Clang's version text names the compiler, and GCC's is only a number.
     compiler = f"GCC {_core.compiler}" if _core.compiler[0].isdigit() else _core.compiler
     print(f"lowprec   {_core.version}, compiled by {compiler}")

@@ -87,7 +87,31 @@ def fft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The discrete Fourier transform along an axis, which is cut or padded to n points."""
+    """The discrete Fourier transform along an axis, which is cut or padded to n points.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length to cut or pad the axis to. The default is its own.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.fft(np.array([1, 2, 3, 4], lp.bfloat16)).tolist()
+    [(10+0j), (-2+2j), (-2+0j), (-2-2j)]
+    """
     return _along(a, n, axis, False, True, norm, out)
 
 
@@ -98,7 +122,31 @@ def ifft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The inverse of `fft`."""
+    """The inverse of `fft`.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length to cut or pad the axis to. The default is its own.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.ifft(np.array([4, 0, 0, 0], lp.bfloat16)).real.tolist()
+    [1.0, 1.0, 1.0, 1.0]
+    """
     return _along(a, n, axis, False, False, norm, out)
 
 
@@ -109,7 +157,31 @@ def rfft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The first ``n // 2 + 1`` terms of the `fft` of real numbers."""
+    """The first ``n // 2 + 1`` terms of the `fft` of real numbers.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length to cut or pad the axis to. The default is its own.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.rfft(np.array([1, 2, 3, 4], lp.bfloat16)).tolist()
+    [(10+0j), (-2+2j), (-2+0j)]
+    """
     return _along(a, n, axis, True, True, norm, out)
 
 
@@ -120,7 +192,31 @@ def irfft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The inverse of `rfft`. By default n is even."""
+    """The inverse of `rfft`. By default n is even.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length of the result. The default is ``2 * (m - 1)``, for m terms.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.irfft(lp.fft.rfft(np.array([1, 2, 3, 4], lp.bfloat16))).tolist()
+    [1.0, 2.0, 3.0, 4.0]
+    """
     return _along(a, n, axis, True, False, norm, out)
 
 
@@ -131,7 +227,31 @@ def hfft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The real `fft` of a Hermitian signal, of which `a` is the first half."""
+    """The real `fft` of a Hermitian signal, of which `a` is the first half.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length of the result. The default is ``2 * (m - 1)``, for m terms.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.hfft(np.array([1, 2, 3], lp.bfloat16)).tolist()
+    [8.0, -2.0, 0.0, -2.0]
+    """
     return irfft(_with_conjugate(a), n, axis, _OPPOSITE_NORMS.get(norm, norm), out)
 
 
@@ -142,7 +262,31 @@ def ihfft(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The inverse of `hfft`."""
+    """The inverse of `hfft`.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    n : int, optional
+        The length to cut or pad the axis to. The default is its own.
+    axis : int
+        The axis to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.ihfft(np.array([8, -2, 0, -2], lp.bfloat16)).real.tolist()
+    [1.0, 2.0, 3.0]
+    """
     half = rfft(a, n, axis, _OPPOSITE_NORMS.get(norm, norm), out)
     return _np.conjugate(half, out=half)
 
@@ -154,7 +298,31 @@ def fftn(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`fft` along each of the axes, the last first. `s` has their lengths."""
+    """`fft` along each of the axes, the last first. `s` has their lengths.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.fftn(np.ones((2, 2, 2), lp.fp16)).real.ravel().tolist()
+    [8.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    """
     steps = _steps(a := _np.asarray(a), s, axes)
     return _in_turn([fft] * len(steps), a, steps[::-1], norm, out)
 
@@ -166,7 +334,31 @@ def ifftn(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The inverse of `fftn`, in the same order."""
+    """The inverse of `fftn`, in the same order.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.ifftn(np.ones((2, 2), lp.fp16)).real.tolist()
+    [[1.0, 0.0], [0.0, 0.0]]
+    """
     steps = _steps(a := _np.asarray(a), s, axes)
     return _in_turn([ifft] * len(steps), a, steps[::-1], norm, out)
 
@@ -178,7 +370,31 @@ def rfftn(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`rfft` along the last of the axes, and then `fftn` along the others."""
+    """`rfft` along the last of the axes, and then `fftn` along the others.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.rfftn(np.ones((2, 4, 6), lp.fp16)).shape
+    (2, 4, 4)
+    """
     steps = _steps(a := _np.asarray(a), s, axes)
     return _in_turn([rfft] + [fft] * (len(steps) - 1), a, steps[::-1], norm, out)
 
@@ -190,7 +406,31 @@ def irfftn(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """The inverse of `rfftn`, the first of the axes first."""
+    """The inverse of `rfftn`, the first of the axes first.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.irfftn(np.ones((2, 4, 4), lp.complex_type(lp.fp16))).shape
+    (2, 4, 6)
+    """
     steps = _steps(a := _np.asarray(a), s, axes)
     return _in_turn([ifft] * (len(steps) - 1) + [irfft], a, steps, norm, out)
 
@@ -202,7 +442,31 @@ def fft2(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`fftn` over the last two axes."""
+    """`fftn` over the last two axes.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.fft2(np.array([[1, 2], [3, 4]], lp.fp16)).real.tolist()
+    [[10.0, -2.0], [-4.0, 0.0]]
+    """
     return fftn(a, s, axes, norm, out)
 
 
@@ -213,7 +477,31 @@ def ifft2(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`ifftn` over the last two axes."""
+    """`ifftn` over the last two axes.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.ifft2(np.array([[10, -2], [-4, 0]], lp.fp16)).real.tolist()
+    [[1.0, 2.0], [3.0, 4.0]]
+    """
     return ifftn(a, s, axes, norm, out)
 
 
@@ -224,7 +512,31 @@ def rfft2(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`rfftn` over the last two axes."""
+    """`rfftn` over the last two axes.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.rfft2(np.ones((4, 6), lp.fp16)).shape
+    (4, 4)
+    """
     return rfftn(a, s, axes, norm, out)
 
 
@@ -235,7 +547,31 @@ def irfft2(
     norm: str | None = None,
     out: _Array | None = None,
 ) -> _Any:
-    """`irfftn` over the last two axes."""
+    """`irfftn` over the last two axes.
+
+    Parameters
+    ----------
+    a : array_like
+        The input. Its type decides the arithmetic.
+    s : sequence of int, optional
+        The length to cut or pad each of the axes to.
+    axes : sequence of int, optional
+        The axes to transform.
+    norm : "backward", "ortho" or "forward", optional
+        Which direction divides by the length. The default is "backward", and "ortho" shares it.
+    out : ndarray, optional
+        Where to put the result.
+
+    Raises
+    ------
+    ValueError
+        If a length is under 1, an axis does not exist, or `norm` is unknown.
+
+    Examples
+    --------
+    >>> lp.fft.irfft2(lp.fft.rfft2(np.array([[1, 2], [3, 4]], lp.fp16))).tolist()
+    [[1.0, 2.0], [3.0, 4.0]]
+    """
     return irfftn(a, s, axes, norm, out)
 
 
@@ -248,10 +584,54 @@ def _frequencies(make: _Callable[..., _Any], n: int, d: _Any, device: _Any, dtyp
 
 
 def fftfreq(n: int, d: _Any = 1.0, device: _Any = None, *, dtype: _Any = None) -> _Any:
-    """The frequencies of `fft`'s terms, rounded from float64 to `dtype` or to the type of `d`."""
+    """The frequencies of `fft`'s terms, rounded from float64 to `dtype` or to the type of `d`.
+
+    Parameters
+    ----------
+    n : int
+        The length of the transform.
+    d : float
+        The spacing of the samples.
+    device : None or "cpu"
+        As in NumPy.
+    dtype : type, optional
+        The type of the result.
+
+    Raises
+    ------
+    ValueError
+        If `n` is not an integer.
+
+    Examples
+    --------
+    >>> lp.fft.fftfreq(3, dtype=lp.bfloat16).tolist()
+    [0.0, 0.333984375, -0.333984375]
+    """
     return _frequencies(_np.fft.fftfreq, n, d, device, dtype)
 
 
 def rfftfreq(n: int, d: _Any = 1.0, device: _Any = None, *, dtype: _Any = None) -> _Any:
-    """The same for `rfft`."""
+    """The frequencies of `rfft`'s terms, rounded from float64 to `dtype` or to the type of `d`.
+
+    Parameters
+    ----------
+    n : int
+        The length of the transform.
+    d : float
+        The spacing of the samples.
+    device : None or "cpu"
+        As in NumPy.
+    dtype : type, optional
+        The type of the result.
+
+    Raises
+    ------
+    ValueError
+        If `n` is not an integer.
+
+    Examples
+    --------
+    >>> lp.fft.rfftfreq(4, dtype=lp.bfloat16).tolist()
+    [0.0, 0.25, 0.5]
+    """
     return _frequencies(_np.fft.rfftfreq, n, d, device, dtype)

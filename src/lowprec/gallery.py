@@ -38,13 +38,49 @@ def _indices(n: int) -> NDArray[np.intp]:
 
 
 def hilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return the matrix with entries ``1 / (i + j + 1)``."""
+    """Return the matrix with entries ``1 / (i + j + 1)``.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.hilbert(2, dtype=lp.bfloat16).tolist()
+    [[1.0, 0.5], [0.5, 0.333984375]]
+    """
     i = _indices(n)
     return _rounded([Fraction(1, k) for k in range(1, 2 * n)], dtype)[np.add.outer(i, i), ...]
 
 
 def invhilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return the inverse of the Hilbert matrix. Its integers are exact in float64 up to n = 12."""
+    """Return the inverse of the Hilbert matrix. Its integers are exact in float64 up to n = 12.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.invhilbert(2).tolist()
+    [[4.0, -6.0], [-6.0, 12.0]]
+    """
     weights = [
         (-1) ** i * n * math.comb(n - 1, i) * math.comb(n + i, i) for i in _indices(n).tolist()
     ]
@@ -53,7 +89,25 @@ def invhilbert(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
 
 
 def lotkin(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return the Hilbert matrix with ones in its first row."""
+    """Return the Hilbert matrix with ones in its first row.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.lotkin(2, dtype=lp.bfloat16).tolist()
+    [[1.0, 1.0], [0.5, 0.333984375]]
+    """
     matrix = hilbert(n, dtype=dtype)
     matrix[:1] = 1
     return matrix
@@ -64,6 +118,27 @@ def kahan(n: int, theta: float = 1.2, pert: float = 25, *, dtype: Any = np.float
 
     As in MATLAB, the diagonal gains ``pert * 2**-52 * (n, ..., 1)``, which stops rounding errors
     from causing column swaps. In lower precision, raise `pert` for that effect.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    theta : float
+        The angle whose sine and cosine make the entries.
+    pert : float
+        The size of the change to the diagonal.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.kahan(2, dtype=lp.bfloat16).tolist()
+    [[1.0, -0.36328125], [0.0, 0.93359375]]
     """
     i = _indices(n)
     unit = np.eye(n) - math.cos(theta) * (i[:, None] < i)
@@ -73,7 +148,25 @@ def kahan(n: int, theta: float = 1.2, pert: float = 25, *, dtype: Any = np.float
 
 
 def circulant(c: ArrayLike, *, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return the circulant matrix whose first column is `c`, as in SciPy."""
+    """Return the circulant matrix whose first column is `c`, as in SciPy.
+
+    Parameters
+    ----------
+    c : array_like
+        The first column.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `c` is not a vector.
+
+    Examples
+    --------
+    >>> lp.gallery.circulant([1, 2, 3], dtype=lp.fp16).tolist()
+    [[1.0, 3.0, 2.0], [2.0, 1.0, 3.0], [3.0, 2.0, 1.0]]
+    """
     if np.ndim(c) != 1 or np.iscomplexobj(c):
         raise ValueError(f"c must be a real vector, the first column; not {c!r}")
     column = _rounded(c, dtype)
@@ -82,7 +175,27 @@ def circulant(c: ArrayLike, *, dtype: Any = np.float64) -> NDArray[Any]:
 
 
 def jordan(n: int, eigenvalue: complex = 1, *, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return a Jordan block: the eigenvalue on the diagonal, and ones just above it."""
+    """Return a Jordan block: the eigenvalue on the diagonal, and ones just above it.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    eigenvalue : number
+        The value on the diagonal.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.jordan(2, 5).tolist()
+    [[5.0, 1.0], [0.0, 5.0]]
+    """
     if not isinstance(eigenvalue, numbers.Complex):
         raise ValueError(f"eigenvalue must be a number, not {eigenvalue!r}")
     i = _indices(n)
@@ -95,6 +208,23 @@ def smoke(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
 
     The nth roots of unity are on its diagonal, with 1 last, and ones above it and in the lower left
     corner. Its eigenvalues are those roots times ``2 ** (1 / n)``.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.smoke(2).real.tolist()
+    [[-1.0, 1.0], [1.0, 1.0]]
     """
     quarters, rest = np.divmod(4 * (_indices(n) + 1), max(n, 1))
     # Whole quarter turns are kept out of the angle, so that they are exact.
@@ -106,6 +236,25 @@ def grcar(n: int, k: int = 3, *, dtype: Any = np.float64) -> NDArray[Any]:
     """Return Grcar's matrix, whose eigenvalues are very sensitive.
 
     It has -1 under the diagonal, and 1 on it and on the k diagonals above.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    k : int
+        How many diagonals above the main one hold ones.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.grcar(3, 1).tolist()
+    [[1.0, 1.0, 0.0], [-1.0, 1.0, 1.0], [0.0, -1.0, 1.0]]
     """
     i, k = _indices(n), checks.integer("k", k, 0)
     offset = i - i[:, None]
@@ -116,6 +265,23 @@ def wilkinson_growth(n: int, *, dtype: Any = np.float64) -> NDArray[Any]:
     """Return the matrix on which partial pivoting has its greatest growth, ``2 ** (n - 1)``.
 
     It has 1 on the diagonal and in the last column, and -1 under the diagonal.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> lp.gallery.wilkinson_growth(3).tolist()
+    [[1.0, 0.0, 1.0], [-1.0, 1.0, 1.0], [-1.0, -1.0, 1.0]]
     """
     matrix = np.eye(checks.integer("n", n, 0)) - np.tri(n, k=-1)
     matrix[:, -1:] = 1
@@ -130,7 +296,28 @@ def _haar(rows: int, columns: int, generator: np.random.Generator) -> NDArray[An
 
 
 def orthogonal(n: int, *, rng: Any = None, dtype: Any = np.float64) -> NDArray[Any]:
-    """Return a Haar-distributed orthogonal matrix. `rng` is a seed or a NumPy generator."""
+    """Return a Haar-distributed orthogonal matrix. `rng` is a seed or a NumPy generator.
+
+    Parameters
+    ----------
+    n : int
+        The order of the matrix.
+    rng : int or numpy.random.Generator, optional
+        The source of the random numbers.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative.
+
+    Examples
+    --------
+    >>> q = lp.gallery.orthogonal(4, rng=0)
+    >>> bool(np.allclose(q @ q.T, np.eye(4)))
+    True
+    """
     return _rounded(_haar(checks.integer("n", n, 0), n, np.random.default_rng(rng)), dtype)
 
 
@@ -146,6 +333,29 @@ def randsvd(
 
     `n` is the order, or a pair of rows and columns. The modes are MATLAB's: 1, one large singular
     value; 2, one small; 3, geometric; 4, arithmetic; 5, random with uniform logarithms.
+
+    Parameters
+    ----------
+    n : int or pair of int
+        The order, or the numbers of rows and columns.
+    kappa : float
+        The condition number in the 2-norm.
+    mode : 1 to 5
+        How the singular values are spread.
+    rng : int or numpy.random.Generator, optional
+        The source of the random numbers.
+    dtype : type
+        The type to round the entries to, once.
+
+    Raises
+    ------
+    ValueError
+        If `n` is negative, `kappa` is under 1, or there is no such mode.
+
+    Examples
+    --------
+    >>> round(np.linalg.cond(lp.gallery.randsvd(10, 1000, rng=0)))
+    1000
     """
     rows, columns = (
         checks.integer("n", x, 1) for x in (n if isinstance(n, tuple | list) else (n, n))

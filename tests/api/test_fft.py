@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lowprec as lp
+from lowprec._operations import fourier
 
 from support import formulas
 from support.checks import assert_levels_agree, assert_same
@@ -194,3 +195,32 @@ def test_frequencies_are_rounded_once():
 def test_bad_arguments(call, kind, message):
     with pytest.raises(kind, match=message):
         eval(call, {**vars(lp.fft), "x": np.ones(4, lp.bfloat16)})
+
+
+@pytest.mark.parametrize(
+    "dtype", [lp.bfloat16, lp.fp16, lp.fp32, lp.float8_e5m2, lp.float_type("fp16", rounding="up")]
+)
+@pytest.mark.parametrize("scale", [1, 2e-5, 3e3])
+@pytest.mark.parametrize("n", [2, 12, 64, 35])
+def test_the_compiled_transform_has_the_bits_of_the_numpy_code(n, scale, dtype, rng, monkeypatch):
+    a = scale * rng.standard_normal((2, 19, n))
+    a[:, 3], a[0, 4, 1], a[1, 5, 0], a[0, 6] = [[0.0], [-0.0]], -np.nan, np.inf, np.nan
+    with np.errstate(all="ignore"):
+        z = joined(*a.astype(dtype))
+
+        def transforms():
+            fft = lp.fft
+            return [
+                fft.fft(z),
+                fft.ifft(z[0]),
+                fft.rfft(z.real),
+                fft.irfft(z),
+                fft.fft2(z, norm="ortho"),
+            ]
+
+        with lp.watch() as report:
+            found = transforms()
+        monkeypatch.setattr(fourier, "_plan_for", lambda *_: None)
+        with lp.watch() as plain_report:
+            assert [x.tobytes() for x in found] == [x.tobytes() for x in transforms()]
+    assert report.totals == plain_report.totals

@@ -68,7 +68,7 @@ def by_rationals(rows, info, rule):
 def spread_scales(q):
     """The scale of each element, in float64."""
     scales = q.scales.astype(np.float64)
-    for axis, length in zip(np.atleast_1d(q.axis), np.atleast_1d(q.format.block), strict=True):
+    for axis, length in np.broadcast(q.axis, q.format.block):
         scales = scales.take(np.arange(q.shape[axis]) // length, axis)
     return scales
 

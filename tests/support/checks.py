@@ -87,12 +87,16 @@ def run_python(code, *arguments, check=True, **environment):
     return done.stdout.strip() if check else done
 
 
-def public_data(name):
-    """A data set from the folder in LOWPREC_TEST_DATA, by default shared/data beside the clone."""
+def public_path(name):
+    """In the folder in LOWPREC_TEST_DATA, by default shared/data beside the clone."""
     path = Path(os.environ.get("LOWPREC_TEST_DATA", ROOT.parent / "shared" / "data")) / name
     if not path.exists():
         pytest.skip(f"the public data set {name} is not in {path.parent}")
-    with np.load(path) as archive:
+    return path
+
+
+def public_data(name):
+    with np.load(public_path(name)) as archive:
         return dict(archive)
 
 

@@ -3,15 +3,16 @@
 
 #include <math.h>
 
+#include "arith/numbers/random.h"
+#include "arith/operations/stepper.h"
 #include "linalg/grid.h"
 
 typedef struct {
     const lp_format *format;
     bool is_plain; /* see plainly_rounded */
     double offset;
+    const lp_stepper *steps;
 } lp_arithmetic;
-
-lp_arithmetic lp_arithmetic_of(const lp_format *format, bool counting);
 
 /* Work on a tile of this many entries stays in the L1 cache. */
 #define LP_TILE_ENTRIES 2048
@@ -31,13 +32,30 @@ typedef struct {
     double *tiles[3], *vectors[2]; /* scratch, for the largest tile and the longest line */
 } lp_calculator;
 
+/* What a calculator points to. It must not move. */
+typedef struct {
+    lp_format unbounded;
+    lp_stepper steps[2];
+} lp_calculator_parts;
+
+/* It has no call key, counts, worker or scratch as yet. */
+lp_calculator lp_calculator_for(const lp_format *format, bool counting, lp_calculator_parts *parts);
+
+/* Lays out the scratch from `space`, unless that is NULL, and returns how many doubles it takes. */
+size_t lp_lay_out_scratch(lp_calculator *in, double *space, size_t largest_tile,
+                          size_t longest_line);
+
+LP_INLINE uint64_t lp_next_call_key(lp_calculator *in) {
+    return lp_is_stochastic(in->now.format) ? lp_step_key(in->call_key, in->steps_taken++) : 0;
+}
+
 /* False after an overflow or an interruption: the results will be dropped. */
 LP_INLINE bool goes_on(const lp_calculator *in) {
     return !in->stopped && !(in->flags & LP_OVERFLOW);
 }
 
-double lp_calculate_exactly(lp_calculator *in, lp_function *function, lp_operation operation,
-                            double a, double b);
+/* One of + - * / and sqrt, in any format. */
+double lp_calculate_one(lp_calculator *in, lp_operation operation, double a, double b);
 
 /*
  * A plain format rounds to nearest even, and is float64 or has a range and 2t + 2 bits well within
@@ -60,9 +78,8 @@ LP_INLINE double plainly_rounded(lp_calculator *in, double x) {
 
 LP_INLINE double calculated(lp_calculator *in, lp_operation operation, double a, double b,
                             double by_hardware) {
-    return in->now.is_plain
-               ? plainly_rounded(in, by_hardware)
-               : lp_calculate_exactly(in, lp_definitions[operation].exact, operation, a, b);
+    return in->now.is_plain ? plainly_rounded(in, by_hardware)
+                            : lp_calculate_one(in, operation, a, b);
 }
 
 LP_INLINE double plus(lp_calculator *in, double a, double b) {
@@ -88,10 +105,14 @@ LP_INLINE double root(lp_calculator *in, double a) {
 double lp_hypotenuse(lp_calculator *in, double a, double b);
 
 /*
- * out = a + b, a - b or a * b. Operands are cut to the shape of `out`. One with one row or column
- * is repeated, as in NumPy, but only a factor may be repeated along the lines in which `out` lies.
+ * out = a + b, a - b, a * b, a / b or sqrt(a). Operands are cut to the shape of `out`. One with one
+ * row or column is repeated, as in NumPy, but no term of a sum along the lines in which `out` lies.
  */
 void lp_calculate(lp_calculator *in, lp_operation operation, lp_grid a, lp_grid b, lp_grid out);
+
+/* The same for the start of each line of a larger `out`, whose lines have this length. */
+void lp_calculate_part(lp_calculator *in, lp_operation operation, lp_grid a, lp_grid b, lp_grid out,
+                       size_t line_length);
 
 /*
  * The steps of orthogonal transformations. Each is defined by calls of lp_calculate on the scratch

@@ -2,14 +2,6 @@
 
 #include "linalg/halves.h"
 
-static bool has_negative_zero(lp_grid a) {
-    bool found = false;
-    for (size_t i = 0; i < a.rows; i++)
-        for (size_t j = 0; j < a.columns; j++)
-            found |= *lp_cell(a, i, j) == 0 && signbit(*lp_cell(a, i, j));
-    return found;
-}
-
 void lp_cholesky(lp_calculator *in, lp_grid a) {
     /* A fused step may lose the sign of a zero, but only an entry of -0 can leave a -0. */
     const bool fuses = !has_negative_zero(a);

@@ -48,12 +48,28 @@ LP_INLINE void copy_grid(lp_grid to, lp_grid from) {
             *lp_cell(to, i, j) = *lp_cell(from, i, j);
 }
 
+static inline void swap_rows(lp_grid a, size_t i, size_t k) {
+    for (size_t j = 0; j < a.columns; j++) {
+        const double kept = *lp_cell(a, i, j);
+        *lp_cell(a, i, j) = *lp_cell(a, k, j);
+        *lp_cell(a, k, j) = kept;
+    }
+}
+
 static inline double peak_of(lp_grid x) {
     double peak = 0;
     for (size_t i = 0; i < x.rows; i++)
         for (size_t j = 0; j < x.columns; j++)
             peak = LP_MAX(fabs(*lp_cell(x, i, j)), peak);
     return peak;
+}
+
+static inline bool has_negative_zero(lp_grid a) {
+    bool found = false;
+    for (size_t i = 0; i < a.rows; i++)
+        for (size_t j = 0; j < a.columns; j++)
+            found |= *lp_cell(a, i, j) == 0 && signbit(*lp_cell(a, i, j));
+    return found;
 }
 
 /* A normal power of two that brings a number near 1, unless it is zero. */

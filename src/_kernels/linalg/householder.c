@@ -20,12 +20,16 @@ static reflector make_reflector(lp_calculator *in, lp_grid x) {
     const lp_arithmetic bounded = in->now;
     in->now = in->unbounded;
     const double length = root(in, *lp_inner_products(in, v, v).data);
-    const double divisor = plus(in, v.data[0], v.data[0] < 0 ? -length : length);
+    double divisor = plus(in, v.data[0], v.data[0] < 0 ? -length : length);
     in->now = bounded;
 
     *x.data = over(in, v.data[0] < 0 ? length : -length, scale);
+    /* A stochastic type takes a call key for each quotient. */
+    const bool at_once = v.columns > 16 && !lp_is_stochastic(in->now.format);
+    if (at_once)
+        lp_calculate(in, LP_DIVIDE, corner(v, 0, 1), number_at(&divisor), corner(v, 0, 1));
     for (size_t j = 1; j < v.columns; j++)
-        *lp_cell(x, 0, j) = v.data[j] = over(in, v.data[j], divisor);
+        *lp_cell(x, 0, j) = v.data[j] = at_once ? v.data[j] : over(in, v.data[j], divisor);
     v.data[0] = 1;
     return (reflector){v, over(in, fabs(divisor), length)};
 }
@@ -75,14 +79,6 @@ static size_t longest_row(lp_grid a, double scale) {
     return peak ? longest_row(a, scale_for(peak)) : 0;
 }
 
-static void swap_rows(lp_grid a, size_t i, size_t k) {
-    for (size_t j = 0; j < a.columns; j++) {
-        const double kept = *lp_cell(a, i, j);
-        *lp_cell(a, i, j) = *lp_cell(a, k, j);
-        *lp_cell(a, k, j) = kept;
-    }
-}
-
 void lp_triangularise(lp_calculator *in, lp_grid a, lp_grid taus, lp_grid order) {
     for (size_t k = 0; k < taus.columns && goes_on(in); k++) {
         if (order.columns) {
@@ -106,7 +102,9 @@ static void reflect_symmetric(lp_calculator *in, reflector h, lp_grid a) {
     const lp_grid w = vector_at(in->vectors[1], a.rows), along = vector_at(in->tiles[1], a.rows);
     lp_multiply_by_halves(in, h.v, transposed(a), w);
     lp_calculate(in, LP_MULTIPLY, number_at(&h.tau), w, w);
-    double amount = times(in, times(in, h.tau, 0.5), *lp_inner_products(in, h.v, w).data);
+    /* Compilers evaluate arguments in different orders, and each step takes a draw. */
+    const double inner = *lp_inner_products(in, h.v, w).data;
+    double amount = times(in, times(in, h.tau, 0.5), inner);
     lp_calculate(in, LP_MULTIPLY, number_at(&amount), h.v, along);
     lp_calculate(in, LP_SUBTRACT, w, along, w);
 

@@ -59,11 +59,17 @@ static void make_zeros_positive(const lp_grid x[]) {
             x[i].data[j] += 0.0;
 }
 
+void lp_run_on(lp_calculator *in, lp_routine routine, const lp_grid x[LP_MOST_GRIDS], int option) {
+    dispatch(in, routine, x, option);
+    if (routine != LP_CHOLESKY)
+        make_zeros_positive(x);
+}
+
 static void run_one(const void *shared, size_t index, lp_worker *worker) {
     const plan *how = shared;
     const lp_routine_job *job = how->job;
-    double *scratch =
-        lp_scratch(worker, (3 * how->largest_tile + 2 * how->longest_line) * sizeof(double));
+    const size_t room = lp_lay_out_scratch(NULL, NULL, how->largest_tile, how->longest_line);
+    double *scratch = lp_scratch(worker, room * sizeof(double));
     if (!scratch)
         return;
     lp_counts counts = {0};
@@ -71,39 +77,23 @@ static void run_one(const void *shared, size_t index, lp_worker *worker) {
     in.call_key = lp_step_key(in.call_key, index);
     in.counts = job->counts ? &counts : NULL;
     in.worker = worker;
-    for (size_t i = 0; i < 3; i++)
-        in.tiles[i] = scratch + i * how->largest_tile;
-    for (size_t i = 0; i < 2; i++)
-        in.vectors[i] = scratch + 3 * how->largest_tile + i * how->longest_line;
+    lp_lay_out_scratch(&in, scratch, how->largest_tile, how->longest_line);
     lp_grid x[LP_MOST_GRIDS];
     for (size_t i = 0; i < LP_MOST_GRIDS; i++) {
         x[i] = job->operands[i];
         if (x[i].data)
             x[i].data += index * x[i].rows * x[i].columns;
     }
-    dispatch(&in, job->routine, x, job->option);
-    if (job->routine != LP_CHOLESKY)
-        make_zeros_positive(x);
+    lp_run_on(&in, job->routine, x, job->option);
     worker->flags |= in.flags & LP_OVERFLOW;
     if (job->counts)
         lp_merge_counts(job->counts, &counts);
 }
 
-/* Its range is so wide that a square beyond it, of a vector scaled to 1, adds nothing to a sum. */
-static lp_format without_bounds(lp_format format) {
-    format.emax = format.precision <= LP_NARROW_PRECISION ? 255 : lp_float64.emax;
-    format.emin = 1 - format.emax;
-    format.specials = format.precision > 1 ? LP_SPECIALS_IEEE : LP_SPECIALS_EXTENDED;
-    format.subnormals = true;
-    lp_format_complete(&format);
-    return format;
-}
-
 lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags) {
-    const lp_format unbounded = without_bounds(*job->format);
-    plan how = {job, .start = {.now = lp_arithmetic_of(job->format, job->counts),
-                               .unbounded = lp_arithmetic_of(&unbounded, job->counts),
-                               .call_key = lp_call_key_for(job->format)}};
+    lp_calculator_parts parts;
+    plan how = {job, .start = lp_calculator_for(job->format, job->counts, &parts)};
+    how.start.call_key = lp_call_key_for(job->format);
     size_t entries = 0;
     for (size_t i = 0; i < LP_MOST_GRIDS; i++) {
         const lp_grid x = job->operands[i];

@@ -1,7 +1,7 @@
 /* Runs one of the compiled algorithms on each matrix of a stack. */
 #pragma once
 
-#include "simd/common/jobs.h"
+#include "linalg/calculator.h"
 
 /* The operands and the option are the arguments of the function of the same name. */
 typedef enum {
@@ -31,3 +31,6 @@ typedef struct {
 
 /* Reports overflow alone, after which the operands hold nothing of use. */
 lp_outcome lp_run_routine(const lp_routine_job *job, unsigned *flags);
+
+/* The same for one matrix, with a calculator that has the scratch for it. Grids are contiguous. */
+void lp_run_on(lp_calculator *in, lp_routine routine, const lp_grid x[LP_MOST_GRIDS], int option);

@@ -10,7 +10,15 @@ from lowprec._watch.report.page import document
 
 @public
 class Analysis:
-    """What was found about a script. Print it for tables, or index it by a field of its JSON."""
+    r"""What was found about a script. Print it for tables, or index it by a field of its JSON.
+
+    Examples
+    --------
+    >>> _ = pathlib.Path("total.py").write_text("import numpy\nprint(numpy.ones(1000).sum())")
+    >>> found = lp.compare_script("total.py", dtypes=["bfloat16"])
+    >>> found["trials"][0]["error"], sorted(found.to_dict())
+    (0.744, ['notes', 'runs', 'trials'])
+    """
 
     def __init__(self, fields: dict[str, Any], layout: sheet.Sheet) -> None:
         # Pickles hold these three. They are made at once, since the source may be edited.

@@ -38,7 +38,29 @@ from lowprec._watch.report.model import REMEDIES
 @public
 @dataclass(frozen=True)
 class Trial:
-    """How a function fared in one type."""
+    """How a function fared in one type.
+
+    Attributes
+    ----------
+    dtype : type
+        The type that the function ran in.
+    error : float
+        The largest error, over the largest magnitude of float64's result.
+    digits : float
+        ``-log10(error)``, from 0 to 16.
+    agreed_digits : float or None
+        For a stochastic type, the digits on which its runs agree.
+    result, report
+        What the first run returned, and what `watch` saw of it.
+    exception : Exception or None
+        What the function raised in this type.
+
+    Examples
+    --------
+    >>> trial = lp.compare(np.sum, np.ones(1000), dtypes=[lp.bfloat16])[lp.bfloat16]
+    >>> trial.error, trial.report.totals["absorbed"]
+    (0.744, 744)
+    """
 
     dtype: np.dtype[Any]
     error: float  #: the largest error over the largest float64 result; the mean of several runs
@@ -52,7 +74,14 @@ class Trial:
 @public
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """What `compare` returns. Print it for a table, or index it by a type for that `Trial`."""
+    """What `compare` returns. Print it for a table, or index it by a type for that `Trial`.
+
+    Examples
+    --------
+    >>> table = lp.compare(np.sum, np.ones(1000), dtypes=[lp.bfloat16])
+    >>> float(table.reference), float(table[lp.bfloat16].result)
+    (1000.0, 256.0)
+    """
 
     reference: Any  #: the result in float64
     rows: list[Trial]
@@ -96,13 +125,34 @@ def compare(
 
     Parameters
     ----------
+    function : callable
+        The function to run.
+    *args, **kwargs
+        Its arguments.
     dtypes : sequence of types or names
+        The types to try.
     runs : int
         How often to run each stochastic type. The digits that those runs agree on need no
         reference. With 1 they are left out.
     rewrite : bool
         Give the function, and those of yours that it calls, the rules of `lowprec run`. An
         ``np.zeros(n)`` inside it is then in the type.
+
+    Returns
+    -------
+    Comparison
+        A `Trial` for each type. What the function raises in a type is kept there.
+
+    Raises
+    ------
+    TypeError
+        If the function returns no numbers.
+
+    Examples
+    --------
+    >>> table = lp.compare(np.sum, np.full(1000, 0.1), dtypes=[lp.bfloat16, lp.fp32])
+    >>> [round(table[t].digits, 1) for t in (lp.bfloat16, lp.fp32)]
+    [0.2, 5.0]
     """
     if not callable(function):
         raise TypeError(

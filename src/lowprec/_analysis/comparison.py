@@ -20,20 +20,19 @@ from lowprec._analysis.study import (
     failure_text,
     first_outside_range,
     unseen,
-    where,
 )
+from lowprec._analysis.targets import Target, fields_of, line_of, source_at, where
 from lowprec._analysis.trials.messages import Outcome
-from lowprec._dtypes.text import read_type, type_text
 from lowprec._dtypes.types import info
-from lowprec._runner.places import Line
 from lowprec._watch.report.model import PYTHON_FLOATS, percent
-from lowprec._watch.statements import code_on
+from lowprec.block._scaled import Precision, element_types, precision_text, read_precision
 
 DEFAULT_TYPES = ("bfloat16", "fp16", "tf32", "fp32")
+DEFAULT_TYPES_FOR_TENSORS = ("nvfp4", "mxfp8_e4m3", "bfloat16", "fp16")
 _MOST_ANSWERS, _FEW_CONSTANTS = 12, 100
 
 
-def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Line | None:
+def _first_loss(case: Case, verdict: Verdict, roundoff: float) -> Target | None:
     """The first assignment whose error is, in digits, halfway from rounding's to the answer's."""
     if verdict.failure:
         return first_outside_range(verdict.outcome, case.reference) or verdict.failure.line
@@ -93,6 +92,7 @@ def _answer_fields(found: Mark, case: Case) -> dict[str, Any]:
 
 
 def _answers_table(case: Case, names: list[str], verdicts: list[Verdict]) -> Table:
+    """The names begin with that of the reference."""
     marks = [{x.answer: x for x in verdict.marks} for verdict in verdicts]
 
     def worst(answer: Answer) -> float:
@@ -107,7 +107,7 @@ def _answers_table(case: Case, names: list[str], verdicts: list[Verdict]) -> Tab
     # A count that no type changes is most likely a size or an index.
     answers = [x for x in case.answers if x.role != "count" or worst(x)]
     kept = sorted(answers, key=lambda x: (x.role != "answer", -worst(x)))[:_MOST_ANSWERS]
-    rows = [["shown (correct digits)", "at", "float64", *names]]
+    rows = [["shown (correct digits)", "at", *names]]
     for answer in sorted(kept, key=answers.index):
         name = shortened(answer.name, 32) + f" ({answer.role}, not judged)" * (
             answer.role != "answer"
@@ -117,17 +117,18 @@ def _answers_table(case: Case, names: list[str], verdicts: list[Verdict]) -> Tab
             [name, where(answer.source[:2]), expected, *(cell(x.get(answer)) for x in marks)]
         )
     if len(answers) > len(kept):
-        rows.append([f"and {len(answers) - len(kept)} more", *[""] * (2 + len(names))])
-    return Table(rows, "cl" + "r" * (1 + len(names)))
+        rows.append([f"and {len(answers) - len(kept)} more", *[""] * (1 + len(names))])
+    return Table(rows, "cl" + "r" * len(names))
 
 
-def compare_types(
-    settings: Settings, dtypes: Sequence[np.dtype[Any]], rtol: float | None
-) -> Analysis:
+def compare_types(settings: Settings, dtypes: Sequence[Precision], rtol: float | None) -> Analysis:
     """With no types, it tries the plan of the configuration, or else the usual ones."""
     config = settings.config
-    dtypes = dtypes or list(map(read_type, [config.dtype] if config.sites else DEFAULT_TYPES))
-    configs = [replace(config, dtype=x) for x in dtypes]
+    usual = DEFAULT_TYPES_FOR_TENSORS if config.torch else DEFAULT_TYPES
+    dtypes = dtypes or list(
+        map(read_precision, [config.dtype] if config.sites or config.modules else usual)
+    )
+    configs = list(map(config.in_type, dtypes))
     with Study(settings, traces=True) as study:
         study.pool.expected = 2 + len(dtypes)
         study.start()
@@ -135,14 +136,16 @@ def compare_types(
         if is_pythons := all(_is_on_python_floats(x.outcome) for x in verdicts):
             configs = [replace(x, python_floats=True) for x in configs]
             verdicts = study.try_each(configs, "with --python-floats")
-    case, names = study.case, list(map(type_text, dtypes))
-    sheet = Sheet(f"lowprec: {os.path.basename(study.config.program)}, against float64")
+    case, names = study.case, list(map(precision_text, dtypes))
+    reference = "its own arithmetic" if config.torch else "float64"
+    sheet = Sheet(f"lowprec: {os.path.basename(study.config.program)}, against {reference}")
     if is_pythons:
         sheet.notes.append("Most of the work is on Python floats, so --python-floats was added.")
     sheet.wanted = digits_of(rtol) if rtol else None
     rows, trials = [["type", "error", "digits", "in the type", "where digits first go"]], []
     for dtype, name, verdict in zip(dtypes, names, verdicts, strict=True):
-        types = [dtype, *(x.dtype for x in study.config.sites)]
+        given = [dtype, *(x.dtype for x in config.sites), *(x for _, x in config.modules)]
+        types = [y for x in given for y in element_types(x)]
         line = _first_loss(case, verdict, max(info(x).unit_roundoff for x in types))
         report = verdict.outcome.report.to_dict() if verdict.outcome.report else {}
         share, digits = report.get("share"), digits_of(verdict.error)
@@ -150,7 +153,7 @@ def compare_types(
         shown_share = "" if share is None else percent(share)
         if share is not None and report["totals"]["uncounted"]:
             shown_share = f"at most {shown_share}"
-        place = f"{where(line)}  {code_on(*line)}" if line else ""
+        place = f"{where(line)}  {source_at(line)}" if line else ""
         rows.append(
             [name, number(verdict.error), "" if failure else f"{digits:.1f}", shown_share, place]
         )
@@ -160,8 +163,9 @@ def compare_types(
         elif share == 0:
             sheet.notes.append(f"Nothing ran in {name}, so its digits prove nothing.")
         if line:
-            others = f"{sheet.paints[line].label}, " if line in sheet.paints else "digits go in "
-            sheet.paints[line] = Paint("#e3403040", others + name)
+            before = sheet.paints.get(line_of(line))
+            others = f"{before.label}, " if before else "digits go in "
+            sheet.paints[line_of(line)] = Paint("#e3403040", others + name)
         trials.append(
             {
                 "dtype": name,
@@ -169,7 +173,7 @@ def compare_types(
                 "digits": digits,
                 "failure": failure,
                 "answers": [_answer_fields(x, case) for x in verdict.marks],
-                "first_loss": line and {"filename": line[0], "lineno": line[1]},
+                "first_loss": line and fields_of(line),
                 "share": share,
                 "least_share": report.get("least_share"),
                 "passed": None if rtol is None else verdict.error <= rtol and share != 0,
@@ -177,6 +181,9 @@ def compare_types(
         )
     for answer in case.judged:
         sheet.paints.setdefault(answer.source[:2], Paint("#3f83c530", "answer"))
-    sheet.tables = [Table(rows, "lrrrc"), _answers_table(case, names, verdicts)]
+    sheet.tables = [
+        Table(rows, "lrrrc"),
+        _answers_table(case, ["as written" if config.torch else "float64", *names], verdicts),
+    ]
     sheet.notes += dict.fromkeys(x for verdict in verdicts for x in unseen(verdict.outcome))
     return Analysis({"trials": trials, "runs": study.pool.runs}, sheet)

@@ -4,8 +4,10 @@ import ast
 import re
 from collections import Counter
 
+from lowprec._analysis.targets import Layer, Target
 from lowprec._runner.places import Line
 from lowprec._watch.statements import code_on, statement_on
+from lowprec.block._scaled import Precision, Scaled
 
 EXPLANATIONS = {
     "overflow": "values pass the type's largest",
@@ -17,6 +19,7 @@ EXPLANATIONS = {
     "accumulation": "the errors of many steps add up",
     "a rounded grid": "the type cannot hold these points",
     "rounded data": "the type cannot hold these values",
+    "quantisation": "the block format is too coarse for its weights, inputs or gradients",
     "rounding": "later steps magnify this line's rounding errors",
 }
 _GRID = re.compile(r"\b(arange|linspace|logspace|geomspace|[mo]grid|r?fftfreq)\b")
@@ -24,8 +27,8 @@ _PRODUCT = re.compile(r"@|\b(dot|matmul|einsum|inner|vdot|tensordot)\(")
 _REDUCTION = re.compile(r"\b(\w*sum|mean|average|std|var|norm|trapezoid|reduce|cov)\(")
 
 
-def has_product(line: Line) -> bool:
-    return bool(_PRODUCT.search(code_on(*line)))
+def has_product(line: Target) -> bool:
+    return not isinstance(line, Layer) and bool(_PRODUCT.search(code_on(*line)))
 
 
 def _node(line: Line) -> ast.stmt | None:
@@ -56,8 +59,27 @@ def leaves_range(counts: Counter[str]) -> bool:
     return any(counts[x] for x in ("overflowed", "underflowed", "invalid"))
 
 
-def reason_for(line: Line, counts: Counter[str], *, has_failed: bool = False) -> str:
+def _for_tensors(counts: Counter[str], *, has_failed: bool) -> str:
+    """Most of the operations are inside products, where nothing is counted."""
+    if counts["overflowed"]:
+        return "overflow"
+    if counts["updates"] and counts["absorbed"] > counts["updates"] / 100:
+        return "stagnation"
+    if counts["underflowed"] > (0 if has_failed else counts["operations"] / 1000):
+        return "underflow"
+    if counts["invalid"]:
+        return "an invalid operation"
+    return "absorption" if counts["absorbed"] > counts["operations"] / 100 else "rounding"
+
+
+def reason_for(
+    line: Target, precision: Precision, counts: Counter[str], *, has_failed: bool = False
+) -> str:
     """A key of EXPLANATIONS. The counts are that line's, in the type."""
+    if isinstance(precision, Scaled):
+        return "quantisation"
+    if isinstance(line, Layer) or counts["updates"]:
+        return _for_tensors(counts, has_failed=has_failed)
     few, node = counts["operations"] / 100, _node(line)
     accumulates = _is_step(node) or has_product(line) or _REDUCTION.search(code_on(*line))
     if counts["overflowed"]:

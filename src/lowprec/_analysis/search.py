@@ -6,16 +6,14 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lowprec._analysis.output import lines_for_residuals
 from lowprec._analysis.reasons import leaves_range
-from lowprec._analysis.study import Case, Study, Verdict
-from lowprec._dtypes.text import type_text
-from lowprec._dtypes.types import info
+from lowprec._analysis.study import Case, Study, Verdict, counting
+from lowprec._analysis.targets import Target, line_of, plain
+from lowprec._dtypes.types import TypeInfo, info
 from lowprec._runner.config import Config
-from lowprec._runner.places import Chain, Line
 from lowprec._runner.sites import Site, line_span
+from lowprec.block._scaled import Precision, Scaled, element_types, precision_text
 
 # A plan must meet a share of the tolerance, or it would pass by luck. The wider share is for other
 # inputs, and for one unit that does so much of the work.
@@ -27,12 +25,13 @@ _DEAR, _MOST_CALLERS = 0.02, 6
 class Unit(NamedTuple):
     """What gets a type: a statement, or what one caller has it do."""
 
-    line: Line
-    caller: Line | None = None
+    line: Target
+    caller: Target | None = None
 
 
+Chain = tuple[Target, ...]
 Group = tuple[Unit, ...]
-Types = dict[Unit, np.dtype[Any]]
+Types = dict[Unit, Precision]
 
 
 class Step(NamedTuple):
@@ -42,27 +41,34 @@ class Step(NamedTuple):
     verdict: Verdict
     #: The errors with the other inputs.
     others: tuple[float, ...] = ()
+    #: The lines whose counts the verdict has.
+    counted: frozenset[Target] = frozenset()
 
 
-def bits(dtype: np.dtype[Any]) -> int:
+def limits_of(dtype: Precision) -> TypeInfo:
+    """For a block format, its widest element's."""
+    return max(map(info, element_types(dtype)), key=lambda x: (x.precision, x.emax))
+
+
+def bits(dtype: Precision) -> int:
     """The width of its format, which stands for its cost."""
-    own = info(dtype)
+    own = limits_of(dtype)
     return min(own.precision + (own.emax - own.emin + 1).bit_length(), 8 * own.itemsize)
 
 
-def _by_caller(chains: dict[Chain, int]) -> Counter[Line | None]:
+def _by_caller(chains: dict[Chain, int]) -> Counter[Target | None]:
     """The work at the first step up the stack where they part."""
     depth = 1
     while len({x[:depth] for x in chains}) == 1 and depth < max(map(len, chains)):
         depth += 1
-    found: Counter[Line | None] = Counter()
+    found: Counter[Target | None] = Counter()
     for chain, work in chains.items():
         found[chain[depth - 1] if 1 < depth <= len(chain) else None] += work
     return found
 
 
 class Search:
-    def __init__(self, study: Study, ladder: Sequence[np.dtype[Any]], rtol: float) -> None:
+    def __init__(self, study: Study, ladder: Sequence[Precision], rtol: float) -> None:
         self.study, self.ladder, self.rtol = study, list(ladder), rtol
         self.other_cases: list[Case] = []
         reference, self._line_work = study.case.reference, study.lines()
@@ -78,12 +84,12 @@ class Search:
         #: The plans that have been accepted, each cheaper than the one before.
         self.steps: list[Step] = []
         #: For a unit, the types that it has failed in alone.
-        self.refusals: dict[Unit, dict[np.dtype[Any], Verdict]] = defaultdict(dict)
+        self.refusals: dict[Unit, dict[Precision, Verdict]] = defaultdict(dict)
         self._tried: dict[frozenset[Any], Step] = {}
-        self._queues: dict[np.dtype[Any], list[Group]] = {}
+        self._queues: dict[Precision, list[Group]] = {}
 
     def _units(self, work: dict[Chain, int]) -> dict[Unit, int]:
-        chains: dict[Line, dict[Chain, int]] = defaultdict(dict)
+        chains: dict[Target, dict[Chain, int]] = defaultdict(dict)
         for chain, count in work.items():
             if count and self.rates.get(chain[0]):
                 chains[chain[0]][chain] = count
@@ -118,24 +124,26 @@ class Search:
     def cost(self, units: Iterable[Unit]) -> float:
         return sum(self.work[x] * self.rates[x.line] for x in units)
 
-    def sites(self, types: Types) -> list[Site]:
+    def _sites(self, types: Types) -> list[Any]:
         """Those that give these types. Callers are named only where their types differ."""
-        by_line: dict[Line, Types] = defaultdict(dict)
+        by_line: dict[Target, Types] = defaultdict(dict)
         for unit, dtype in types.items():
             by_line[unit.line][unit] = dtype
-        sites = []
+        sites: list[Any] = []
         for line, own in by_line.items():
-            span, is_mixed = line_span(*line), len(set(own.values())) > 1
+            is_mixed = len(set(own.values())) > 1
             usual = own.get(Unit(line), self.ladder[0]) if is_mixed else own.popitem()[1]
-            sites += [Site(span, usual)] * (usual != self.ladder[0])
+            sites += [(line, usual)] * (usual != self.ladder[0])
             # Each caller is named, since one may be further up another's stack.
             sites += [
-                Site(span, y, line_span(*x.caller)) for x, y in own.items() if is_mixed and x.caller
+                Site(line_span(*line_of(line)), plain(y), line_span(*line_of(x.caller)))
+                for x, y in own.items()
+                if is_mixed and x.caller
             ]
         return sites
 
     def config(self, types: Types) -> Config:
-        return self.study.by_site(self.sites(types), self.ladder[0])
+        return self.study.by_site(self._sites(types), self.ladder[0])
 
     def _passes(self, step: Step, group: Group) -> bool:
         widest = self.rtol * MARGIN
@@ -145,60 +153,81 @@ class Search:
             limit = widest
         return step.verdict.error <= limit and all(x <= widest for x in step.others)
 
-    def _learn_rates(self, types: Types, verdict: Verdict) -> None:
-        lowered = {x.line for x in types} - {x.line for x, y in types.items() if bits(y) == 64}
-        work: Counter[Line] = Counter()
-        for (line, *_), count in verdict.outcome.work.items():
+    def _learn_rates(self, step: Step) -> None:
+        lowered = step.counted - {x.line for x, y in step.types.items() if bits(y) == 64}
+        outcome, work = step.verdict.outcome, Counter[Target]()
+        for (line, *_), count in outcome.work.items():
             work[line] += count
-        for line in lowered & verdict.outcome.counts.keys() if not verdict.failure else ():
+        for line in lowered & outcome.counts.keys() if not step.verdict.failure else ():
             if work[line]:
-                self.rates[line] = verdict.outcome.counts[line]["operations"] / work[line]
+                self.rates[line] = outcome.counts[line]["operations"] / work[line]
+
+    def _changed(self, types: Types) -> frozenset[Target]:
+        before = self.steps[-1].types if self.steps else {}
+        return frozenset(x.line for x, y in types.items() if x not in before or before[x] != y)
+
+    def _trial(self, types: Types) -> Config:
+        """Only the lines that it changes need counts. The first may need the place of a failure."""
+        config = self.config(types)
+        return counting(config, self._changed(types)) if self.steps else config
+
+    def _is_new(self, types: Types) -> bool:
+        step = self._tried.get(frozenset(types.items()))
+        return step is None or not self._changed(types) <= step.counted
 
     def attempt(self, plans: list[Types], purpose: str) -> list[Step]:
-        new = [x for x in plans if frozenset(x.items()) not in self._tried]
+        new = list(filter(self._is_new, plans))
         for types, verdict in zip(
-            new, self.study.try_each(map(self.config, new), purpose), strict=True
+            new, self.study.try_each(map(self._trial, new), purpose), strict=True
         ):
-            self._learn_rates(types, verdict)
-            self._tried[frozenset(types.items())] = Step(types, verdict)
+            step = Step(types, verdict, counted=self._changed(types))
+            self._learn_rates(step)
+            self._tried[frozenset(types.items())] = step
         return [self._tried[frozenset(x.items())] for x in plans]
 
     def checked(self, step: Step) -> Step:
         """With the other inputs too. If one fails, it gives the verdict."""
         if len(step.others) == len(self.other_cases):
             return step
-        trials = [(self.config(step.types), case) for case in self.other_cases]
+        trials = [(self._trial(step.types), case) for case in self.other_cases]
         verdicts = self.study.judge(trials, "with other inputs")
         worst = max(verdicts, key=lambda x: x.error)
         step = step._replace(others=tuple(x.error for x in verdicts))
         if worst.error > self.rtol * MARGIN and worst.error > step.verdict.error:
-            step = step._replace(verdict=worst)
+            step = step._replace(verdict=worst, counted=self._changed(step.types))
         self._tried[frozenset(step.types.items())] = step
         return step
 
-    def _is_hopeless(self, unit: Unit, dtype: np.dtype[Any]) -> bool:
+    def _is_hopeless(self, unit: Unit, dtype: Precision) -> bool:
         """Whether it has failed in a type that was as good."""
-        own = info(dtype)
+        own = limits_of(dtype)
         for failed, verdict in self.refusals[unit].items():
-            other = info(failed)
+            other = limits_of(failed)
             has_more_range = own.emax > other.emax or own.emin < other.emin
             counts = verdict.outcome.counts.get(unit.line, Counter())
             could_differ = own.rounding != other.rounding or (
                 has_more_range and leaves_range(counts)
             )
+            # A block format leaves all but the products' operands wide, and scales those.
+            if isinstance(dtype, Scaled):
+                could_differ |= not isinstance(failed, Scaled) or bits(dtype) == bits(failed)
             if own.precision <= other.precision and not could_differ:
                 return True
         return False
 
-    def _open(self, units: Iterable[Unit], dtype: np.dtype[Any]) -> Group:
+    def _open(self, units: Iterable[Unit], dtype: Precision) -> Group:
         """Those that might still be lowered to it, the dearest first."""
         types = self.steps[-1].types
         kept = [
-            x for x in units if bits(types[x]) > bits(dtype) and not self._is_hopeless(x, dtype)
+            x
+            for x in units
+            if bits(types[x]) > bits(dtype)
+            and self.study.takes(x.line, dtype)
+            and not self._is_hopeless(x, dtype)
         ]
         return tuple(sorted(kept, key=lambda x: -self.cost([x])))
 
-    def lower(self, dtype: np.dtype[Any], last_run: float) -> None:
+    def lower(self, dtype: Precision, last_run: float) -> None:
         """As many units as can be, until the study has had that many runs."""
         queue = self._queues.setdefault(
             dtype, [tuple(x for x in self.work if not self.is_for_show(x))]
@@ -214,7 +243,7 @@ class Search:
             plans = [self.steps[-1].types | dict.fromkeys(x, dtype) for x in groups]
             before = len(self.steps)
             for group, step in zip(
-                groups, self.attempt(plans, f"lowering to {type_text(dtype)}"), strict=True
+                groups, self.attempt(plans, f"lowering to {precision_text(dtype)}"), strict=True
             ):
                 if self._passes(step, group) and len(self.steps) > before:
                     break  # it has to be tried again, on top of the first
@@ -271,5 +300,5 @@ class Search:
         for step in self._tried.values():
             types = {y for x, y in step.types.items() if not self.is_for_show(x)}
             if len(types) == 1:
-                found[type_text(types.pop())] = step.verdict
+                found[precision_text(types.pop())] = step.verdict
         return found

@@ -13,13 +13,14 @@ import numpy as np
 from lowprec._analysis.answers import Answer, Mark, mark, role_of, steady
 from lowprec._analysis.errors import digits_of
 from lowprec._analysis.sheet import number
+from lowprec._analysis.targets import Layer, Target, where
 from lowprec._analysis.trials.messages import Failure, Job, Outcome
 from lowprec._analysis.trials.pool import Pool
 from lowprec._dtypes.text import read_type
 from lowprec._runner.config import Config
-from lowprec._runner.places import Line
-from lowprec._runner.sites import Site
+from lowprec._runner.sites import Site, line_span
 from lowprec._watch.report.model import advice
+from lowprec.block._scaled import Precision, Scaled
 
 
 class StudyError(ValueError):
@@ -76,22 +77,25 @@ class Verdict(NamedTuple):
         return max(judged, key=lambda x: x.error, default=None)
 
 
-def where(line: Line) -> str:
-    return f"{os.path.basename(line[0])}:{line[1]}"
-
-
 def failure_text(failure: Failure) -> str:
     return failure.text + (f", at {where(failure.line)}" if failure.line else "")
 
 
-def first_outside_range(outcome: Outcome, reference: Outcome) -> Line | None:
+def counting(config: Config, targets: Iterable[Target] = ()) -> Config:
+    """For a trial of which only the answers, and the counts of these, will be read."""
+    lines = dict.fromkeys(x for x in targets if not isinstance(x, Layer))
+    return replace(config, counted=tuple(line_span(*x) for x in lines))
+
+
+def first_outside_range(outcome: Outcome, reference: Outcome) -> Target | None:
     """An infinity comes before the NaN that it causes."""
-    order = dict.fromkeys(x for (x, *_), y in outcome.trace.items() if not np.isfinite(y).all())
+    order: dict[Target, None] = dict.fromkeys(x for x in outcome.counts if isinstance(x, Layer))
+    order |= dict.fromkeys(x for (x, *_), y in outcome.trace.items() if not np.isfinite(y).all())
     order |= dict.fromkeys([*(chain[0] for chain in outcome.work), *outcome.counts])
     for kind in ("overflowed", "invalid"):
         for line in order:
             if (
-                outcome.counts.get(line, {kind: 0})[kind]
+                outcome.counts.get(line, Counter())[kind]
                 > reference.counts.get(line, Counter())[kind]
             ):
                 return line
@@ -138,11 +142,43 @@ class Study:
     def __exit__(self, *_: object) -> None:
         self.pool.close()
 
-    def by_site(self, sites: Iterable[Site] = (), dtype: Any = "fp64", **more: Any) -> Config:
-        """The configuration that gives these sites their types."""
+    def by_site(
+        self,
+        sites: Iterable[Site | tuple[Target, Precision]] = (),
+        dtype: Any = "fp64",
+        **more: Any,
+    ) -> Config:
+        """The configuration that gives these sites, lines and modules their types."""
+        usual, lines, layers = read_type(dtype), [], {}
+        for site in sites:
+            if isinstance(site, Site):
+                lines.append(site)
+            elif isinstance(site[0], Layer):
+                layers[site[0].name] = site[1]
+            elif not isinstance(site[1], Scaled):
+                lines.append(Site(line_span(*site[0]), site[1]))
+        modules = self._modules(layers, usual, has_lines=bool(lines))
         return replace(
-            self.config, dtype=read_type(dtype), is_stored=True, sites=tuple(sites), **more
+            self.config, dtype=usual, is_stored=True, sites=tuple(lines), modules=modules, **more
         )
+
+    def _modules(
+        self, types: dict[str, Precision], usual: Precision, *, has_lines: bool
+    ) -> tuple[tuple[str, Precision], ...]:
+        """Each is named where it would otherwise take the type of a module or a line round it."""
+        if not types and not has_lines:
+            return ()
+        layers = [x for x in self.case.reference.counts if isinstance(x, Layer)]
+        found = {"*": usual} if has_lines and layers else {}
+        for layer in sorted(layers, key=lambda x: (len(x.outer), x.name)):
+            inherited = next((found[x] for x in reversed(layer.outer) if x in found), usual)
+            if (own := types.get(layer.name, usual)) != inherited:
+                found[layer.name] = own
+        return tuple(sorted(found.items(), key=lambda x: x[0]))
+
+    def takes(self, target: Target, precision: Precision) -> bool:
+        """A block format is for a module that multiplies by a weight."""
+        return not isinstance(precision, Scaled) or target in self.case.reference.weighted
 
     def _job(self, config: Config, arguments: tuple[str, ...], draws: int) -> Job:
         config = replace(
@@ -151,8 +187,11 @@ class Study:
         return Job(config, os.getcwd(), self._stdin, draws, self.settings.answers, self._traces)
 
     def _in_float64(self, inputs: Sequence[tuple[tuple[str, ...], int]]) -> list[Outcome]:
-        config = self.by_site(strict=False, tells_callers_apart=self._tells_callers)
-        outcomes = self.pool.run([self._job(config, *x) for x in inputs], "in float64")
+        config = self.by_site(strict=False, optimizer=None, tells_callers_apart=self._tells_callers)
+        # A repeat is only for its answers.
+        configs = [counting(config) if x in inputs[:i] else config for i, x in enumerate(inputs)]
+        jobs = [self._job(x, *y) for x, y in zip(configs, inputs, strict=True)]
+        outcomes = self.pool.run(jobs, "in float64")
         if any(x.wants_stdin for x in outcomes) and callable(self.settings.stdin):
             self._stdin, self.pool.runs = self.settings.stdin(), self.pool.runs - len(inputs)
             return self._in_float64(inputs)
@@ -168,7 +207,10 @@ class Study:
             )
         return outcome
 
-    def start(self) -> None:
+    def start(self, precisions: Iterable[Precision] = ()) -> None:
+        """Raises if the script's options cannot go with one of those."""
+        for precision in precisions:
+            self.by_site().in_type(precision)
         self.case = self._full_case(self.config.arguments)
         self._stdin = self._stdin or b""
 
@@ -188,9 +230,14 @@ class Study:
         elif None in roles.values():
             # The range is float64's, so that only the precision is tried.
             single = self.by_site(
-                dtype="fp64,precision=24", strict=False, hardware=None, accumulate=None
+                dtype="fp64,precision=24",
+                strict=False,
+                hardware=None,
+                accumulate=None,
+                optimizer=None,
+                every=None,
             )
-            [probe] = self._run([(single, case)], "telling residuals from answers")
+            [probe] = self._run([(counting(single), case)], "telling residuals from answers")
             sure = {x: y for x, y in roles.items() if y}
             roles = {x: role_of(x, first.shown[x], probe) for x in sources}
             # With nothing else to judge, a value that only might be a residual is judged.
@@ -240,12 +287,12 @@ class Study:
     def try_each(self, configs: Iterable[Config], purpose: str) -> list[Verdict]:
         return self.judge([(x, self.case) for x in configs], purpose)
 
-    def lines(self) -> dict[Line, int]:
-        """The statements that a type would change, with the work that each does."""
-        found: Counter[Line] = Counter()
+    def lines(self) -> dict[Target, int]:
+        """The statements and modules that a type would change, with the work that each does."""
+        found: Counter[Target] = Counter()
         for (line, *_), work in self.case.reference.work.items():
             # Text given to `exec` has no file for a site to name.
-            found[line] += work * os.path.isfile(line[0])
+            found[line] += work * (isinstance(line, Layer) or os.path.isfile(line[0]))
         if not +found:
             reasons = "".join(f" {x}" for x in unseen(self.case.reference))
             raise StudyError(

@@ -2,18 +2,15 @@
 
 import math
 import os
-import shlex
 import time
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from lowprec._analysis.analysis import Analysis
 from lowprec._analysis.errors import digits_of
 from lowprec._analysis.reasons import reason_for
-from lowprec._analysis.search import MARGIN, Search, Step, Unit, bits
+from lowprec._analysis.search import MARGIN, Search, Step, Unit, bits, limits_of
 from lowprec._analysis.sheet import Paint, Sheet, Table, finite, number
 from lowprec._analysis.study import (
     Settings,
@@ -21,17 +18,19 @@ from lowprec._analysis.study import (
     StudyError,
     Verdict,
     answers_note,
+    counting,
     unseen,
-    where,
 )
+from lowprec._analysis.targets import Layer, Target, fields_of, line_of, plain, source_at, where
 from lowprec._analysis.trials.pool import OutOfTime
+from lowprec._base import system
 from lowprec._base.files import write_whole
-from lowprec._dtypes.text import type_text
-from lowprec._dtypes.types import info
+from lowprec._runner.config import Config
 from lowprec._runner.plans import Plan, plan_text
-from lowprec._watch.statements import code_on
+from lowprec.block._scaled import Precision, Scaled, precision_text, read_precision
 
-DEFAULT_TYPES = ("fp64", "fp32", "fp16", "bfloat16")
+_DEFAULT_TYPES = ("fp64", "fp32", "fp16", "bfloat16")
+_DEFAULT_TYPES_FOR_TENSORS = ("fp32", "bfloat16", "mxfp8_e4m3", "nvfp4")
 _RUNS, _RUNS_PER_SITE, _OTHER_SEEDS = 40, 2, 2
 # From the widest type to the narrowest.
 _COLOURS = ("#e3403048", "#e8b00050", "#3fa34d48", "#3f83c548", "#9b59b648", "#1abc9c48")
@@ -45,7 +44,7 @@ class Budget(NamedTuple):
 
 class Goal(NamedTuple):
     rtol: float
-    types: Sequence[np.dtype[Any]]
+    types: Sequence[Precision]
     #: Other arguments for the script.
     also: Sequence[tuple[str, ...]] = ()
     budget: Budget = Budget()
@@ -57,17 +56,21 @@ class ToleranceError(StudyError):
     """Not even the widest type meets it."""
 
 
+def default_types(config: Config) -> list[Precision]:
+    return list(map(read_precision, _DEFAULT_TYPES_FOR_TENSORS if config.torch else _DEFAULT_TYPES))
+
+
 def _start(search: Search, goal: Goal) -> None:
     """With the plan that has every line in the widest type."""
     study, ladder = search.study, search.ladder
-    if type_text(ladder[0]) == "fp64":
+    if precision_text(ladder[0]) == "fp64":
         types = dict.fromkeys(search.work, ladder[0])
         search.steps.append(Step(types, Verdict(0, None, [], study.case.reference)))
     search.other_cases = study.other_inputs(goal.also)
     misses = []
     for widest in [x for x in ladder if bits(x) == bits(ladder[0]) and not search.steps]:
         ladder.insert(0, ladder.pop(ladder.index(widest)))
-        types, name = dict.fromkeys(search.work, widest), type_text(widest)
+        types, name = dict.fromkeys(search.work, widest), precision_text(widest)
         step = search.checked(*search.attempt([types], f"in {name}"))
         if max([step.verdict.error, *step.others]) <= goal.rtol:
             search.steps.append(step)
@@ -84,7 +87,7 @@ def _check_seeds(search: Search, last_run: float) -> list[float]:
     """Gives the errors with other seeds. If one is too large, the search goes on with them."""
     study = search.study
     cases = study.other_draws(_OTHER_SEEDS) if len(search.steps) > 1 else []
-    trials = [(search.config(search.steps[-1].types), case) for case in cases]
+    trials = [(counting(search.config(search.steps[-1].types)), case) for case in cases]
     errors = [x.error for x in study.judge(trials, "with other seeds")]
     if max(errors, default=0) <= search.rtol:
         return errors
@@ -93,8 +96,8 @@ def _check_seeds(search: Search, last_run: float) -> list[float]:
     return []
 
 
-def _why_wide(search: Search, unit: Unit, dtype: np.dtype[Any]) -> str | None:
-    if bits(dtype) == bits(search.ladder[-1]):
+def _why_wide(search: Search, unit: Unit, dtype: Precision) -> str | None:
+    if bits(dtype) == min(bits(x) for x in search.ladder if search.study.takes(unit.line, x)):
         return None
     if search.is_for_show(unit):
         return "it only feeds a residual, which is not judged"
@@ -105,13 +108,13 @@ def _why_wide(search: Search, unit: Unit, dtype: np.dtype[Any]) -> str | None:
     if verdict.error < 1.5 * search.steps[-1].verdict.error:
         return "other lines have used up the tolerance"
     counts = verdict.outcome.counts.get(unit.line, Counter())
-    reason = reason_for(unit.line, counts, has_failed=bool(verdict.failure))
+    reason = reason_for(unit.line, failed, counts, has_failed=bool(verdict.failure))
     result = "it fails" if verdict.failure else f"error {number(verdict.error)}"
-    return f"{reason} in {type_text(failed)}: {result}"
+    return f"{reason} in {precision_text(failed)}: {result}"
 
 
-def _site_fields(search: Search) -> list[dict[str, Any]]:
-    """Callers of one line that have the same type are listed as one."""
+def _site_fields(search: Search) -> dict[tuple[Target, Target | None], dict[str, Any]]:
+    """By line and caller. Callers of one line that have the same type are listed as one."""
     types = search.steps[-1].types
     found: dict[Any, dict[str, Any]] = {}
     kinds = Counter(line for line, _ in {(x.line, y) for x, y in types.items()})
@@ -120,17 +123,16 @@ def _site_fields(search: Search) -> list[dict[str, Any]]:
         fields: dict[str, Any] = found.setdefault(
             (unit.line, caller),
             {
-                "filename": unit.line[0],
-                "lineno": unit.line[1],
-                "caller": caller and {"filename": caller[0], "lineno": caller[1]},
-                "source": code_on(*unit.line),
-                "dtype": type_text(types[unit]),
+                **fields_of(unit.line),
+                "caller": caller and fields_of(caller),
+                "source": source_at(unit.line),
+                "dtype": precision_text(types[unit]),
                 "operations": 0,
                 "reason": _why_wide(search, unit, types[unit]),
             },
         )
         fields["operations"] += round(search.cost([unit]))
-    return list(found.values())
+    return found
 
 
 def _percent(share: float) -> str:
@@ -138,8 +140,8 @@ def _percent(share: float) -> str:
     return "under 0.1%" if share < 0.001 else "100%" if share == 1 else f"{min(share, 0.999):.1%}"
 
 
-def _sheet(search: Search, sites: list[dict[str, Any]], shares: dict[str, float]) -> Sheet:
-    names, error = list(map(type_text, search.ladder)), search.steps[-1].verdict.error
+def _sheet(search: Search, sites: dict[Any, dict[str, Any]], shares: dict[str, float]) -> Sheet:
+    names, error = list(map(precision_text, search.ladder)), search.steps[-1].verdict.error
     listed = ", ".join(f"{_percent(y)} in {x}" for x, y in shares.items())
     sheet = Sheet(
         f"lowprec: of the operations, {listed}; the error is {number(error)}, "
@@ -149,16 +151,16 @@ def _sheet(search: Search, sites: list[dict[str, Any]], shares: dict[str, float]
     for name, verdict in search.uniform().items():
         sheet.digits[f"all in {name}"] = verdict.digits
     sheet.digits["the plan"] = digits_of(error)
-    kept = sorted(sites, key=lambda x: (not x["reason"], -x["operations"]))[:_MOST_ROWS]
-    rows = [["line", "type", "operations", "why no lower", "source"]]
-    for site in sites:
-        line, caller = (site["filename"], site["lineno"]), site["caller"]
-        suffix = f" from {where(tuple(caller.values()))}" if caller else ""
+    kept = sorted(sites.values(), key=lambda x: (not x["reason"], -x["operations"]))[:_MOST_ROWS]
+    noun = "site" if any(isinstance(x, Layer) for x, _ in sites) else "line"
+    rows = [[noun, "type", "operations", "why no lower", "source"]]
+    for (target, caller), site in sites.items():
+        line, suffix = line_of(target), f" from {where(caller)}" if caller else ""
         if site in kept:
             operations = f"{site['operations']:,}"
             rows.append(
                 [
-                    where(line) + suffix,
+                    where(target) + suffix,
                     site["dtype"],
                     operations,
                     site["reason"] or "",
@@ -187,14 +189,14 @@ def _save(goal: Goal, text: str, *, is_empty: bool) -> str:
         raise StudyError(
             f"cannot write {goal.path}: {error.strerror}. The plan is:\n{text}"
         ) from None
-    return f"Use the plan with: lowprec run --plan {shlex.quote(goal.path)}"
+    return f"Use the plan with: lowprec run --plan {system.join_words([goal.path])}"
 
 
 def _options(settings: Settings) -> list[str]:
     """Those of the run that the plan has been tuned for, with the program."""
     config = settings.config
-    words = ["--all-floats"] * config.all_floats
-    words += ["--accumulate", type_text(config.accumulate)] if config.accumulate else []
+    words = ["--all-floats"] * config.all_floats + config.options_for_tensors
+    words += ["--accumulate", precision_text(config.accumulate)] if config.accumulate else []
     words += ["--hardware", config.hardware] if config.hardware else []
     words += [x for name in config.include for x in ("--include", name)]
     words += [x for name in config.exclude for x in ("--exclude", name)]
@@ -203,21 +205,22 @@ def _options(settings: Settings) -> list[str]:
 
 def tune_lines(settings: Settings, goal: Goal) -> Analysis:
     """After Ctrl-C it gives the best plan so far, if there is one."""
-    ladder = sorted(dict.fromkeys(goal.types), key=lambda x: (-bits(x), -info(x).precision))
+    ladder = sorted(dict.fromkeys(goal.types), key=lambda x: (-bits(x), -limits_of(x).precision))
+    # What has no weight, and all that is no product, needs a type.
+    if any(isinstance(x, Scaled) and bits(x) == bits(ladder[0]) for x in ladder):
+        ladder.insert(0, read_precision("fp32"))
     if goal.rtol < 2**-53:
         raise ToleranceError(f"nothing meets --rtol {goal.rtol:g}, not even float64. Loosen it.")
     stop, seeds, started = None, [], time.monotonic()
     with Study(settings, tells_callers_apart=True) as study:
-        for dtype in ladder:
-            study.by_site(dtype=dtype)  # it raises if --hardware cannot take the type
         study.pool.expected = _RUNS
-        study.start()
+        study.start(ladder)
         search = Search(study, ladder, goal.rtol)
         if not search.work:
             raise StudyError("no line of the script does arithmetic, so there is nothing to tune.")
         limit = max(_RUNS, _RUNS_PER_SITE * len({x.line for x in search.work}), 10 * len(goal.also))
         study.pool.expected = limit = goal.budget.runs or limit
-        is_stochastic = any(info(x).rounding.startswith("stochastic") for x in ladder)
+        is_stochastic = any(limits_of(x).rounding.startswith("stochastic") for x in ladder)
         # A run in float64 for each seed, one of the plan, and then two more chances.
         reserve = 4 * _OTHER_SEEDS * (study.case.reference.has_drawn or is_stochastic)
         reserve *= limit >= 2 * reserve
@@ -238,13 +241,14 @@ def tune_lines(settings: Settings, goal: Goal) -> Analysis:
 def _analysis(search: Search, goal: Goal, stop: str | None, seeds: list[float]) -> Analysis:
     study, best, sites = search.study, search.steps[-1], _site_fields(search)
     totals = Counter[str]()
-    for site in sites:
+    for site in sites.values():
         totals[site["dtype"]] += site["operations"]
-    names = [x for x in map(type_text, search.ladder) if totals[x]]
+    names = [x for x in map(precision_text, search.ladder) if totals[x]]
     shares = {x: totals[x] / totals.total() for x in names}
-    sheet, command = _sheet(search, sites, shares), shlex.join(_options(study.settings))
+    sheet, command = _sheet(search, sites, shares), system.join_words(_options(study.settings))
     folder = os.path.dirname(os.path.realpath(goal.path or "plan.toml"))
-    plan = Plan(search.ladder[0], tuple(search.sites(best.types)))
+    config = search.config(best.types)
+    plan = Plan(plain(search.ladder[0]), config.sites, config.torch, config.modules)
     text = plan_text(plan, folder, f"From `lowprec tune --rtol {goal.rtol:g} {command}`")
     checks = [
         f"other {x}, error {number(max(y))}"
@@ -281,6 +285,6 @@ def _analysis(search: Search, goal: Goal, stop: str | None, seeds: list[float]) 
         "shares": shares,
         "stopped": stop,
         "plan": text,
-        "sites": sites,
+        "sites": list(sites.values()),
     }
     return Analysis(fields, sheet)

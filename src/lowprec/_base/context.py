@@ -30,7 +30,10 @@ def run_aside(function: Callable[..., Any], *args: Any) -> Any:
     """Call it out of reach of `watch`, `strict`, `matmul_mode`, `seeded` and `np.errstate`."""
 
     def run() -> Any:
-        with unwatched(), holding(_core.matmul_mode, None), np.errstate(all="ignore"):
+        # The context is thrown away, so nothing need be put back.
+        _core.watch_scope.set(False)
+        _core.matmul_mode.set(None)
+        with np.errstate(all="ignore"):
             return function(*args)
 
     return Context().run(run)

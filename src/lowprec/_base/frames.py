@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from types import FrameType
 
+from lowprec import _core
+
 
 class Owner(Enum):
     USER = auto()
@@ -125,4 +127,4 @@ def place_of(frame: FrameType) -> tuple[str, int]:
     filename = frame.f_code.co_filename
     if filename == "<dynamic-code>":
         filename = frame.f_globals.get("__file__") or filename
-    return filename, frame.f_lineno or 0
+    return filename, _core.line_of(frame)

@@ -26,7 +26,9 @@ def keep_flat_names(package: str) -> None:
     """Pickles name the modules in a package's private folders as if they lay in the package."""
     for name, module in list(sys.modules.items()):
         if name.startswith(f"{package}._") and name.count(".") == package.count(".") + 2:
-            sys.modules[flat := f"{package}._{name.rpartition('.')[2]}"] = module
+            flat = f"{package}._{name.rpartition('.')[2]}"
+            if sys.modules.setdefault(flat, module) is not module:
+                raise ImportError(f"pickles would know two modules as {flat}: rename {name}")
             for value in vars(module).values():
                 if isinstance(value, type | FunctionType) and value.__module__ == name:
                     value.__module__ = flat

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from lowprec import _core
 from lowprec._cli import studies, tracebacks
-from lowprec._cli.options import BY_SITE, WATCHING, add_options, config_from, parse_type
+from lowprec._cli.options import BY_SITE, WATCHING, add_options, config_from, parse_precision
 from lowprec._cli.verdict import settle
 from lowprec._runner.launch import LaunchError
 from lowprec._runner.run import Result, run
@@ -42,7 +42,7 @@ def _parser() -> tuple[argparse.ArgumentParser, set[str]]:
         command.add_argument("-m", dest="is_module", action="store_true", help="run a module")
         if name == "run":
             about = "a preset such as bfloat16, or options such as fp16,rounding=up"
-            command.add_argument("--dtype", metavar="TYPE", type=parse_type, help=about)
+            command.add_argument("--dtype", metavar="TYPE", type=parse_precision, help=about)
         if name in studies.PURPOSES:
             studies.add_arguments(command, name)
         else:

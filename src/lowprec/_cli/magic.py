@@ -2,9 +2,9 @@
 
 import argparse
 import ast
-import shlex
 from typing import Any, NoReturn
 
+from lowprec._base import system
 from lowprec._base.frames import RUNTIME
 from lowprec._cli.options import IN_A_TYPE, add_options, config_from, parse_type
 from lowprec._cli.verdict import settle
@@ -27,7 +27,7 @@ def register(shell: Any) -> None:
     add_options(parser, ("storage", *IN_A_TYPE))
 
     def lowprec(line: str, cell: str) -> Any:
-        options = parser.parse_args(shlex.split(line))
+        options = parser.parse_args(system.split_words(line))
         try:
             config = config_from(options)
         except ValueError as error:

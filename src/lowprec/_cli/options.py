@@ -9,19 +9,20 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from lowprec._dtypes.text import read_type
 from lowprec._runner.config import Config
-from lowprec._runner.plans import with_sites
+from lowprec._runner.plans import configured, read_precision
 
 
-def _typed_site(text: str) -> tuple[str, np.dtype[Any]]:
-    if not (found := re.fullmatch(r"(.*?:[\w.]+(?:@.*?)?)=(.+)", text)):
+def _typed_site(text: str) -> tuple[str, Any]:
+    found = re.fullmatch(r"(.*?:[\w.]+(?:@.*?)?)=(.+)", text) or re.fullmatch(
+        r"([^:=]+)=(.+)", text
+    )
+    if not found:
         raise argparse.ArgumentTypeError(
-            f"write FILE:LINE=TYPE or FILE:FUNCTION=TYPE, not {text!r}"
+            f"write FILE:LINE=TYPE or FILE:FUNCTION=TYPE, or with --torch MODULE=TYPE, not {text!r}"
         )
-    return found[1], parse_type(found[2])
+    return found[1], parse_precision(found[2])
 
 
 def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -36,7 +37,7 @@ def checked(read: Callable[[str], Any]) -> Callable[[str], Any]:
     return parse
 
 
-parse_type = checked(read_type)
+parse_type, parse_precision = checked(read_type), checked(read_precision)
 
 
 def _report_path(text: str) -> str:
@@ -99,13 +100,21 @@ _OPTIONS = {
         "choices": ["float64"],
         "help": "keep values in float64, and round each line's operands and operations",
     },
-    "at": repeated("SITE=TYPE", _typed_site, "the type of FILE:LINE or FILE:FUNCTION"),
+    "at": repeated(
+        "SITE=TYPE", _typed_site, "the type of FILE:LINE, FILE:FUNCTION or a PyTorch module"
+    ),
     "plan": valued("FILE", str, "take the types of sites from this TOML file"),
     "all-floats": _flag("take np.float64 and np.float32 for the type too"),
     "python-floats": _flag("round arithmetic on Python floats too"),
     "fail-under": valued("PERCENT", _percent, "fail if less of the work ran in the type"),
     "accumulate": valued("TYPE", parse_type, "sum matrix products in this type"),
     "hardware": valued("NAME", str, "multiply matrices as a unit such as A100 does"),
+    "torch": _flag("simulate PyTorch's work too"),
+    "every": {
+        "choices": ["kernel", "operation"],
+        "help": "what rounds in PyTorch; the default is kernel",
+    },
+    "optimizer": valued("TYPE", parse_type, "the type of PyTorch's updates and of their state"),
     "include": repeated("PACKAGE", _package, "treat an installed pure-Python package as yours"),
     "exclude": repeated("NAME", _module_or_path, "treat a module, file or folder as a library"),
     "strict": _flag("stop at the first escape to a wider type"),
@@ -114,7 +123,10 @@ _OPTIONS = {
     "quiet": _flag("do not print the report"),
 }
 WATCHING = ("include", "exclude", "strict", "seed", "report", "quiet")
-IN_A_TYPE = ("all-floats", "python-floats", "fail-under", "accumulate", "hardware", *WATCHING)
+IN_A_TYPE = (
+    *("all-floats", "python-floats", "fail-under", "accumulate", "hardware"),
+    *("torch", "every", "optimizer", *WATCHING),
+)
 BY_SITE = ("storage", "at", "plan", *IN_A_TYPE)
 
 
@@ -128,7 +140,5 @@ def config_from(options: argparse.Namespace, **program: Any) -> Config:
     names = vars(options).keys() & {field.name for field in dataclasses.fields(Config)}
     given = {name: getattr(options, name) for name in names} | program
     given |= {"include": (*options.include,), "exclude": (*itertools.chain(*options.exclude),)}
-    config, path, named = Config(**given), vars(options).get("plan"), vars(options).get("at", [])
-    return (
-        with_sites(config, path, named) if path or named or vars(options).get("storage") else config
-    )
+    path, named, storage = (vars(options).get(x) for x in ("plan", "at", "storage"))
+    return configured(given, path, named or (), is_stored=bool(storage))

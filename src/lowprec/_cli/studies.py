@@ -2,24 +2,23 @@
 
 import argparse
 import re
-import select
-import shlex
 import sys
 from collections.abc import Callable
 from typing import Any
 
+from lowprec._base import system
 from lowprec._cli.options import (
     BY_SITE,
     IN_A_TYPE,
     add_options,
     checked,
     config_from,
-    parse_type,
+    parse_precision,
     repeated,
     valued,
 )
 from lowprec._cli.verdict import write_report
-from lowprec._dtypes.text import read_type
+from lowprec._runner.plans import read_precision
 
 PURPOSES = {
     "compare": "tell how many digits of a program's answers survive in each type",
@@ -41,7 +40,7 @@ def _from_scripts(name: str) -> Callable[[str], Any]:
 
 def _type_list(text: str) -> list[Any]:
     """An option belongs to the name before it, as in "fp32,fp16,rounding=up"."""
-    return [read_type(x) for x in re.split(r"[;\s]+|,(?![\w\s]*=)\s*", text.strip())]
+    return [read_precision(x) for x in re.split(r"[;\s]+|,(?![\w\s]*=)\s*", text.strip())]
 
 
 def _jobs(text: str) -> int:
@@ -53,11 +52,14 @@ def _jobs(text: str) -> int:
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     add, tolerance = parser.add_argument, _from_scripts("tolerance")
     if command == "compare":
-        add("--dtype", dest="dtypes", **repeated("TYPE", parse_type, "a type to try"))
+        add("--dtype", dest="dtypes", **repeated("TYPE", parse_precision, "a type to try"))
         add("--rtol", **valued("X", tolerance, "fail if a type's error is larger"))
     elif command == "blame":
         add(
-            "--dtype", dest="blamed", required=True, **valued("TYPE", parse_type, "the type to try")
+            "--dtype",
+            dest="blamed",
+            required=True,
+            **valued("TYPE", parse_precision, "the type to try"),
         )
     else:
         add("--rtol", required=True, **valued("X", tolerance, "the error that answers may have"))
@@ -66,9 +68,15 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
             dest="path",
             **valued("FILE", _from_scripts("writable"), "write the plan here"),
         )
-        about = "those to choose from; the default is fp64,fp32,fp16,bfloat16"
+        about = (
+            "those to choose from; the default is fp64,fp32,fp16,bfloat16, or with --torch "
+            "fp32,bfloat16,mxfp8_e4m3,nvfp4"
+        )
         add("--types", action="extend", **valued("A,B", checked(_type_list), about))
-        add("--also", **repeated("ARGS", checked(shlex.split), "other arguments to check with"))
+        add(
+            "--also",
+            **repeated("ARGS", checked(system.split_words), "other arguments to check with"),
+        )
         about = "stop after so many runs, or a time such as 90s or 5m"
         add("--budget", **valued("N", _from_scripts("budget_of"), about))
     add("--answer", **repeated("NAME", str, "judge this variable, and not what the program shows"))
@@ -89,7 +97,7 @@ def _stdin() -> bytes | Callable[[], bytes]:
     """A terminal or a silent pipe may never end, so it is read only if the script asks."""
     if sys.stdin is None:
         return b""
-    is_ready = not sys.stdin.isatty() and select.select([sys.stdin], [], [], 0)[0]
+    is_ready = not sys.stdin.isatty() and system.has_input(sys.stdin)
     return _read_stdin() if is_ready else _read_stdin
 
 
@@ -120,7 +128,7 @@ def _analysis(options: argparse.Namespace, program: list[str]) -> Any:
         return comparison.compare_types(settings, options.dtypes, options.rtol)
     if options.command == "blame":
         return blame.blame_lines(settings, options.blamed)
-    types = options.types or list(map(read_type, tune.DEFAULT_TYPES))
+    types = options.types or tune.default_types(settings.config)
     also, budget = list(map(tuple, options.also)), options.budget or tune.Budget()
     return tune.tune_lines(settings, tune.Goal(options.rtol, types, also, budget, options.path))
 

@@ -141,7 +141,8 @@ def _p3109(precision: int, specials: str) -> Format:
     """Without a fraction, infinity takes a whole exponent. Precision 8 gives the numbers of 7."""
     precision = min(precision, 7)
     top = 2 ** (7 - precision) - 1
-    return Format(precision, -top, top - (precision == 1 and specials == "extended"), specials)
+    emax = top - (precision == 1 and specials == "extended")
+    return Format(precision, -top, emax, specials, saturate=specials == "fnuz")
 
 
 # These are made on first use.
@@ -150,7 +151,7 @@ P3109 = {
     for precision in range(1, 9)
     for letter, specials in (("e", "extended"), ("f", "fnuz"))
 }
-_NAMES = {spec: name for name, spec in reversed(P3109.items())} | PRESET_NAMES
+_NAMES = {spec.plain: name for name, spec in reversed(P3109.items())} | PRESET_NAMES
 
 
 def named(name: str) -> Format | None:
@@ -161,14 +162,15 @@ def expression(spec: Format) -> str:
     """Return Python code that gives the type."""
     if spec in PRESET_NAMES:
         return f"lowprec.{PRESET_NAMES[spec]}"
-    if spec.plain in _NAMES:
-        arguments = [repr(_NAMES[spec.plain])]
+    base = spec.plain
+    if base in _NAMES:
+        arguments, base = [repr(_NAMES[base])], P3109.get(_NAMES[base], base)
     elif spec.specials != "ieee":
         return f"lowprec.float_type({spec.stored_name!r})"
     else:
         arguments = [f"precision={spec.precision}", f"emax={spec.emax}"]
         arguments += [f"emin={spec.emin}"] * (spec.emin != 1 - spec.emax)
     for option in ("rounding", "subnormals", "saturate", "random_bits"):
-        if getattr(spec, option) != getattr(spec.plain, option):
+        if getattr(spec, option) != getattr(base, option):
             arguments.append(f"{option}={getattr(spec, option)!r}")
     return f"lowprec.float_type({', '.join(arguments)})"

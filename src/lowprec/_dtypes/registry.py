@@ -1,6 +1,5 @@
 """The types that this process has made: one for each format, for ever."""
 
-import os
 import threading
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -10,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lowprec import _core
+from lowprec._base import system
+from lowprec._base.tensors import preset_name
 from lowprec._dtypes.formats import (
     COMPLEX_SUFFIX,
     PRESET_NAMES,
@@ -46,7 +47,7 @@ def _renew_lock() -> None:
 
 
 # No child is forked while a type is half made.
-os.register_at_fork(
+system.at_fork(
     before=lambda: _lock.acquire(),
     after_in_parent=lambda: _lock.release(),
     after_in_child=_renew_lock,
@@ -163,7 +164,7 @@ def complex_if(condition: bool, dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def format_of(name: str, value: Any) -> Format:
-    """Return the format of a type, dtype, array, scalar or name. NumPy's floats have one too."""
+    """Return the format of a type, dtype, array, scalar or name, NumPy's and PyTorch's too."""
     spec = None
     if isinstance(value, str):
         spec = PRESETS.get(value.removeprefix("lowprec_")) or named(value)
@@ -171,6 +172,8 @@ def format_of(name: str, value: Any) -> Format:
         return format_of(name, value.dtype)
     elif isinstance(scalar_type := value.type if isinstance(value, np.dtype) else value, type):
         spec = _formats.get(scalar_type) or NUMPY_FORMATS.get(scalar_type)
+    elif theirs := preset_name(value):
+        spec, value = PRESETS.get(theirs), getattr(value, "dtype", value)
     if spec is None and is_complex_type(value) and not isinstance(value, str):
         raise TypeError(f"{name} must be a real type, not the complex {value!r}. Use .real.")
     if spec is None:
@@ -189,7 +192,7 @@ def format_of_parts(x: Any) -> Format:
 def dtype_of(name: str, value: Any) -> np.dtype[Any]:
     """Return the native dtype for what `format_of` takes. NumPy's floats stay NumPy's."""
     spec = format_of(name, value)
-    if isinstance(value, str):
+    if isinstance(value, str) or preset_name(value):
         return np.dtype(type_for(spec))
     return np.dtype(np.result_type(value).type)
 
@@ -206,10 +209,17 @@ def as_ours(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def unbounded(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the dtype of this precision and mode in float64's range: an exponent kept apart."""
-    spec, widest = format_of_parts(dtype), PRESETS["fp64"]
+    spec = format_of_parts(dtype)
     kept = {name: getattr(spec, name) for name in ("precision", "rounding", "random_bits")}
     kept["specials"] = "ieee" if spec.precision > 1 else "extended"  # NaN needs a code
-    return complex_if(dtype.kind == "c", np.dtype(type_for(replace(widest, **kept))))
+    return complex_if(dtype.kind == "c", np.dtype(type_for(replace(PRESETS["fp64"], **kept))))
+
+
+def widest(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return fp64 with the options of this dtype, so that the two promote to it."""
+    spec, fp64 = format_of_parts(dtype), PRESETS["fp64"]
+    numbers = {name: getattr(fp64, name) for name in ("precision", "emin", "emax", "specials")}
+    return complex_if(dtype.kind == "c", np.dtype(type_for(replace(spec, **numbers))))
 
 
 def type_name(dtype: np.dtype[Any]) -> str:

@@ -39,7 +39,7 @@ def float_type(
     ----------
     base : type or str, optional
         A lowprec type, the name of a preset or of a signed 8-bit format of P3109 (such as
-        "p3109_k8p4se"), np.float16, np.float32 or np.float64.
+        "p3109_k8p4se"), np.float16, np.float32, np.float64, or a float dtype of PyTorch's.
         Without it, `precision` and `emax` are required.
     precision : int
         Significand bits, the hidden one included: 2 to 53.
@@ -55,6 +55,19 @@ def float_type(
         If True, overflow and infinities give the largest finite number.
     random_bits : int
         Round stochastically with only this many random bits, 1 to 32.
+
+    Raises
+    ------
+    ValueError
+        If a name is unknown, or an option is out of its range.
+    RuntimeError
+        If the process has 1,024 types already.
+
+    Examples
+    --------
+    >>> up = lp.float_type(precision=5, emax=7, rounding="up")
+    >>> float(up(1) / 3)
+    0.34375
     """
     if base is not None:
         start = format_of("base", base)
@@ -89,13 +102,49 @@ def complex_type(base: Any) -> ComplexType:
     base : type or str
         What `float_type` takes, or a twin, np.complex64 or np.complex128. An array or a dtype
         stands for its type.
+
+    Raises
+    ------
+    RuntimeError
+        If the process has 1,024 types already.
+
+    Examples
+    --------
+    >>> z = np.array([0.1 + 2j], lp.complex_type(lp.bfloat16))
+    >>> (z * 1j).tolist()
+    [(-2+0.10009765625j)]
     """
     return twin_for(type_for(format_of("base", part_of(base))))
 
 
 @dataclass(frozen=True)
 class TypeInfo:
-    """What `info` returns. The real numbers are Python floats."""
+    """What `info` returns. The real numbers are Python floats.
+
+    Attributes
+    ----------
+    name : str
+        The type's name in files.
+    precision : int
+        The bits of the significand, the hidden one included.
+    emin, emax : int
+        The exponents of the least and the largest normal numbers.
+    itemsize : int
+        The bytes that an element takes.
+    eps, unit_roundoff : float
+        ``2**(1 - precision)``, and half of that.
+    max, smallest_normal, smallest_subnormal : float
+        The ends of the range.
+    rounding, subnormals, saturate, random_bits
+        The options, as `float_type` takes them.
+    has_infinity, has_nan, has_negative_zero : bool
+        Which special values the format has.
+
+    Examples
+    --------
+    >>> lp.info(lp.float8_e4m3fn).has_infinity
+    False
+    """
 
     name: str  #: the name that files store
     precision: int
@@ -120,6 +169,29 @@ def info(dtype: Any) -> TypeInfo:
     """Describe the format and options of a type, dtype, array, scalar or preset name.
 
     For a complex twin, all but `name` and `itemsize` are about its parts.
+
+    Parameters
+    ----------
+    dtype : type, array, scalar or str
+        What to describe.
+
+    Returns
+    -------
+    TypeInfo
+        Its format and options.
+
+    Raises
+    ------
+    ValueError
+        If no preset has that name.
+    TypeError
+        If it is no float type.
+
+    Examples
+    --------
+    >>> half = lp.info(lp.fp16)
+    >>> half.precision, half.max, half.unit_roundoff
+    (11, 65504.0, 0.00048828125)
     """
     spec = format_of("dtype", part_of(dtype))
     is_complex = is_complex_type(dtype)

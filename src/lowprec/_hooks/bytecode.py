@@ -6,8 +6,10 @@ import linecache
 import sys
 import weakref
 from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
-from itertools import islice
 from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
@@ -24,28 +26,44 @@ class Action(NamedTuple):
     keywords: tuple[str, ...] = ()
 
 
-class _Code(NamedTuple):
-    reference: "weakref.ref[CodeType]"
-    actions: dict[int, Action]
+# What has been worked out from each code object, by its identity, since hashing one is slow.
+_codes: dict[int, dict[Any, Any]] = {}
 
 
-# By identity, since hashing a code object is slow.
-_codes: dict[int, _Code] = {}
+def _notes_on(code: CodeType) -> dict[Any, Any]:
+    if id(code) not in _codes:
+        _codes[id(code)] = {}
+        weakref.finalize(code, _codes.pop, id(code), None).atexit = False
+    return _codes[id(code)]
+
+
+def _derived(code: CodeType, make: Callable[[CodeType], Any]) -> Any:
+    notes = _notes_on(code)
+    return notes[make] if make in notes else notes.setdefault(make, make(code))
 
 
 def action_of(frame: FrameType) -> Action:
-    code, key = frame.f_code, id(frame.f_code)
-    if key not in _codes:
-        _codes[key] = _Code(weakref.ref(code, lambda _, forget=_codes.pop: forget(key, None)), {})  # type: ignore[misc]
-    actions = _codes[key].actions
-    if frame.f_lasti not in actions:
-        actions[frame.f_lasti] = _readers[-1](code, frame.f_lasti)
-    return actions[frame.f_lasti]
+    notes = _notes_on(frame.f_code)
+    if frame.f_lasti not in notes:
+        notes[frame.f_lasti] = _readers[-1](frame.f_code, frame.f_lasti)
+    action: Action = notes[frame.f_lasti]
+    return action
+
+
+class _Listing:
+    """A code object's instructions, read once."""
+
+    def __init__(self, code: CodeType) -> None:
+        self.instructions = [x for x in dis.get_instructions(code) if x.opname != "EXTENDED_ARG"]
+        self.by_start: dict[Any, list[dis.Instruction]] = defaultdict(list)
+        for x in self.instructions:
+            self.by_start[x.positions and x.positions[::2]].append(x)
 
 
 def _from_bytecode(code: CodeType, offset: int) -> Action:
-    instructions = [x for x in dis.get_instructions(code) if x.opname != "EXTENDED_ARG"]
-    *before, at = instructions[: bisect_right(instructions, offset, key=lambda x: x.offset)]
+    listing = _derived(code, _Listing)
+    index = bisect_right(listing.instructions, offset, key=lambda x: x.offset) - 1
+    at = listing.instructions[index]
     if at.opname == "BINARY_OP":
         return Action("operator", at.argrepr)
     if at.opname in ("COMPARE_OP", "CONTAINS_OP"):
@@ -57,11 +75,10 @@ def _from_bytecode(code: CodeType, offset: int) -> Action:
 
     name = ""
     keywords: tuple[str, ...] = ()
-    for earlier in before:
-        place = earlier.positions
-        if not place or (place.lineno, place.col_offset) != at.positions[::2]:
-            continue
-        if earlier.argval == RUNTIME and place == at.positions:
+    for earlier in listing.by_start[at.positions[::2]]:
+        if earlier.offset >= at.offset:
+            break
+        if earlier.argval == RUNTIME and earlier.positions == at.positions:
             return Action("operator")
         if earlier.opname == "LOAD_CONST":
             # The keys of the dict that a call with * or ** builds.
@@ -70,31 +87,33 @@ def _from_bytecode(code: CodeType, offset: int) -> Action:
             name = earlier.argval
     if at.opname == "CALL_FUNCTION_EX":
         return Action("call", name, 0, keywords)
-    last = before[-2] if before[-1].opname == "PRECALL" else before[-1]
+    last = listing.instructions[index - 1 - (listing.instructions[index - 1].opname == "PRECALL")]
     has_keywords = last.opname == "KW_NAMES" or at.opname == "CALL_KW"
     keywords = code.co_consts[last.arg or 0] if has_keywords else ()
     return Action("call", name, (at.arg or 0) - len(keywords), keywords)
 
 
 @lru_cache(16)
-def _nodes_in(source: str) -> list[Any]:
+def _nodes_by_end(source: str) -> dict[Any, list[Any]]:
     kinds = ast.Call, ast.BinOp, ast.AugAssign, ast.Compare, ast.Subscript, ast.Attribute
-    try:
-        return [node for node in ast.walk(ast.parse(source)) if isinstance(node, kinds)]
-    except (SyntaxError, ValueError):
-        return []
+    found = defaultdict(list)
+    with suppress(SyntaxError, ValueError):
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, kinds):
+                found[node.end_lineno, node.end_col_offset].append(node)
+    return found
+
+
+def _places_and_nodes(code: CodeType) -> tuple[list[Any], dict[Any, list[Any]]]:
+    return list(code.co_positions()), _nodes_by_end("".join(linecache.getlines(code.co_filename)))
 
 
 def _from_source(code: CodeType, offset: int) -> Action:
     """The innermost node around the instruction's place. Without the source, nothing is known."""
-    first, last, start, end = (x or 0 for x in next(islice(code.co_positions(), offset // 2, None)))
-    node = None
-    for x in _nodes_in("".join(linecache.getlines(code.co_filename))):
-        if (x.lineno, x.col_offset) <= (first, start) and (x.end_lineno, x.end_col_offset) == (
-            last,
-            end,
-        ):
-            node = x
+    places, nodes = _derived(code, _places_and_nodes)
+    first, last, start, end = (x or 0 for x in places[offset // 2])
+    around = [x for x in nodes.get((last, end), ()) if (x.lineno, x.col_offset) <= (first, start)]
+    node = around[-1] if around else None
     if isinstance(node, ast.Call):
         name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
         return Action("call", name, len(node.args), tuple(x.arg or "" for x in node.keywords))

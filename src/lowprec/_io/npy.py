@@ -39,6 +39,26 @@ def load(file: Any, *args: Any, **kwargs: Any) -> Any:
     `np.load` alone opens the presets, and any type that the process has already made.
     No pickle is involved: names are parsed as data. An array that is refused makes no type.
     A BlockArray that was saved comes back as one.
+
+    Parameters
+    ----------
+    file : str, path or file
+        An .npy or .npz file.
+    *args, **kwargs
+        As for `np.load`.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged.
+    OSError
+        If it cannot be read.
+
+    Examples
+    --------
+    >>> np.save("a.npy", np.array([0.1], lp.float_type(precision=5, emax=7)))
+    >>> lp.load("a.npy").tolist()
+    [0.1015625]
     """
     given = inspect.signature(np.load).bind(file, *args, **kwargs)
     given.apply_defaults()

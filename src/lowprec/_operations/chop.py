@@ -36,6 +36,22 @@ class Chop:
     """`chop` with its options fixed, in place of MATLAB's persistent ones.
 
     ``h = Chop(format="h", round=5)`` checks the options once, and ``h(x)`` rounds with them.
+
+    Parameters
+    ----------
+    format, params, subnormal, round, flip, p, explim, randfunc
+        As for `chop`.
+
+    Raises
+    ------
+    ValueError
+        If an option has a value that MATLAB's chop lacks.
+
+    Examples
+    --------
+    >>> to_half = lp.Chop("h", round=2)
+    >>> float(to_half(0.1))
+    0.10003662109375
     """
 
     format: str = "h"
@@ -128,6 +144,8 @@ def chop(
 
     Parameters
     ----------
+    x : array_like
+        The numbers to round.
     format : str
         "q43" or "fp8-e4m3"; "q52" or "fp8-e5m2"; "b" or "bfloat16"; "h", "half" or "fp16";
         "t" or "tf32"; "s", "single" or "fp32"; "d", "double" or "fp64"; "c" or "custom".
@@ -145,6 +163,18 @@ def chop(
         Maps n to n uniform numbers for modes 5 and 6. By default they come from `seed`'s stream.
     out : ndarray
         Where to put the result. It may be `x`.
+
+    Raises
+    ------
+    ValueError
+        If an option has a value that MATLAB's chop lacks.
+    TypeError
+        If `x` is complex.
+
+    Examples
+    --------
+    >>> lp.chop([0.1, 1e5], "h").tolist()
+    [0.0999755859375, inf]
     """
     return Chop(
         format,

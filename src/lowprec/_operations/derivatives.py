@@ -26,6 +26,16 @@ def complex_step(f: Callable[[Any], Any], x: ArrayLike, h: Any = None) -> Any:
         The step, which is rounded to the type. The default is a power of two: 2**-65 for bfloat16,
         2**-9 for fp16. It has to be well under the distance in which the derivative changes, yet
         h times the derivative must not underflow.
+
+    Raises
+    ------
+    TypeError
+        If `x` is complex, or `f` gives a real result.
+
+    Examples
+    --------
+    >>> float(lp.complex_step(np.sin, lp.bfloat16(1)))
+    0.5390625
     """
     points = np.asanyarray(x)
     if points.dtype.kind in "biu":

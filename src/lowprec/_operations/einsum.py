@@ -33,6 +33,26 @@ def einsum(
     Factors multiply left to right. Terms add in the order of the summed labels' first appearance,
     the last running fastest, so ``"ik,kj"`` gives the bits of ``a @ b``. With `optimize`, each step
     of NumPy's contraction path follows that rule. Other dtypes go to `np.einsum`.
+
+    Parameters
+    ----------
+    *operands
+        The subscripts and the arrays, as for `np.einsum`.
+    out, dtype, order, casting : optional
+        As for `np.einsum`.
+    optimize : bool, str or list
+        Whether to contract the operands two at a time, and in what order.
+
+    Raises
+    ------
+    ValueError
+        If the subscripts do not fit the arrays.
+
+    Examples
+    --------
+    >>> a = np.ones((2, 1000), lp.bfloat16)
+    >>> lp.einsum("ik,ik->i", a, a).tolist()
+    [256.0, 256.0]
     """
     subscripts, inputs = _split_arguments(operands)
     arrays = [np.asarray(x) for x in inputs]

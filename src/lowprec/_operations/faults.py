@@ -18,8 +18,22 @@ def flip_bits(a: Any, p: float, *, bits: str = "significand") -> Any:
     ----------
     a : array or scalar
         Of any lowprec type, float16, float32 or float64.
+    p : float
+        The probability that an element is changed.
     bits : "significand" or "any"
         Choose among the stored significand bits, or among those, the exponent and the sign.
+
+    Raises
+    ------
+    ValueError
+        If `p` is not from 0 to 1, or `bits` is unknown.
+    TypeError
+        If `a` does not hold floats.
+
+    Examples
+    --------
+    >>> bool((lp.flip_bits(np.ones(100, lp.fp16), p=1) > 1).all())
+    True
     """
     dtype = np.asanyarray(a).dtype
     precision = format_of("a's dtype", dtype).precision

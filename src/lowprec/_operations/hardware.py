@@ -57,6 +57,18 @@ class BlockFMA:
         Any deterministic mode. The default is "toward_zero" for fp32, "nearest_even" for fp16.
     precision : int, optional
         The significand bits that a result keeps, if fewer than the accumulator has.
+
+    Raises
+    ------
+    ValueError
+        If a number is out of its range, or the mode is stochastic.
+
+    Examples
+    --------
+    >>> unit = lp.BlockFMA(4, fraction_bits=10)
+    >>> a = np.array([1, 2**-6], lp.fp16)
+    >>> float(lp.matmul(a, a, hardware=unit))
+    1.0
     """
 
     block: int
@@ -174,6 +186,21 @@ def model_for(hardware: str | BlockFMA, operands: Format, sums: Format) -> tuple
     return unit, Parameters(
         block, result.c_options, operands.emin, _CDNA3_FRACTION_BITS, _NO_LEAST_EXPONENT
     )
+
+
+def mixed_model_for(
+    hardware: str, a: Format, b: Format, sums: Format
+) -> tuple[Unit, Parameters, int] | None:
+    """Units take any two of their types of up to 8 bits. The last result is a shift of exponents.
+
+    With it added to a's and taken from b's, both types have the least exponent of the model.
+    """
+    known = [x for x, _ in _GPUS[hardware]] if hardware in _GPUS else _OTHERS[hardware]
+    if not all(_name(x.plain) in known and x.precision <= 4 for x in (a, b)):
+        return None
+    unit, parameters = model_for(hardware, a, sums)
+    shift = (b.emin - a.emin) // 2  # the difference is even for each such pair
+    return unit, parameters._replace(input_emin=a.emin + shift), shift
 
 
 class BlockLayout(NamedTuple):

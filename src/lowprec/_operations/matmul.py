@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,16 +11,26 @@ from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _core
 from lowprec._base import checks
-from lowprec._base.context import holding
+from lowprec._base.context import holding, unwatched
+from lowprec._dtypes.arrays import plain_array
+from lowprec._dtypes.presets import bfloat16
 from lowprec._dtypes.registry import (
     complex_if,
     dtype_of,
     format_of,
     is_complex_type,
+    is_ours,
     part_of,
     real_or_complex_dtype_of,
 )
-from lowprec._operations.hardware import BlockFMA, Parameters, Unit, checked_hardware, model_for
+from lowprec._operations.hardware import (
+    BlockFMA,
+    Parameters,
+    Unit,
+    checked_hardware,
+    mixed_model_for,
+    model_for,
+)
 
 # Holds the options of `matmul` that lowprec.linalg is to use, if there are any.
 linalg_options: ContextVar[dict[str, Any] | None] = ContextVar("lowprec.linalg", default=None)
@@ -34,6 +45,18 @@ class Accumulation(NamedTuple):
     hardware: Parameters | None
 
 
+class Pairing(NamedTuple):
+    """Operands of two types. The unit has one least exponent for both, so they meet halfway."""
+
+    how: Accumulation
+    shift: int
+
+    def moved(self, x: NDArray[Any], *, is_first: bool) -> NDArray[Any]:
+        """Exact, since bfloat16 holds each of those types with room to spare."""
+        with unwatched():
+            return np.asarray(np.ldexp(x.astype(bfloat16), self.shift if is_first else -self.shift))
+
+
 class Options:
     """The checked options, which wait for the operands' type."""
 
@@ -45,14 +68,21 @@ class Options:
         self.fused = checks.boolean("fused", fused)
         self.block = 0 if block is None else checks.integer("block", block, 1, 2**62)
         self.hardware = None if hardware is None else checked_hardware(hardware)
-        if self.hardware and (self.fused or self.block):
+        if self.hardware and self.fused:
             raise ValueError(
-                "hardware fixes how products are fused and blocked: leave out fused and block, or "
-                "pass a BlockFMA of your own"
+                "hardware fixes how products are fused: leave out fused, or pass a BlockFMA of "
+                "your own"
             )
         self.are_defaults = accumulate is None and not (self.fused or self.block or self.hardware)
+        self.resolve = lru_cache(16)(self._resolve)
+        self.for_matrices = lru_cache(16)(self._for_matrices)
 
-    def resolve(self, operands: np.dtype[Any]) -> Accumulation:
+    def _for_matrices(self, a: np.dtype[Any], b: np.dtype[Any]) -> Accumulation | None:
+        """None unless operands of these dtypes serve as they are."""
+        is_ready = a == b and a.isnative and a.kind == "f" and not self.names_complex
+        return self.resolve(a) if is_ready and (is_ours(a) or a.char in "efd") else None
+
+    def _resolve(self, operands: np.dtype[Any]) -> Accumulation:
         default = operands if self.hardware is None else np.dtype(np.float32)
         sums = complex_if(
             operands.kind == "c", default if self.accumulate is None else self.accumulate
@@ -62,19 +92,40 @@ class Options:
                 sums, self.block, Unit.FUSED if self.fused else Unit.ROUND_EACH, None
             )
         formats = format_of("a", part_of(operands)), format_of("accumulate", part_of(sums))
-        return Accumulation(sums, 0, *model_for(self.hardware, *formats))
+        return Accumulation(sums, self.block, *model_for(self.hardware, *formats))
+
+    def pair(self, a: np.dtype[Any], b: np.dtype[Any]) -> "Pairing | None":
+        """How the unit takes two different types, if it can."""
+        if not isinstance(self.hardware, str) or not a.kind == b.kind == "f":
+            return None
+        sums = np.dtype(np.float32) if self.accumulate is None else self.accumulate
+        found = mixed_model_for(self.hardware, *(format_of("a or b", x) for x in (a, b, sums)))
+        if found is None or self.names_complex:
+            return None
+        return Pairing(Accumulation(sums, self.block, *found[:2]), found[2])
 
 
-class InBlocks(Protocol):
-    """A BlockArray, which brings its own product."""
+_known_options = lru_cache(64, typed=True)(Options)
+
+
+def _options_for(*given: Any) -> Options:
+    """Checking them takes longer than a small product."""
+    try:
+        return _known_options(*given)
+    except TypeError:  # one may be an array, which cannot be hashed
+        return Options(*given)
+
+
+class HasProduct(Protocol):
+    """A BlockArray or a sparse array, which brings its own product."""
 
     @staticmethod
-    def _multiply_blocks(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]: ...
+    def _own_product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]: ...
 
 
 def matmul(
-    a: ArrayLike | InBlocks,
-    b: ArrayLike | InBlocks,
+    a: ArrayLike | HasProduct,
+    b: ArrayLike | HasProduct,
     c: ArrayLike | None = None,
     *,
     accumulate: Any = None,
@@ -89,7 +140,7 @@ def matmul(
 
     Parameters
     ----------
-    a, b : array_like or BlockArray
+    a, b : array_like, BlockArray or lowprec.sparse.csr_array
         Of a lowprec type, float16, float32 or float64, or complex with such parts. They
         broadcast as in `np.matmul`. A BlockArray's blocks must lie along the summed axis.
     c : array_like, optional
@@ -101,19 +152,33 @@ def matmul(
     fused : bool
         Add each product unrounded, as a fused multiply-add does.
     block : int, optional
-        Sum each run of this many products in the operands' type, then add it to the total.
+        Sum each run of this many products in the operands' type, or from zero by the `hardware`,
+        then add it to the total.
     hardware : str or BlockFMA, optional
         "V100", "A100", "A2", "Ada", "L40S", "H100", "H200", "B200", "MI100", "MI250", "MI300",
         "VDPBF16PS" or "BFMMLA".
     out : ndarray, optional
         Where to put the result, which is cast if the type differs.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, the options do not go together, or the hardware does not take the
+        types.
+
+    Examples
+    --------
+    >>> a = np.ones(1000, lp.bfloat16)
+    >>> float(lp.matmul(a, a)), float(lp.matmul(a, a, accumulate=np.float32))
+    (256.0, 1000.0)
     """
-    options = Options(accumulate, fused, block, hardware)
+    options = _options_for(accumulate, fused, block, hardware)
     operands: Any = a, b
-    has_blocks = [x for x in operands if hasattr(type(x), "_multiply_blocks")]
-    if options.are_defaults and c is None and not has_blocks:
+    are_arrays = type(a) is type(b) is np.ndarray
+    owners = [] if are_arrays else [x for x in operands if hasattr(type(x), "_own_product")]
+    if options.are_defaults and c is None and not owners:
         return np.matmul(*operands) if out is None else np.matmul(operands[0], operands[1], out=out)
-    result = (has_blocks[0]._multiply_blocks if has_blocks else _product)(a, b, c, options)
+    result = (owners[0]._own_product if owners else _product)(a, b, c, options)
     if out is not None and not (isinstance(out, np.ndarray) and out.shape == result.shape):
         raise ValueError(f"out must be an array of shape {result.shape}, not {np.shape(out)}")
     if out is None:
@@ -123,11 +188,20 @@ def matmul(
 
 
 def _product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
+    are_matrices = c is None and type(a) is type(b) is np.ndarray and a.ndim == b.ndim == 2
+    if are_matrices and a.shape[1] == len(b) and (how := options.for_matrices(a.dtype, b.dtype)):
+        result = np.empty((len(a), b.shape[1]), how.dtype)
+        _core.report_flags("matmul", _core.multiply(a, b, None, result, how))
+        return result
     a, b = plain_array("a", a), plain_array("b", b)
-    operands = real_or_complex_dtype_of("the common type of a and b", np.result_type(a, b))
-    operands = complex_if(options.names_complex, operands)
-    how = options.resolve(operands)
-    a, b = a.astype(operands, copy=False), b.astype(operands, copy=False)
+    common = np.result_type(a, b)
+    if common not in (a.dtype, b.dtype) and (pairing := options.pair(a.dtype, b.dtype)):
+        how, a, b = pairing.how, pairing.moved(a, is_first=True), pairing.moved(b, is_first=False)
+    else:
+        operands = real_or_complex_dtype_of("the common type of a and b", common)
+        operands = complex_if(options.names_complex, operands)
+        how = options.resolve(operands)
+        a, b = a.astype(operands, copy=False), b.astype(operands, copy=False)
     start = (
         None
         if c is None
@@ -155,6 +229,25 @@ def matmul_mode(
 
     Like `np.errstate`, the mode is local to the thread or asyncio task. An inner block replaces an
     outer one's options.
+
+    Parameters
+    ----------
+    accumulate, fused, block, hardware : optional
+        As for `matmul`.
+    linalg : bool
+        Whether `lowprec.linalg` follows the mode too.
+
+    Raises
+    ------
+    ValueError
+        If the options do not go together.
+
+    Examples
+    --------
+    >>> a = np.ones(1000, lp.bfloat16)
+    >>> with lp.matmul_mode(accumulate=np.float32):
+    ...     print(float(a @ a))
+    1000.0
     """
     given = {"accumulate": accumulate, "fused": fused, "block": block, "hardware": hardware}
     options = Options(**given)
@@ -164,14 +257,6 @@ def matmul_mode(
         holding(linalg_options, given if for_linalg else None),
     ):
         yield
-
-
-def plain_array(name: str, value: ArrayLike) -> NDArray[Any]:
-    if hasattr(value, "mask") and np.ma.is_masked(value):
-        raise TypeError(
-            f"{name} has masked entries, which matmul would count; use {name}.filled(0)"
-        )
-    return np.asarray(value)
 
 
 def result_shape(a: NDArray[Any], b: NDArray[Any], c: NDArray[Any] | None) -> tuple[int, ...]:

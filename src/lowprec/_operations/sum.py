@@ -42,6 +42,17 @@ def sum(
         For complex terms it may name the parts.
     block : int, optional
         The length of a run. The default is the square root of the number of terms, rounded up.
+
+    Raises
+    ------
+    ValueError
+        If the method is unknown, or an axis does not exist.
+
+    Examples
+    --------
+    >>> ones = np.ones(1000, lp.bfloat16)
+    >>> float(lp.sum(ones)), float(lp.sum(ones, method="pairwise"))
+    (256.0, 1000.0)
     """
     checks.one_of("method", method, _METHODS)
     if block is not None and method != "blocked":

@@ -4,7 +4,7 @@ import os
 import warnings
 
 from lowprec import _core
-from lowprec._base import checks
+from lowprec._base import checks, system
 
 
 def set_num_threads(n: int | None) -> None:
@@ -12,12 +12,35 @@ def set_num_threads(n: int | None) -> None:
 
     Results are the same for any count. None restores the default: OMP_NUM_THREADS if it is set,
     or else the number of CPUs that the process may use.
+
+    Parameters
+    ----------
+    n : int or None
+        The most threads to use.
+
+    Raises
+    ------
+    ValueError
+        If it is under 1.
+
+    Examples
+    --------
+    >>> lp.set_num_threads(1)
+    >>> lp.get_num_threads()
+    1
+    >>> lp.set_num_threads(None)
     """
     _core.set_thread_limit(_default() if n is None else checks.integer("n", n, 1, 2**16))
 
 
 def get_num_threads() -> int:
-    """Return the limit that `set_num_threads` sets."""
+    """Return the limit that `set_num_threads` sets.
+
+    Examples
+    --------
+    >>> lp.get_num_threads() >= 1
+    True
+    """
     return _core.thread_limit()
 
 
@@ -32,6 +55,4 @@ def _default() -> int:
             RuntimeWarning,
             stacklevel=3,
         )
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return system.usable_cores()

@@ -9,7 +9,7 @@ from lowprec._base.containers import leaves
 from lowprec._base.frames import Owner, is_within, module_of, owner_of
 from lowprec._dtypes.registry import is_our_type
 from lowprec._hooks.diversion import scalar_type_of
-from lowprec._runner.workers import Family
+from lowprec._runner.family import Family
 from lowprec._watch.escapes import EscapeError
 from lowprec._watch.recorder import Recorder
 from lowprec._watch.report.model import where

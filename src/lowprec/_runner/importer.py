@@ -148,7 +148,7 @@ routes.special_cases |= {("builtins", x): (_runs_text, Shortcut.NONE) for x in (
 @contextmanager
 def rewriting_modules() -> Iterator[None]:
     original = builtins.exec
-    builtins.exec = _core.route(original, _plan_exec, Shortcut.NONE)
+    builtins.exec = _core.route(original, _core.Planner(_plan_exec), Shortcut.NONE)
     try:
         with adjusting_imports(_choose_loader):
             yield

@@ -12,6 +12,7 @@ from lowprec import _core
 from lowprec._base.containers import leaves
 from lowprec._base.frames import place_of, users_frame
 from lowprec._hooks.descriptors import can_relabel
+from lowprec._sparse.pattern import is_scipys
 
 
 class Origin(NamedTuple):
@@ -31,6 +32,9 @@ _origins: dict[int, Origin] = {}  # by the id of a mark
 scalar_precisions: dict[type | None, Origin] = {}
 # Where float64 is the storage, naming it asks for nothing. Only `native` marks its arrays.
 stores_float64 = False
+# Beside PyTorch, float32 is what a model takes and gives, so all of it counts as asked for.
+respects_singles = False
+FOR_TENSORS = Origin("", 0, False)
 
 
 def any_exist() -> bool:
@@ -54,7 +58,9 @@ def _with_marks(dtype: np.dtype[Any], origin: Origin) -> np.dtype[Any]:
     if dtype.type not in _PARTS:
         return dtype
     if not stores_float64 or _PARTS[dtype.type] is not np.float64:
-        scalar_precisions.setdefault(_PARTS[dtype.type], origin)
+        if _PARTS[dtype.type] not in scalar_precisions:
+            scalar_precisions[_PARTS[dtype.type]] = origin
+            _core.forget_plans()  # such scalars are no longer cast
     elif not origin.is_native:
         return dtype
     if (dtype, origin) not in _marks:
@@ -71,6 +77,8 @@ def here(*, is_native: bool = False) -> Origin:
 def mark(values: Any, origin: Origin | None = None) -> Any:
     """Returns the values themselves."""
     for value in leaves(values):
+        if is_scipys(value):
+            _mark_sparse(value, origin)
         if not isinstance(value, np.ndarray | np.generic) or value.dtype.kind not in "fcV":
             continue
         if id(value.dtype) not in _origins:
@@ -80,7 +88,23 @@ def mark(values: Any, origin: Origin | None = None) -> Any:
     return values
 
 
+def _mark_sparse(matrix: Any, origin: Origin | None) -> None:
+    """Its dtype is that of its data or, where that is in lists, an attribute."""
+    if "dtype" in vars(matrix):
+        matrix.dtype = mark(np.empty(0, matrix.dtype), origin).dtype
+    else:
+        matrix.data = mark(matrix.data.view(), origin)
+
+
 def _origin_of(value: Any) -> Origin | None:
+    value = np.empty(0, value.dtype) if is_scipys(value) else value
+    origin = _marked_origin_of(value)
+    if origin or not respects_singles or not isinstance(value, np.ndarray | np.generic):
+        return origin
+    return FOR_TENSORS if _PARTS.get(value.dtype.type) is np.float32 else None
+
+
+def _marked_origin_of(value: Any) -> Origin | None:
     if not isinstance(value, np.ndarray):
         return scalar_precisions.get(_PARTS.get(type(value)))
     if value.dtype.type not in _PARTS or value.dtype.metadata or not can_relabel():
@@ -94,4 +118,6 @@ def _origin_of(value: Any) -> Origin | None:
 
 def origin_of(values: Any) -> Origin | None:
     """Of the first that is marked."""
-    return next(filter(None, map(_origin_of, leaves(values))), None) if _marks else None
+    if not _marks and not respects_singles:
+        return None
+    return next(filter(None, map(_origin_of, leaves(values))), None)

@@ -4,11 +4,11 @@ import json
 import os
 import tomllib
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lowprec._base import checks, system
 from lowprec._dtypes.text import read_type, type_text
 from lowprec._runner.config import Config
 from lowprec._runner.sites import Site, Span, line_span, site_named, span_named, split_place
@@ -21,6 +21,25 @@ class Plan(NamedTuple):
     #: Of the lines in no site.
     dtype: np.dtype[Any]
     sites: tuple[Site, ...]
+    #: Whether it is for PyTorch too, and the types of its modules.
+    torch: bool = False
+    modules: tuple[tuple[str, Any], ...] = ()
+
+
+def read_precision(given: Any) -> Any:
+    """A type, or the block formats of a module, which take a while to import."""
+    try:
+        return read_type(given)
+    except (TypeError, ValueError):
+        from lowprec.block import _scaled
+
+        return _scaled.read_precision(given)
+
+
+def _module(entry: dict[str, Any]) -> tuple[str, Any]:
+    if entry.keys() != {"module", "dtype"} or not isinstance(entry["module"], str):
+        raise ValueError(f'write a module as {{ module = "NAME", dtype = "TYPE" }}, not {entry!r}')
+    return entry["module"], read_precision(entry["dtype"])
 
 
 def _lines_with(filename: str, text: str) -> list[int]:
@@ -74,11 +93,17 @@ def read_plan(path: str) -> Plan:
         with open(path, "rb") as file:
             contents = tomllib.load(file)
         entries = contents.get("sites", [])
-        if not contents.keys() <= {"dtype", "sites"} or not isinstance(entries, list):
-            raise ValueError("a plan holds only a `dtype` and a list of `sites`")
+        if not contents.keys() <= {"dtype", "sites", "torch"} or not isinstance(entries, list):
+            raise ValueError(
+                "a plan holds only a `dtype` and a list of `sites`, and may set `torch`"
+            )
         folder = os.path.dirname(os.path.realpath(path))
-        sites = tuple(_site(entry, folder) for entry in entries)
-        return Plan(read_type(contents.get("dtype", "fp64")), sites)
+        modules = [x for x in entries if isinstance(x, dict) and "module" in x]
+        sites = tuple(_site(entry, folder) for entry in entries if entry not in modules)
+        torch = checks.boolean("torch", contents.get("torch", False)) or bool(modules)
+        return Plan(
+            read_type(contents.get("dtype", "fp64")), sites, torch, (*map(_module, modules),)
+        )
     except OSError as error:
         raise ValueError(f"cannot open {path}: {error.strerror}") from None
     except (TypeError, ValueError) as error:
@@ -87,7 +112,7 @@ def read_plan(path: str) -> Plan:
 
 def _fields(span: Span, keys: Sequence[str], folder: str) -> dict[str, str]:
     text = code_on(span.filename, span.first)
-    values = [f"{os.path.relpath(span.filename, folder)}:{span.first}", text]
+    values = [f"{system.relative_path(span.filename, folder)}:{span.first}", text]
     if len(lines := _lines_with(span.filename, text)) > 1:
         values.append(f"{lines.index(span.first) + 1} of {len(lines)}")
     return dict(zip(keys, values, strict=False))
@@ -100,7 +125,12 @@ def _quoted(text: str) -> str:
 
 def plan_text(plan: Plan, folder: str, heading: str) -> str:
     """For a file in that folder. Each site must be one statement."""
-    rows = []
+    from lowprec.block._scaled import precision_text
+
+    rows = [
+        f"  {{ module = {_quoted(name)}, dtype = {_quoted(precision_text(x))} }},\n"
+        for name, x in plan.modules
+    ]
     for site in sorted(plan.sites, key=lambda x: (x.span, x.caller or ())):
         place = _fields(site.span, ["at", "text", "copy"], folder)
         fields = {"at": place.pop("at"), "dtype": type_text(site.dtype), **place}
@@ -108,15 +138,33 @@ def plan_text(plan: Plan, folder: str, heading: str) -> str:
             fields |= _fields(site.caller, ["caller", "caller_text", "caller_copy"], folder)
         rows.append(f"  {{ {', '.join(f'{x} = {_quoted(y)}' for x, y in fields.items())} }},\n")
     default = f"dtype = {_quoted(type_text(plan.dtype))}  # of all other lines"
+    default += "\ntorch = true" * plan.torch
     return f"# {' '.join(heading.split())}\n{default}\nsites = [\n{''.join(rows)}]\n"
 
 
-def with_sites(
-    config: Config, path: str | None, named: Iterable[tuple[str, np.dtype[Any]]]
+def configured(
+    options: dict[str, Any], path: str | None, named: Iterable[tuple[str, Any]], *, is_stored: bool
 ) -> Config:
-    """With values kept in float64, the sites of the plan in that file, and then the named ones."""
-    default, sites = read_plan(path) if path else (read_type("fp64"), ())
-    folders = [os.getcwd(), os.path.dirname(os.path.abspath(config.program))]
-    sites += tuple(site_named(name, dtype, folders) for name, dtype in named)
-    dtype = default if config.dtype is None else config.dtype
-    return replace(config, dtype=dtype, is_stored=True, sites=sites)
+    """From its fields, the sites of the plan in that file, and then the named ones.
+
+    A site with no colon is a module. Any other means that values are kept in float64.
+    """
+    plan = read_plan(path) if path else Plan(read_type("fp64"), ())
+    folders = [os.getcwd(), os.path.dirname(os.path.abspath(options.get("program", "")))]
+    sites, modules, given = list(plan.sites), list(plan.modules), options.get("dtype")
+    for name, precision in named:
+        if ":" not in name:
+            modules.append((name, precision))
+        elif isinstance(precision, np.dtype):
+            sites.append(site_named(name, precision, folders))
+        else:
+            raise ValueError(f"site {name} is a line, so it needs a type, and not a block format")
+    is_stored |= bool(path or sites or (modules and given is None))
+    fields: dict[str, Any] = {
+        "dtype": plan.dtype if is_stored and not isinstance(given, np.dtype) else None,
+        "torch": options.get("torch", False) or plan.torch,
+    }
+    config = Config(
+        **options | fields, is_stored=is_stored, sites=tuple(sites), modules=tuple(modules)
+    )
+    return config if given is None else config.in_type(given)

@@ -7,11 +7,13 @@ import ast
 import copy
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Any, TypeVar
 
 from lowprec._base.frames import RUNTIME
+from lowprec._runner.guesses import Guesses
 
 _TARGET, _KEY = "__lowprec_target__", "__lowprec_key__"
 
@@ -34,6 +36,7 @@ _OF_TYPES = re.compile(r"\.?(float(32|64)?|double|complex(64|128)?|\w*dtype)|\.c
 _COMPARISONS = {ast.Eq: "eq", ast.NotEq: "ne", ast.Is: "is_", ast.IsNot: "is_not", ast.In: "is_in"}
 
 _Tree = TypeVar("_Tree", bound=ast.mod)
+_Node = TypeVar("_Node", bound=ast.AST)
 
 
 @contextmanager
@@ -49,8 +52,18 @@ def deep_recursion() -> Iterator[None]:
 
 def rewritten(tree: _Tree, *, python_floats: bool = False) -> _Tree:
     """The tree, changed in place. Its globals must hold `runtime` under the name RUNTIME."""
-    _Rewriter(python_floats).visit(tree)
+    _Rewriter(Guesses(tree), python_floats).visit(tree)
+    if isinstance(tree, ast.Module) and tree.body:
+        # Python finds a name faster at the top level if it is declared global.
+        preamble = len(list(takewhile(_must_come_first, tree.body)))
+        declaration = ast.copy_location(ast.Global([RUNTIME]), tree.body[preamble - 1])
+        tree.body.insert(preamble, declaration)
     return ast.fix_missing_locations(tree)
+
+
+def _must_come_first(node: ast.stmt) -> bool:
+    is_text = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    return is_text or (isinstance(node, ast.ImportFrom) and node.module == "__future__")
 
 
 def helper(name: str, place: ast.AST) -> ast.expr:
@@ -96,8 +109,21 @@ def _key(index: ast.expr) -> ast.expr:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self, python_floats: bool) -> None:
-        self._rounds = python_floats
+    def __init__(self, guesses: Guesses, python_floats: bool) -> None:
+        self._guesses, self._rounds, self._is_tested = guesses, python_floats, False
+
+    def _unless_integers(
+        self, node: _Node, formula: ast.BinOp, rewrite: Callable[[_Node], Any]
+    ) -> tuple[ast.expr, _Node, Any] | None:
+        """A test, the node as written, and the node rewritten. A test is faster than two calls."""
+        names = [] if self._is_tested else self._guesses.integer_names(formula)
+        if not names:
+            return None
+        test, plain = _call("are_integers", node, *map(copy.copy, names)), copy.deepcopy(node)
+        self._is_tested = True
+        parts = test, plain, rewrite(node)
+        self._is_tested = False
+        return parts
 
     def _in_kind(self, name: str) -> str:
         return f"rounded_{name}" if self._rounds else name
@@ -149,6 +175,8 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if parts := self._unless_integers(node, node, self.visit_BinOp):
+            return ast.copy_location(ast.IfExp(*parts), node)
         self.generic_visit(node)
         if type(node.op) not in _OPERATORS or (_is_constant(node) and not self._rounds):
             return node
@@ -187,6 +215,13 @@ class _Rewriter(ast.NodeTransformer):
         return _call("getitem", node, node.value, _key(node.slice))
 
     def visit_AugAssign(self, node: ast.AugAssign) -> Any:
+        if isinstance(node.target, ast.Name):
+            old = ast.copy_location(ast.Name(node.target.id, ast.Load()), node.target)
+            formula = ast.BinOp(old, node.op, node.value)
+            if parts := self._unless_integers(node, formula, self.visit_AugAssign):
+                test, plain, steps = parts
+                steps = steps if isinstance(steps, list) else [steps]
+                return ast.copy_location(ast.If(test, [plain], steps), node)
         self.generic_visit(node)
         if isinstance(node.target, ast.Subscript) and isinstance(node.target.value, ast.Call):
             node.target.value = node.target.value.args[0]  # it is read too, so is no mere container
@@ -207,7 +242,7 @@ class _Rewriter(ast.NodeTransformer):
         if saved:
             steps = [_assign(ast.Name(name, ast.Store()), x) for name, x in saved.items()]
             steps += [update, ast.Delete([ast.Name(name, ast.Del()) for name in saved])]
-        elif isinstance(node.op, ast.Add):
+        elif isinstance(node.op, ast.Add) and self._guesses.may_be_text(last_word(target) or ""):
             # Only Python's own += extends a string in linear time.
             steps = [ast.If(_call("is_text", node, current), [node], [update])]
         else:

@@ -15,15 +15,17 @@ from lowprec._dtypes.random import seed
 from lowprec._operations.matmul import matmul_mode
 from lowprec._runner import endings, launch
 from lowprec._runner.adapters import compilers, testing  # noqa: F401
+from lowprec._runner.adapters.tensors import simulating_tensors
 from lowprec._runner.config import Config
+from lowprec._runner.family import Family
 from lowprec._runner.importer import rewriting_modules
 from lowprec._runner.places import Places
 from lowprec._runner.recursion import room_to_recurse
 from lowprec._runner.state import Policy, applied
-from lowprec._runner.workers import Family, following_workers
 from lowprec._substitutes.patch import patch_numpy
 from lowprec._watch.blocks import Scope, current_scope, strict, watch
 from lowprec._watch.report import Report
+from lowprec._watch.workers import following_workers
 
 _lasting: list[ExitStack] = []
 
@@ -80,7 +82,9 @@ def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
         seed(config.seed)
     if config.dtype is not None:
         stack.enter_context(patch_numpy(fft=True))
-        stack.enter_context(matmul_mode(accumulate=config.accumulate, hardware=config.hardware))
+        stack.enter_context(
+            matmul_mode(accumulate=config.accumulate, hardware=config.hardware_for_arrays)
+        )
         rounds = config.python_floats or config.is_stored
         keeps = config.is_trial or config.is_stored
         policy = Policy(config.dtype, config.all_floats, rounds, config.is_stored, keeps)
@@ -98,8 +102,11 @@ def _put_in_force(family: Family, stack: ExitStack) -> tuple[Report, Scope]:
     stack.callback(_core.share_with_threads, *before)
     stack.enter_context(following_workers(family, scope))
     if scope.recorder and config.dtype is not None:
+        scope.recorder.counts = config.counts
         scope.recorder.state("whole")
         stack.callback(endings.remark_on_options, scope.recorder, family)
+    if config.torch:
+        stack.enter_context(simulating_tensors(config, scope, family.places))
     return report, scope
 
 
@@ -108,6 +115,8 @@ def _join(config: Config, folder: str, lineage: tuple[int, ...]) -> None:
     family, stack = Family(config, _join, folder), ExitStack()
     _, scope = _put_in_force(family, stack)
     _lasting.append(stack)
+    if config.torch:  # PyTorch would let go of the mode after Python had ended
+        atexit.register(stack.close)
     family.become(lineage, scope)
     # A fork server may have imported them as they are written.
     launch.forget_users_modules(sys.modules.keys() - {"__main__", "__mp_main__"})

@@ -10,13 +10,14 @@ from typing import Any
 from lowprec import _core
 from lowprec._runner import marks
 from lowprec._runner.rules import arithmetic, boundary, floats, routes, special
-from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
+from lowprec._runner.rules.calls import Call, Rule, Shortcut
 from lowprec._runner.rules.libraries import judge_class
+from lowprec._runner.rules.planning import planner_for
 from lowprec._runner.state import active_policy, is_opted_out
 
 
 def _always(function: Callable[..., Any], rule: Rule) -> Callable[..., Any]:
-    return _core.operator_route(function, plan_from(rule), Shortcut.NONE)
+    return _core.operator_route(function, planner_for(rule), Shortcut.NONE)
 
 
 def _is_in(item: Any, choices: Any) -> bool:
@@ -60,12 +61,12 @@ class _Storing:
 
 
 _core.set_deciders(routes.choose_plan, judge_class, _Storing)
-_core.set_quick_arithmetic(floats.QUICK, arithmetic.QUICK_UFUNCS, floats.rounded)
 
 callee = _core.callee
 container = _core.container
 key = _Key()
 listener = Listener()
+are_integers = _core.are_integers
 is_text = _core.is_text
 getitem = _always(operator.getitem, special.indexes)
 eq = _always(operator.eq, special.compares_dtype)
@@ -76,9 +77,7 @@ is_in = _always(_is_in, special.finds_dtype)
 globals().update({name: routes.operator_route(name) for name in routes.OPERATORS})
 
 # Under python_floats, these stand in all places but those of counts and indices.
-_ROUNDED = {
-    name: routes.operator_route(name, _core.round_python_result) for name in routes.OPERATORS
-}
+_ROUNDED = {name: routes.operator_route(name, floats.rounded) for name in routes.OPERATORS}
 globals().update({f"rounded_{name}": route for name, route in _ROUNDED.items()})
 _STAND_INS = floats.rounded_reductions(_ROUNDED["add"], _ROUNDED["mul"])
 _STAND_INS |= {getattr(operator, name): route for name, route in _ROUNDED.items()}
@@ -88,7 +87,7 @@ _STAND_INS[builtins.pow] = lambda base, exp, mod=None: (
 
 
 _STAND_INS |= {
-    x: _core.route(x, None, Shortcut.MATH, _core.round_python_result)
+    x: _core.route(x, None, Shortcut.MATH, floats.ufunc_for(x), floats.rounded)
     for x in (*vars(math).values(), *vars(cmath).values())
     if type(x) is type(sum) and x not in _STAND_INS and x.__name__ not in floats.EXACT
 }
@@ -114,5 +113,6 @@ PLAIN: dict[Any, Any] = {
     **{route: getattr(operator, name) for name, route in _ROUNDED.items()},
     **dict.fromkeys([callee, container, rounded_callee, exposed, kept], lambda value: value),
     is_in: _is_in,
+    are_integers: lambda *values: False,
     is_text: lambda value: isinstance(value, str),
 }

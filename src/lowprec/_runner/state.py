@@ -11,7 +11,6 @@ from lowprec import _core
 from lowprec._base.context import holding
 from lowprec._base.pickles import public
 from lowprec._dtypes.presets import fp64
-from lowprec._dtypes.types import info
 from lowprec._hooks.printing import print_fp64_as_float64
 from lowprec._runner import marks
 from lowprec._watch.blocks import current_scope, excusing
@@ -39,8 +38,7 @@ class Policy(NamedTuple):
         return self.is_stored and self.dtype.type is fp64
 
     def new_place(self, stream: object = None) -> _core.Place:
-        limits = info(self.dtype)
-        return _core.Place(self, limits.smallest_normal, limits.max / 2, stream)
+        return _core.Place(self, stream)
 
 
 _Finder = Callable[[Any, bool], Any]
@@ -94,6 +92,12 @@ def native() -> Iterator[None]:
 
     That holds for the functions that the block calls too, and its float64 results are respected
     afterwards. Conversions to wider types in the block are no escapes, for `watch` and `strict`.
+
+    Examples
+    --------
+    >>> with lp.strict(), lp.native():
+    ...     print((np.ones(3, lp.fp16) / np.sqrt(2)).dtype)
+    float64
     """
     if _runs and (recorder := current_scope().recorder):
         recorder.state("remark", "Work inside lp.native() is not in this report.")

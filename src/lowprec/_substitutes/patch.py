@@ -35,6 +35,18 @@ def patch_numpy(*, fft: bool = False) -> Iterator[None]:
     `roots`. With `fft`, np.fft's transforms of real types are lowprec.fft's too, and give twins.
     Other dtypes are untouched. The patch is process-wide, and ends when the last block does. It
     cannot reach the method ``a.dot``, or a name bound earlier by ``from numpy import dot``.
+
+    Parameters
+    ----------
+    fft : bool
+        Whether to patch np.fft too.
+
+    Examples
+    --------
+    >>> with lp.patch_numpy():
+    ...     x = np.linalg.inv(3 * np.eye(1, dtype=lp.bfloat16))
+    >>> x.tolist()
+    [[0.333984375]]
     """
     global _open_blocks
     if fft := checks.boolean("fft", fft):

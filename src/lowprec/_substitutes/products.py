@@ -9,6 +9,8 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 def dot(a: Any, b: Any, out: Any = None) -> Any:
     """`np.dot`, on the fast product."""
+    if out is None and type(a) is type(b) is np.ndarray and a.ndim and 0 < b.ndim <= 2:
+        return a @ b
     if np.ndim(a) == 0 or np.ndim(b) == 0:
         return np.multiply(a, b, out=out)
     a, b = np.asanyarray(a), np.asanyarray(b)

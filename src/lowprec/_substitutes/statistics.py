@@ -10,6 +10,7 @@ import numpy as np
 
 from lowprec import linalg
 from lowprec._dtypes.registry import exact
+from lowprec.linalg._support.stacks import is_stochastic
 
 
 def cov(
@@ -124,14 +125,25 @@ def interp(
 def vander(x: Any, N: int | None = None, increasing: bool = False) -> Any:
     if x.ndim != 1:
         raise ValueError(f"x must be a vector, not of shape {x.shape}")
-    factors = np.repeat(x[:, None], len(x) if N is None else N, axis=1)
+    return _powers(x, len(x) if N is None else N)[:, :: 1 if increasing else -1].copy()
+
+
+def _powers(x: Any, count: int) -> Any:
+    """A column for each, from the zeroth."""
+    factors = np.repeat(x[:, None], count, axis=1)
     factors[:, :1] = 1
-    return np.cumprod(factors, axis=1)[:, :: 1 if increasing else -1].copy()
+    if is_stochastic(x) or len(x) <= count:
+        return np.cumprod(factors, axis=1)
+    # NumPy would take one short row at a time, which also decides any draws.
+    factors = np.asfortranarray(factors)
+    for k in range(1, count):
+        factors[:, k] *= factors[:, k - 1]
+    return factors
 
 
 def polyfit(x: Any, y: Any, deg: int, rcond: Any = None, *, w: Any = None) -> Any:
     """Least squares on the Vandermonde matrix, with its columns scaled to length 1."""
-    powers, sides = vander(x, int(deg) + 1), y
+    powers, sides = _powers(x, int(deg) + 1)[:, ::-1].copy("C" if is_stochastic(x) else "F"), y
     if w is not None:
         powers, sides = powers * w[:, None], (y.T * w).T
     lengths = linalg.norm(powers, axis=0)

@@ -17,8 +17,8 @@ from lowprec._watch.report import Report
 from lowprec._watch.statements import statement_at
 
 
-class Scope:
-    """What the open blocks of a thread or task ask for."""
+class Scope(_core.Scope):
+    recorder: Recorder | None
 
     def __init__(self, recorder: Recorder | None, *, raises: bool, excuses: bool) -> None:
         self.recorder, self.raises, self.excuses = recorder, raises, excuses
@@ -82,6 +82,18 @@ def watch() -> Iterator[Report]:
     The `Report` counts operations, escapes to wider types, overflows, underflows, invalid
     operations, absorbed addends and cancellations. No result changes. The block is local to the
     thread or asyncio task, and an outer one takes in an inner one's counts when that ends.
+
+    Returns
+    -------
+    Report
+        As the value of the `with` statement. It fills as the block runs.
+
+    Examples
+    --------
+    >>> with lp.watch() as report:
+    ...     total = np.ones(300, lp.bfloat16).sum()
+    >>> report.totals["operations"], report.totals["absorbed"]
+    (300, 44)
     """
     outer, recorder = current_scope(), Recorder()
     report = Report(recorder.findings)
@@ -90,7 +102,9 @@ def watch() -> Iterator[Report]:
             yield report
     finally:
         if outer.recorder:
-            outer.recorder.absorb(recorder.counters, recorder.facts)
+            # That this block saw all of its own work says nothing of the outer one's.
+            facts = {x: None for x in recorder.facts if x != ("whole", "tensors")}
+            outer.recorder.absorb(recorder.counters, facts)
 
 
 @public
@@ -99,6 +113,18 @@ def strict() -> Iterator[None]:
     """Raise `EscapeError` at the first conversion to a wider type that your line did not ask for.
 
     The block is local to the thread or asyncio task.
+
+    Raises
+    ------
+    EscapeError
+        Inside the block. Its message names the line and the remedy.
+
+    Examples
+    --------
+    >>> with lp.strict():
+    ...     x = np.ones(1, lp.fp16) / 2**0.5  # a Python float takes the array's type
+    >>> x.tolist()
+    [0.70703125]
     """
     with entered(Scope(current_scope().recorder, raises=True, excuses=False)):
         yield

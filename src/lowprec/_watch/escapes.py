@@ -17,7 +17,17 @@ from lowprec._substitutes.table import TABLE, Row
 
 @public
 class EscapeError(RuntimeError):
-    """Under `strict`, a value was about to be converted to a wider float or complex type."""
+    """Under `strict`, a value was about to be converted to a wider float or complex type.
+
+    Examples
+    --------
+    >>> try:
+    ...     with lp.strict():
+    ...         np.ones(3, lp.fp16) / np.sqrt(2)
+    ... except lp.EscapeError:
+    ...     print("np.sqrt(2) is a float64")
+    np.sqrt(2) is a float64
+    """
 
 
 class Escape(NamedTuple):

@@ -14,9 +14,11 @@ from lowprec._dtypes.registry import FloatType
 from lowprec._watch.report.model import BLOCK_REMEDIES, PYTHON_FLOATS, Findings, Line
 from lowprec._watch.statements import statement_at
 
-# A file, a line and a type, or None for what the loops do not count. For a histogram, a type alone.
+# A file, a line and a type, or None for what the loops do not count. For tensors, then a module and
+# a phase. For a histogram, a type alone.
 Key = tuple[Any, ...]
-# Its first item is "source", "remedy", "remark", "stop" or "whole".
+# Its first item is "source", "remedy", "remark", "stop", "whole", "tensors", "layer" or
+# "unsimulated".
 Fact = tuple[Any, ...]
 _RANGE_ERRORS = slice(_core.COUNTERS.index("overflowed"), _core.COUNTERS.index("invalid") + 1)
 
@@ -31,7 +33,9 @@ class Recorder:
 
     def __init__(self, store: Store | None = None) -> None:
         # For the user's files, sites by line and type. For others, whether they count.
-        self.files: dict[str, dict[tuple[int, FloatType], _core.Site] | bool] = {}
+        self.files: dict[str, dict[tuple[int, FloatType], _core.Site | None] | bool] = {}
+        #: Whether the loops count on this line of this file. Set it before any of them runs.
+        self.counts: Callable[[str, int], bool] = lambda *_: True
         self.counters: dict[Key, NDArray[np.uint64]] = {}
         self.facts: dict[Fact, None] = {}
         self._sites: dict[Key, _core.Site] = {}
@@ -54,11 +58,18 @@ class Recorder:
 
     def _site_at(self, frame: FrameType, scalar_type: FloatType | None) -> _core.Site:
         key = *place_of(frame), scalar_type
-        if key not in self._sites:
-            self.state("source", *key[:2], statement_at(frame))
-            bins = self._counters_of((scalar_type,)) if scalar_type else None
-            self._sites.setdefault(key, _core.Site(self._counters_of(key), bins))
-        return self._sites[key]
+        return self._sites.get(key) or self._new_site(key, statement_at(frame))
+
+    def _new_site(self, key: Key, source: str) -> _core.Site:
+        self.state("source", *key[:2], source)
+        bins = self._counters_of((key[2],)) if key[2] else None
+        return self._sites.setdefault(key, _core.Site(self._counters_of(key), bins))
+
+    def site_of_tensors(
+        self, filename: str, lineno: int, source: str, module: str, phase: str, scalar_type: Any
+    ) -> _core.Site:
+        key = filename, lineno, scalar_type, module, phase
+        return self._sites.get(key) or self._new_site(key, source)
 
     def site(self, innermost: FrameType, scalar_type: FloatType) -> _core.Site | None:
         for frame in up_to_user(innermost):
@@ -67,9 +78,9 @@ class Recorder:
             lines = self.files.setdefault(frame.f_code.co_filename, known)
             if lines is False:
                 return None
-        site = self._site_at(frame, scalar_type)
+        site = self._site_at(frame, scalar_type) if self.counts(*place_of(frame)) else None
         if isinstance(lines, dict):
-            lines[frame.f_lineno or 0, scalar_type] = site
+            lines[_core.line_of(frame), scalar_type] = site
         return site
 
     def note(self, frame: FrameType, remedy: str = "", **counts: int) -> _core.Site:
@@ -124,24 +135,28 @@ class Recorder:
                 bins = np.flatnonzero(values)
                 exponents[key[0]] = {int(i) - _core.EXPONENT_LIMIT: int(values[i]) for i in bins}
             else:
-                totals[key[:2]].update(dict(zip(_core.COUNTERS, values.tolist(), strict=True)))
+                totals[key[:2] + key[3:]].update(
+                    dict(zip(_core.COUNTERS, values.tolist(), strict=True))
+                )
         sources = {fact[:2]: fact[2] for fact in self.stated("source")}
-        remedies = defaultdict(list)
-        for filename, lineno, _, text in self.stated("remedy"):
-            remedies[filename, lineno].append(text)
+        remedies: dict[Key, list[str]] = defaultdict(list)
+        for filename, lineno, _, text, *more in self.stated("remedy"):
+            if text not in remedies[filename, lineno, *more]:
+                remedies[filename, lineno, *more].append(text)
+        kinds = {fact[3]: fact[2] for fact in self.stated("remedy")}
         nanoseconds = sum(counts.pop("nanoseconds") for counts in totals.values())
         lines = [
             Line(
                 place[0],
                 place[1],
-                sources.get(place, ""),
-                remedies=tuple(remedies[place]),
+                sources.get(place[:2], ""),
+                remedies=tuple(x for x in remedies[place] if len(place) == 2 or counts[kinds[x]]),
+                **dict(zip(("module", "phase"), place[2:], strict=False)),
                 **counts,
             )
             for place, counts in sorted(totals.items())
             if counts.total()
         ]
-        kinds = {text: kind for *_, kind, text in self.stated("remedy")}
         remarks = [text for (text,) in self.stated("remark")]
         return Findings(
             lines,
@@ -151,4 +166,8 @@ class Recorder:
             bool(self.stated("whole")),
             nanoseconds,
             tuple(x for (x,) in self.stated("stop")),
+            tuple(sorted(x for (x,) in self.stated("unsimulated")))
+            if self.stated("tensors")
+            else None,
+            tuple(self.stated("layer")),
         )

@@ -11,8 +11,9 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec._base.context import unwatched
+from lowprec._dtypes.arrays import plain_array
 from lowprec._dtypes.registry import dtype_of, format_of
-from lowprec._operations.matmul import Options, plain_array
+from lowprec._operations.matmul import Options
 from lowprec.block._codes import Bytes, Coding, element_coding, scale_coding
 from lowprec.block._formats import Format, checked_format, description_of
 from lowprec.block._product import product
@@ -43,10 +44,21 @@ class BlockArray:
     elements, scales : array_like
         Their values, not their codes, which the format must hold exactly. They are copied.
     format : Format or str
+        The block format, or its name.
     axis : int or tuple of int
         As for `quantize`.
     tensor_scale : float, optional
         For a format with a recipe, such as "nvfp4". It is rounded to float32.
+
+    Raises
+    ------
+    ValueError
+        If the format does not hold the values, or the shapes do not fit.
+
+    Examples
+    --------
+    >>> lp.block.BlockArray([1.5, -6], [4], "mxfp4").dequantize().tolist()
+    [6.0, -24.0]
     """
 
     __slots__ = ("_axes", "_elements", "_format", "_scales", "_tensor_scale")
@@ -162,11 +174,18 @@ class BlockArray:
         return len(self._elements)
 
     def __getitem__(self, index: Any) -> "BlockArray":
-        lengths = dict(zip(self._axes, self._format._lengths, strict=True))
-        of_elements, of_scales = split_index(index, self.shape, lengths)
+        format = self._format
+        lengths = dict(zip(self._axes, format._lengths(self.ndim), strict=True))
+        of_elements, of_scales = split_index(
+            index, self.shape, {} if format.per_tensor else lengths
+        )
         kept = [axis for axis, x in enumerate(of_elements) if isinstance(x, slice)]
-        elements, scales = self._elements[tuple(of_elements)], self._scales[tuple(of_scales)]
-        axes = tuple(map(kept.index, self._axes))
+        elements = self._elements[tuple(of_elements)]
+        if format.per_tensor:
+            axes = checked_axes((), format, elements.ndim)
+            scales = np.resize(self._scales, np.minimum(elements.shape, 1))
+        else:
+            scales, axes = self._scales[tuple(of_scales)], tuple(map(kept.index, self._axes))
         return adopted(elements, scales, self._format, axes, self._tensor_scale)
 
     def __repr__(self) -> str:
@@ -222,7 +241,7 @@ class BlockArray:
         return self._format._spec.precision + of_scales
 
     @staticmethod
-    def _multiply_blocks(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
+    def _own_product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
         """`lowprec.matmul` looks for this."""
         return product(a, b, c, options)
 
@@ -238,7 +257,8 @@ def adopted(
     elements.flags.writeable = scales.flags.writeable = False
     array = object.__new__(BlockArray)
     array._elements, array._scales, array._format = elements, scales, format
-    array._axes, array._tensor_scale = axes, tensor_scale
+    array._axes = tuple(sorted(axes)) if format.per_tensor else axes
+    array._tensor_scale = tensor_scale
     return array
 
 
@@ -248,15 +268,18 @@ def checked(
     """The same, for parts that are in the right types but may not fit."""
     axes = checked_axes(axis, format, elements.ndim)
     wanted = count_blocks(elements.shape, block_shape(format, axes, elements.shape))
+    # Checkpoints hold a tensor's scale as a number, and may hold those of rows as a vector.
+    if format._has_whole_blocks and scales.squeeze().shape == tuple(x for x in wanted if x != 1):
+        scales = scales.reshape(wanted)
     if scales.shape != wanted:
         raise ValueError(
-            f"elements of shape {elements.shape} in blocks of {format.block} along axis={axis} "
-            f"need scales of shape {wanted}, not {scales.shape}"
+            f"elements of shape {elements.shape} in blocks of {format._block_text} along "
+            f"axis={axis} need scales of shape {wanted}, not {scales.shape}"
         )
     if (tensor_scale is None) != (format.recipe is None):
         raise ValueError(f"{format!r} {'needs a' if format.recipe else 'has no'} tensor_scale")
     if tensor_scale is not None:
-        given = np.asarray(tensor_scale)
+        given = plain_array("tensor_scale", tensor_scale)
         if (
             given.size != 1
             or not 0 < given.astype(holder_of("tensor_scale", given.dtype)).item() < 2.0**127

@@ -19,6 +19,10 @@ _INTEGER_BITS = {f"int{bits}": bits for bits in range(2, 9)}
 _NUMPY_SCALES = {"float16": np.float16, "float32": np.float32}
 _RECIPES = ("transformer_engine", "torchao")
 _NARROW_PRECISION = 11
+# A block of this length takes in its whole axis.
+_WHOLE = 2**62
+# Files and pickles lack these fields where they have their defaults.
+_OPTIONAL = ("per_tensor", "history")
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,22 +34,39 @@ class Format:
     element : type or str
         Any type within float32, or "int2" to "int8". As in MXINT8, the integer k of b bits stands
         for ``k / 2**(b - 2)``.
-    block : int or tuple of int
-        A block's length, or its shape over several axes.
+    block : int, tuple of int or "row"
+        A block's length, its shape over several axes, or all that lies along one axis.
     scale_type : "e8m0" or type
         Powers of two from 2**-127 to 2**127, or any type within float32 that has a NaN.
     least_peak : float
         A block's largest magnitude counts as at least this.
     recipe : "transformer_engine" or "torchao", optional
         Add a float32 scale for the whole tensor, as that library does for NVFP4.
+    per_tensor : bool
+        Make the whole array one block, whatever `block` and `axis` say.
+    history : int
+        For delayed scaling of a whole tensor: how many earlier peaks its scale is chosen from.
+
+    Raises
+    ------
+    ValueError
+        If a type is not within float32, or the options do not go together.
+
+    Examples
+    --------
+    >>> tiles = lp.block.Format("int4", block=(16, 16), scale_type=lp.fp16)
+    >>> lp.block.quantize(np.ones((20, 40)), tiles).scales.shape
+    (2, 3)
     """
 
     element: Any
-    block: int | tuple[int, ...] = 32
+    block: Any = 32
     scale_type: Any = E8M0
     _: KW_ONLY
     least_peak: float = 0.0
     recipe: str | None = None
+    per_tensor: bool = False
+    history: int = 0
 
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
@@ -54,8 +75,14 @@ class Format:
                 "element",
                 type_for(_within_single("element, unless 'int2' to 'int8',", self.element)),
             )
+        keep("per_tensor", checks.boolean("per_tensor", self.per_tensor))
+        keep("history", checks.integer("history", self.history, 0))
+        if self.history and (self.recipe or not self.per_tensor):
+            raise ValueError("history needs per_tensor=True, and no recipe")
+        if self.per_tensor or (isinstance(self.block, str) and self.block == "row"):
+            keep("block", _WHOLE)
         lengths = self.block if isinstance(self.block, tuple | list) else (self.block,)
-        lengths = tuple(checks.integer("block", x, 1, 2**62) for x in lengths or [0])
+        lengths = tuple(checks.integer("block", x, 1, _WHOLE) for x in lengths or [0])
         keep("block", lengths if len(lengths) > 1 else lengths[0])
         keep("scale_type", _checked_scale_type(self.scale_type))
         if not isinstance(self.least_peak, Real) or not 0 <= float(self.least_peak) <= 2.0**127:
@@ -78,17 +105,27 @@ class Format:
         for name, known in FORMATS.items():
             if self == known:
                 return f"lowprec.block.FORMATS[{name!r}]"
-        arguments = [_code(self.element), repr(self.block), _code(self.scale_type)]
-        arguments += [
-            f"{x}={getattr(self, x)!r}" for x in ("least_peak", "recipe") if getattr(self, x)
-        ]
+        arguments = [_code(self.element), self._block_text, _code(self.scale_type)]
+        options = ("least_peak", "recipe", *_OPTIONAL)
+        arguments += [f"{x}={getattr(self, x)!r}" for x in options if getattr(self, x)]
         return f"lowprec.block.Format({', '.join(arguments)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: x for name, x in values.items() if x or name not in _OPTIONAL}
 
     @property
-    def _lengths(self) -> tuple[int, ...]:
+    def _has_whole_blocks(self) -> bool:
+        return bool(self.block == _WHOLE)
+
+    @property
+    def _block_text(self) -> str:
+        return repr("row" if self._has_whole_blocks else self.block)
+
+    def _lengths(self, ndim: int) -> tuple[int, ...]:
+        """A block's, in an array of so many axes."""
+        if self.per_tensor:
+            return (_WHOLE,) * max(ndim, 1)
         return self.block if isinstance(self.block, tuple) else (self.block,)
 
     @property
@@ -172,6 +209,11 @@ def checked_format(format: Any) -> Format:
     return FORMATS[checks.one_of("format, unless a lowprec.block.Format,", format, FORMATS)]
 
 
+_FP8_SCALINGS: dict[str, dict[str, Any]] = {
+    "tensor": {"per_tensor": True},
+    "row": {},
+    "delayed": {"per_tensor": True, "history": 1024},
+}
 FORMATS: Mapping[str, Format] = MappingProxyType(
     {
         "mxfp8_e4m3": Format("float8_e4m3fn"),
@@ -184,5 +226,10 @@ FORMATS: Mapping[str, Format] = MappingProxyType(
         "nvfp4_torchao": Format("float4_e2m1fn", 16, "float8_e4m3fn", recipe="torchao"),
         "deepseek_1x128": Format("float8_e4m3fn", 128, np.float32, least_peak=1e-4),
         "deepseek_128x128": Format("float8_e4m3fn", (128, 128), np.float32, least_peak=1e-4),
+        **{
+            f"fp8_{bits}_{scaling}": Format(element, "row", np.float32, **options)
+            for bits, element in (("e4m3", "float8_e4m3fn"), ("e5m2", "float8_e5m2"))
+            for scaling, options in _FP8_SCALINGS.items()
+        },
     }
 )

@@ -38,7 +38,7 @@ class Operand:
         self.tensor_scale, self.has_wide_scales = x.tensor_scale, not x.format._has_narrow_scales
         self.holder, self._value_bits = np.dtype(np.float32), x._value_bits
         scale_type = None if x.format._is_mx else format_of("scales", self.scales).plain
-        length = x.format._lengths[x._axes.index(summed)]
+        length = x.format._lengths(x.ndim)[x._axes.index(summed)]
         self.layout = BlockLayout(x.format._spec.plain, length, scale_type)
 
     def window(self, tile: Window, terms: slice) -> Window:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lowprec import _core
 from lowprec._base.context import unwatched
+from lowprec._dtypes.arrays import plain_array
 from lowprec._dtypes.presets import bfloat16, tf32
 from lowprec._dtypes.registry import format_of_parts, is_ours
 from lowprec._operations.hardware import scaled_model_for
@@ -18,7 +19,6 @@ from lowprec._operations.matmul import (
     Options,
     broadcast_view,
     multiply_into,
-    plain_array,
     result_shape,
     with_matrix_axes,
 )
@@ -33,12 +33,12 @@ _Panels = Callable[[Operand, Window], NDArray[Any]]
 
 
 def product(a: Any, b: Any, c: ArrayLike | None, options: Options) -> NDArray[Any]:
-    if options.block:
-        raise ValueError("a BlockArray has its own blocks: leave out block")
+    if options.block and not options.hardware:
+        raise ValueError("a BlockArray has its own blocks: leave out block, or add hardware")
     if options.names_complex:
         raise TypeError("a BlockArray is real: accumulate in a real type")
     a, b = (
-        x if hasattr(x, "_multiply_blocks") else plain_array(name, x)
+        x if hasattr(x, "tensor_scale") else plain_array(name, x)
         for name, x in (("a", a), ("b", b))
     )
     start = None if c is None else plain_array("c", c)
@@ -68,19 +68,20 @@ class _Plan:
         self.apart: list[Operand]  # those whose scales wait for each block's sum
         sums = np.dtype(np.float32 if options.accumulate is None else options.accumulate)
         unit = scaled_model_for(options.hardware, a.layout, b.layout, format_of_parts(sums))
+        if unit and options.block:
+            raise ValueError("B200 adds up block-scaled products itself: leave out block")
         if unit:
             self.how = Accumulation(sums, 0, unit.unit, unit.parameters)
             self.panels, self.apart = lambda x, window: x.with_scales(window, unit), []
         elif options.hardware:
-            common = _common_type(a, b)
-            self.how = options.resolve(common)
-            self.panels = lambda x, window: x.elements[window].astype(common, copy=False)
+            self.how, self.panels = _elements_for_unit(a, b, options)
             self.apart = [x for x in (a, b) if x.scales is not None]
         else:
             self.how = options.resolve(np.result_type(a.holder, b.holder))
             self.panels, self.apart = Operand.values, [x for x in (a, b) if x.has_wide_scales]
         self.is_hardware = bool(options.hardware)
         self.step = unit.terms if unit else self.how.hardware.block if self.how.hardware else 1
+        self.step = options.block or self.step
         # `watch` would report a product under the type of its operands, if not that of its sums.
         self.may_narrow = is_ours(self.how.dtype) or not _core.open_scope()
 
@@ -136,16 +137,19 @@ class _Plan:
         return x
 
 
-def _common_type(a: Operand, b: Operand) -> np.dtype[Any]:
-    """A plain operand's type, which must hold the other's elements."""
+def _elements_for_unit(a: Operand, b: Operand, options: Options) -> tuple[Accumulation, _Panels]:
+    """In one type if they are alike, or if a plain operand's holds the other's elements."""
     narrow, wide = (b, a) if a.scales is None else (a, b)
     types = narrow.elements.dtype, wide.elements.dtype
     are_alike = format_of_parts(types[0]).plain == format_of_parts(types[1]).plain
     if are_alike or (wide.scales is None and np.can_cast(*types)):
-        return types[1]
+        return options.resolve(types[1]), lambda x, at: x.elements[at].astype(types[1], copy=False)
+    if pairing := options.pair(a.elements.dtype, b.elements.dtype):
+        return pairing.how, lambda x, at: pairing.moved(x.elements[at], is_first=x is a)
     raise ValueError(
-        "this hardware needs elements of one type, or a plain operand whose type holds them; "
-        f"not {types[0]!r} and {types[1]!r}. Dequantize one, or leave out hardware."
+        "this hardware needs elements of one type, two of its own 8-bit types, or a plain operand "
+        f"whose type holds them; not {types[0]!r} and {types[1]!r}. Dequantize one, or leave out "
+        "hardware."
     )
 
 

@@ -3,10 +3,10 @@
 import math
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, MutableSequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,10 +15,19 @@ from lowprec import _core
 from lowprec._base import checks
 from lowprec._base.context import unwatched
 from lowprec._dtypes import formats as scalar
-from lowprec._operations.matmul import plain_array
+from lowprec._dtypes.arrays import plain_array
 from lowprec.block._array import BlockArray, adopted
 from lowprec.block._formats import Format, checked_format
-from lowprec.block._scales import Recipe, Scaling, by_powers, by_ratio, checked_rule
+from lowprec.block._scales import (
+    Recipe,
+    Scaling,
+    as_given,
+    by_powers,
+    by_ratio,
+    checked_rule,
+    checked_scales,
+    delayed,
+)
 from lowprec.block._values import holder_of
 from lowprec.block._windows import (
     Shape,
@@ -34,13 +43,22 @@ from lowprec.block._windows import (
 _LEAST_IN_SINGLE = -90
 
 
+class _Choice(NamedTuple):
+    """What decides the scales."""
+
+    rule: str
+    given: NDArray[Any] | None
+    history: MutableSequence[float] | None
+
+
 def quantize(
     x: ArrayLike,
     format: Format | str,
     *,
     axis: int | tuple[int, ...] = -1,
-    scale: str | None = None,
+    scale: str | ArrayLike | None = None,
     rounding: str | None = None,
+    history: MutableSequence[float] | None = None,
 ) -> BlockArray:
     """Return `x` in a block-scaled format.
 
@@ -52,19 +70,47 @@ def quantize(
         Real numbers, in any shape. The last block along an axis may be short.
     format : Format or str
         "mxfp8_e4m3", "mxfp8_e5m2", "mxfp6_e2m3", "mxfp6_e3m2", "mxfp4", "mxint8", "nvfp4",
-        "nvfp4_torchao", "deepseek_1x128" or "deepseek_128x128".
+        "nvfp4_torchao", "deepseek_1x128", "deepseek_128x128", or one of the plain fp8 formats:
+        "fp8_e4m3_tensor", "fp8_e4m3_row", "fp8_e4m3_delayed", and the same with e5m2.
     axis : int or tuple of int
         Where the blocks lie. For blocks over several axes, an integer is the last of them.
-    scale : str, optional
+    scale : str or array_like, optional
         "floor" (the OCP's rule, and the default for MX), "ceil", "even" or "rceil" give powers of
         two. For other scale types the default is "ratio": the block's largest magnitude over the
-        element type's.
+        element type's. Numbers are the scales themselves, or for NVFP4 the tensor's.
     rounding : str, optional
         The elements' mode, as for `lowprec.float_type`. By default it is their type's own.
+    history : list, optional
+        For delayed scaling, the peaks of earlier tensors. The largest decides the scale, and then
+        the peak of `x` is added. While there is none, `x` gives its own.
+
+    Raises
+    ------
+    ValueError
+        If the format, the scale rule or the mode is unknown, or an axis does not exist.
+    TypeError
+        If `x` does not hold real numbers.
+
+    Examples
+    --------
+    >>> q = lp.block.quantize([7, -2.5, 0.75, 0.3], "mxfp4")
+    >>> q.dequantize().tolist(), q.scales.tolist()
+    ([6.0, -2.0, 1.0, 0.5], [1.0])
     """
     format, numbers = checked_format(format), plain_array("x", x)
     axes = checked_axes(axis, format, numbers.ndim)
-    rule, spec = checked_rule(scale, format), format._spec
+    given = None if scale is None or isinstance(scale, str) else plain_array("scale", scale)
+    rule, spec = checked_rule(None if given is not None else scale, format), format._spec
+    if history is not None and not (format.history and isinstance(history, MutableSequence)):
+        raise ValueError(
+            f"history must be a list, and needs a format with delayed scaling, such as "
+            f"'fp8_e4m3_delayed'; not a {type(history).__name__} with {format!r}"
+        )
+    if given is not None and history is not None:
+        raise ValueError("a given scale needs no history: leave out one of them")
+    if given is not None:
+        block = block_shape(format, axes, numbers.shape)
+        given = checked_scales(given, format, count_blocks(numbers.shape, block))
     if rounding is not None and rounding != spec.rounding:
         spec = replace(
             spec, rounding=checks.one_of("rounding", rounding, scalar.ROUNDINGS), random_bits=None
@@ -73,13 +119,15 @@ def quantize(
     draws = any(x.rounding.startswith("stochastic") for x in (spec, format._scale_limits))
     if numbers.flags.fnc and not draws:
         flipped = tuple(numbers.ndim - 1 - axis for axis in axes)
-        return _quantize(numbers.T, format, flipped, rule, spec).T
-    return _quantize(numbers, format, axes, rule, spec)
+        choice = _Choice(rule, None if given is None else given.T, history)
+        return _quantize(numbers.T, format, flipped, choice, spec).T
+    return _quantize(numbers, format, axes, _Choice(rule, given, history), spec)
 
 
 def _quantize(
-    x: NDArray[Any], format: Format, axes: Shape, rule: str, spec: scalar.Format
+    x: NDArray[Any], format: Format, axes: Shape, choice: _Choice, spec: scalar.Format
 ) -> BlockArray:
+    rule, given, history = choice
     block, holder = block_shape(format, axes, x.shape), holder_of("x", x.dtype)
     if rule == "ratio":
         holder = np.dtype(np.float32)
@@ -94,13 +142,21 @@ def _quantize(
     tensor_scale = None
     with unwatched():
         if format.recipe:
-            choose = recipe = _recipe_for(x, format, block)
+            peak = _tensor_peak(x, format, block) if given is None else 0
+            with np.errstate(all="ignore"):
+                choose = recipe = Recipe(
+                    format, peak, None if given is None else np.float32(given.item())
+                )
             tensor_scale = recipe.tensor_scale
         elif rule == "ratio":
             choose = partial(by_ratio, format=format)
         else:
             choose = partial(by_powers, format=format, rule=rule)
+        if history is not None:
+            choose = partial(delayed, choose, history, format.history)
         for window in windows(x.shape, block):
+            if given is not None and not format.recipe:
+                choose = partial(as_given, given[covering(window, block)])
             numbers = np.require(x[window], holder, ["C", "A"])
             scaling = _scaling(_peaks(numbers, block), format, choose)
             scales[covering(window, block)] = scaling.scales
@@ -117,15 +173,15 @@ def _quantize(
     return adopted(elements, scales, format, axes, tensor_scale)
 
 
-def _recipe_for(x: NDArray[Any], format: Format, block: Shape) -> Recipe:
-    """The peak is not rounded first, so that exact values give their tensor's scale back."""
+def _tensor_peak(x: NDArray[Any], format: Format, block: Shape) -> float:
+    """It is not rounded first, so that exact values give their tensor's scale back."""
     peak, holder = format.least_peak, holder_of("x", x.dtype)
     with np.errstate(all="ignore"):
         for window in windows(x.shape, block):
             peaks = _peaks(np.require(x[window], holder, ["C", "A"]), block)
             # Blocks that become NaN have no say.
             peak = max(peak, float(peaks[peaks.astype(np.float32) < np.inf].max(initial=0)))
-        return Recipe(format, peak)
+    return peak
 
 
 def _around(x: NDArray[Any], axis: int) -> NDArray[Any]:

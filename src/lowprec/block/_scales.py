@@ -1,13 +1,16 @@
 """The rules that choose a block's scale from its largest magnitude, its peak."""
 
 import math
+from collections.abc import Callable, MutableSequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lowprec._base import checks
+from lowprec._base.context import unwatched
 from lowprec.block._formats import Format
+from lowprec.block._values import holder_of
 
 _POWER_RULES = ("floor", "ceil", "even", "rceil")
 _FRACTION_BITS = 52
@@ -56,13 +59,49 @@ def by_ratio(peaks: NDArray[Any], format: Format) -> Scaling:
     return Scaling(scales, scales.astype(np.float32), divides=True)
 
 
+def checked_scales(given: NDArray[Any], format: Format, shape: tuple[int, ...]) -> NDArray[Any]:
+    """One for each block, in the format's scale type. With a recipe, the tensor's alone."""
+    shape, dtype = ((), np.float32) if format.recipe else (shape, format._scale_dtype)
+    with unwatched(), np.errstate(all="ignore"):
+        scales = given.astype(holder_of("scale", given.dtype)).astype(dtype)
+        sizes = scales.astype(np.float32)
+    if not ((sizes > 0) & (sizes < np.inf)).all():
+        raise ValueError(f"scale must be a rule's name, or positive numbers that {format!r} holds")
+    if format._is_mx and ((np.frexp(given)[0] != 0.5) | (sizes < 2.0**-127)).any():
+        raise ValueError(f"the scales of {format!r} must be powers of two, from 2**-127")
+    if scales.size != 1 and scales.squeeze().shape != tuple(x for x in shape if x != 1):
+        raise ValueError(f"scale must be one number, or have shape {shape}; not {scales.shape}")
+    return np.resize(scales, shape)
+
+
+def as_given(scales: NDArray[Any], peaks: NDArray[Any]) -> Scaling:
+    return Scaling(scales.copy(), scales.astype(peaks.dtype), divides=True)
+
+
+def delayed(
+    choose: Callable[[NDArray[Any]], Scaling],
+    history: MutableSequence[float],
+    length: int,
+    peaks: NDArray[Any],
+) -> Scaling:
+    """For a whole tensor. A peak of zero or infinity says nothing of the next, and is not kept."""
+    earlier = max(map(float, list(history)[-length:]), default=0)
+    if 0 < peaks.item() < math.inf:
+        history.append(peaks.item())
+    while len(history) > length:
+        del history[0]
+    return choose(np.full_like(peaks, earlier) if 0 < earlier < math.inf else peaks)
+
+
 class Recipe:
     """Two levels of scales. Each step is the library's own, in float32."""
 
-    def __init__(self, format: Format, tensor_peak: float) -> None:
+    def __init__(self, format: Format, tensor_peak: float, given: np.float32 | None) -> None:
         self._format, self._largest = format, np.float32(format._largest)
         both = format._largest * format._scale_limits.max
-        if tensor_peak == 0:
+        if given is not None:
+            self.tensor_scale, self._gain = given, min(_ONE / given, _LARGEST_SINGLE)
+        elif tensor_peak == 0:
             self.tensor_scale = self._gain = _ONE
         elif format.recipe == "torchao":
             self.tensor_scale = np.float32(max(tensor_peak / both, 2.0**-127))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lowprec._base import checks
+from lowprec._dtypes.arrays import plain_array
 from lowprec.block._array import BlockArray, checked, members
 from lowprec.block._codes import Bytes, Coding, element_coding, scale_coding
 from lowprec.block._formats import Format, checked_format
@@ -28,43 +29,85 @@ def unpack(
 
     Parameters
     ----------
-    elements : array of uint8
-        Each row's codes, lowest bit first. As in gpt-oss, each block may be a row of its own.
+    elements : array
+        As uint8, each row's codes, lowest bit first. As in gpt-oss, each block may be a row of its
+        own. Floats of one byte are the elements themselves.
     scales : array
         Codes as uint8, or else values.
     format : Format or str
+        The block format, or its name.
     shape : tuple of int, optional
         By default a row has as many elements as its bytes can hold.
     axis : int or tuple of int
         As for `quantize`.
     tensor_scale : float, optional
         For a format with a recipe, such as "nvfp4".
+
+    Raises
+    ------
+    ValueError
+        If the arrays do not fit the format and the shape.
+
+    Examples
+    --------
+    >>> elements, scales = lp.block.quantize([6, -2], "mxfp4").pack()
+    >>> lp.block.unpack(elements, scales, "mxfp4").dequantize().tolist()
+    [6.0, -2.0]
     """
-    format, elements, scales = checked_format(format), np.asarray(elements), np.asarray(scales)
-    if elements.dtype != np.uint8 or not elements.ndim:
-        raise TypeError(
-            f"elements must be an array of uint8, not {elements.dtype} of shape {elements.shape}. "
-            "For values, call lowprec.block.BlockArray."
-        )
+    format = checked_format(format)
+    elements, scales = plain_array("elements", elements), plain_array("scales", scales)
     coding = element_coding(format)
-    if elements.ndim == scales.ndim + 1 > 1:
+    if not elements.ndim or elements.itemsize > 1 or elements.dtype.kind in "ibS":
+        raise TypeError(
+            f"elements must be an array of uint8 or of a one-byte float, not {elements.dtype} of "
+            f"shape {elements.shape}. For other values, call lowprec.block.BlockArray."
+        )
+    if elements.ndim == scales.ndim + 1 > 1 and not format._has_whole_blocks:
         elements = elements.reshape(*elements.shape[:-2], math.prod(elements.shape[-2:]))
-    whole_rows = (*elements.shape[:-1], elements.shape[-1] * 8 // coding.bits)
-    shape = whole_rows if shape is None else _checked_shape(shape)
-    of_scales = _shape_of_scales(format, shape, axis)
+    if elements.dtype == np.uint8:
+        whole_rows = (*elements.shape[:-1], elements.shape[-1] * 8 // coding.bits)
+        shape = whole_rows if shape is None else _checked_shape(shape)
+        checked_axes(axis, format, len(shape))
+        elements = _decoded("elements", elements, coding, shape)
+    elif shape is None or _checked_shape(shape) == elements.shape:
+        elements = members("elements", elements, coding)
+    else:
+        raise ValueError(f"elements have shape {elements.shape}, not {shape}: leave out shape")
     if scales.dtype == np.uint8:
+        of_scales = _shape_of_scales(format, elements.shape, axis)
         scales = _decoded("scales", scales, scale_coding(format), of_scales)
     else:
         scales = members("scales", scales, scale_coding(format))
-    return checked(
-        _decoded("elements", elements, coding, shape), scales, format, axis, tensor_scale
-    )
+    return checked(elements, scales, format, axis, tensor_scale)
 
 
 def frombytes(
     data: Any, format: Format | str, shape: int | Sequence[int], *, axis: int | tuple[int, ...] = -1
 ) -> BlockArray:
-    """Make a BlockArray from what `BlockArray.tobytes` gave. The bytes do not hold the rest."""
+    """Make a BlockArray from what `BlockArray.tobytes` gave. The bytes do not hold the rest.
+
+    Parameters
+    ----------
+    data : bytes
+        The packed elements and scales.
+    format : Format or str
+        The block format, or its name.
+    shape : tuple of int
+        The shape of the array.
+    axis : int or tuple of int
+        Where the blocks lie, as for `quantize`.
+
+    Raises
+    ------
+    ValueError
+        If the length does not fit the format and the shape.
+
+    Examples
+    --------
+    >>> data = lp.block.quantize([6, -2], "mxfp4").tobytes()
+    >>> lp.block.frombytes(data, "mxfp4", (2,)).dequantize().tolist()
+    [6.0, -2.0]
+    """
     format, shape, codes = (
         checked_format(format),
         _checked_shape(shape),

@@ -20,26 +20,28 @@ WINDOW_SIZE = 2**19
 
 def checked_axes(axis: Any, format: Format, ndim: int) -> Shape:
     """One axis for each of the block's lengths. A lone axis is the last of them."""
-    count = len(format._lengths)
+    count = len(format._lengths(ndim))
     if ndim < count:
         raise ValueError(
-            f"blocks of {format.block} need an array of at least {count} axes, not {ndim}"
+            f"blocks of {format._block_text} need an array of at least {count} axes, not {ndim}"
         )
     if not isinstance(axis, tuple | list) and not hasattr(axis, "__index__"):
         raise TypeError(f"axis must be an integer or a tuple of them, not {axis!r}")
     axes = tuple(normalize_axis_tuple(axis, ndim, "axis"))
+    if format.per_tensor:
+        return tuple(range(ndim))
     if not isinstance(axis, tuple | list):
         axes = tuple(range(axes[0] + 1))[-count:]
     if len(axes) != count:
         raise ValueError(
-            f"blocks of {format.block} need {count} axes, which axis={axis!r} does not give"
+            f"blocks of {format._block_text} need {count} axes, which axis={axis!r} does not give"
         )
     return axes
 
 
 def block_shape(format: Format, axes: Shape, shape: Shape) -> Shape:
     """A length for every axis, and none longer than its axis."""
-    lengths = dict(zip(axes, format._lengths, strict=True))
+    lengths = dict(zip(axes, format._lengths(len(shape)), strict=True))
     return tuple(max(min(lengths.get(axis, 1), n), 1) for axis, n in enumerate(shape))
 
 

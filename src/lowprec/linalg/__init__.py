@@ -9,7 +9,6 @@ from lowprec._base.pickles import keep_flat_names as _keep_flat_names
 from lowprec.linalg._factor.cholesky import cholesky
 from lowprec.linalg._factor.lu import growth_factor, lu, lu_factor
 from lowprec.linalg._factor.qr import qr
-from lowprec.linalg._factor.refine import ConvergenceError, refine
 from lowprec.linalg._factor.solve import det, inv, lu_solve, slogdet, solve, woodbury_solve
 from lowprec.linalg._factor.triangular import solve_triangular
 from lowprec.linalg._functions.cosm import cosm, sinm
@@ -19,6 +18,7 @@ from lowprec.linalg._functions.funm import funm
 from lowprec.linalg._functions.logm import fractional_matrix_power, logm
 from lowprec.linalg._functions.parlett import signm, unwinding_number, unwindm
 from lowprec.linalg._functions.sqrtm import sqrtm
+from lowprec.linalg._iterative.refine import ConvergenceError, refine
 from lowprec.linalg._spectral.balance import matrix_balance
 from lowprec.linalg._spectral.cossin import cossin
 from lowprec.linalg._spectral.eig import eig, eigvals

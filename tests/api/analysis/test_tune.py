@@ -12,6 +12,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import ROOT
+from support.systems import needs_posix
 
 PROGRAMS = ROOT / "tests" / "programs"
 SLOW = pytest.mark.exhaustive
@@ -164,6 +165,7 @@ def test_a_budget_leaves_the_best_plan_so_far(script, tmp_path):
     assert (tmp_path / "p.toml").read_text() == found["plan"]
 
 
+@needs_posix
 def test_so_does_ctrl_c_and_no_process_is_left(script, tmp_path):
     psutil = pytest.importorskip("psutil")
     script("import os\nx = np.ones(3000).sum()\nif x < 3000: os.system('sleep 60')\nprint(x)")

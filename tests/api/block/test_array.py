@@ -135,13 +135,22 @@ def test_a_damaged_description(old, new, message, q):
         lp.load(io.BytesIO(file.getvalue().replace(old, new)))
 
 
-def test_stored_block_arrays_open():
-    folder = ROOT / "tests" / "fixtures"
+@pytest.mark.parametrize("stem", ["blocks", "scalings"])
+def test_stored_block_arrays_open(stem):
+    folder, fp8 = ROOT / "tests" / "fixtures", [x for x in FORMATS if x.startswith("fp8")]
     with (
-        lp.load(folder / "blocks.npz") as archive,
-        lp.load_safetensors(folder / "blocks.safetensors") as file,
+        lp.load(folder / f"{stem}.npz") as archive,
+        lp.load_safetensors(folder / f"{stem}.safetensors") as file,
     ):
-        for stored in (archive, file, pickle.loads((folder / "blocks.pickle").read_bytes())):
-            for name in [*FORMATS, "own"]:
+        for stored in (archive, file, pickle.loads((folder / f"{stem}.pickle").read_bytes())):
+            for name in fp8 if stem == "scalings" else [*FORMATS.keys() - fp8, "own"]:
                 assert stored[name].format == FORMATS.get(name, ALL[-1])
                 assert_same(stored[name].dequantize(np.float64), archive[f"{name} values"])
+
+
+@pytest.mark.parametrize(
+    "index", [np.s_[1], np.s_[:, 1:3], np.s_[..., 2], np.s_[0, ::2], np.s_[:0]]
+)
+def test_any_part_of_a_tensor_keeps_its_scale(index, rng):
+    q = quantize(rng.standard_normal((2, 3, 5)), "fp8_e4m3_tensor")
+    assert_same(q[index].dequantize(), q.dequantize()[index])

@@ -194,7 +194,7 @@ def test_large_arrays_are_as_their_parts(shape, axis, rng):
     )
 
 
-@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("name", [x for x in FORMATS if not FORMATS[x].per_tensor])
 def test_a_block_with_nan_or_infinity_becomes_nan_alone(name, rng):
     x = rng.uniform(-1, 1, (200, 300)).astype(np.float32)
     x[-1, -1] = 2

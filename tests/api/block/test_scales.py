@@ -131,3 +131,69 @@ def test_nvfp4_against_torchao(rng, torchao):
         assert q.tensor_scale == tensor_scale.item()
         for ours, theirs in zip(q.pack(), (elements, scales), strict=True):
             assert np.array_equal(ours, theirs.view(torch.uint8).numpy())
+
+
+FP8 = {"e4m3": (ml_dtypes.float8_e4m3fn, 448), "e5m2": (ml_dtypes.float8_e5m2, 57344)}
+
+
+def scaled_by(x, scale, bits):
+    element, largest = FP8[bits]
+    return (x / scale).clip(-largest, largest).astype(element).astype(np.float64) * scale
+
+
+@pytest.mark.parametrize("bits", FP8)
+@pytest.mark.parametrize(
+    ("scaling", "axis"), [("tensor", -1), ("delayed", 0), ("row", -1), ("row", 1)]
+)
+def test_fp8_is_scaled_by_the_peak_of_a_tensor_or_a_row(bits, scaling, axis, rng):
+    x = rng.standard_normal((3, 50, 700), np.float32) * np.float32([[[1e-3]], [[1]], [[90]]])
+    peaks = abs(x).max(axis if scaling == "row" else None, keepdims=True)
+    scales = peaks / np.float32(FP8[bits][1])
+    for layout in (x, np.asfortranarray(x)):
+        q = quantize(layout, f"fp8_{bits}_{scaling}", axis=axis)
+        assert_same(q.scales, scales)
+        assert_same(q.dequantize(np.float64), scaled_by(x, scales, bits))
+
+
+def test_a_given_scale_is_used_and_clips(rng):
+    x = rng.standard_normal((4, 64), np.float32)
+    assert_same(
+        quantize(x, "fp8_e4m3_tensor", scale=0.003).dequantize(np.float64),
+        scaled_by(x, np.float32(0.003), "e4m3"),
+    )
+    rows = np.float32([0.001, 0.1, 1, 3])
+    for given in (rows, rows[:, None]):
+        q = quantize(np.asfortranarray(x), "fp8_e5m2_row", scale=given)
+        assert_same(q.dequantize(np.float64), scaled_by(x, rows[:, None], "e5m2"))
+    assert quantize([7, 0.3], "mxfp4", scale=0.25).dequantize().tolist() == [1.5, 0.25]
+    usual = quantize(x, "nvfp4_torchao")
+    given = quantize(x, "nvfp4_torchao", scale=usual.tensor_scale)
+    assert_same(given.dequantize(), usual.dequantize())
+    assert quantize(x, "nvfp4", scale=2**-20).dequantize().max() == 2688 * 2**-20
+
+
+def test_delayed_scaling_takes_the_largest_earlier_peak():
+    format = lp.block.Format("float8_e4m3fn", scale_type=np.float32, per_tensor=True, history=2)
+    history, seen = [], []
+    for peak in (7, 14, 3.5, np.inf, 0, 1.75, 28):
+        q = quantize([peak, 0], format, history=history)
+        seen.append((448 * q.scales.item(), q.dequantize()[0]))
+    expected = [(7, 7), (7, 7), (14, 3.5), (np.nan, np.nan), (14, 0), (14, 1.75), (3.5, 3.5)]
+    assert_same(np.array(seen), expected)
+    assert history == [1.75, 28]
+
+
+@pytest.mark.parametrize(
+    ("format", "options", "message"),
+    [
+        *(("fp8_e4m3_tensor", {"scale": x}, "positive") for x in (0, -1, np.nan, 1e39, 1e-60)),
+        ("fp8_e4m3_row", {"scale": [1, 2, 3]}, r"have shape \(2, 1\)"),
+        ("mxfp4", {"scale": 3}, "powers of two"),
+        ("fp8_e4m3_row", {"history": []}, "delayed scaling"),
+        ("fp8_e4m3_delayed", {"history": (1,)}, "must be a list"),
+        ("fp8_e4m3_delayed", {"history": [], "scale": 1}, "leave out one"),
+    ],
+)
+def test_scales_and_histories_that_do_not_fit(format, options, message):
+    with pytest.raises(ValueError, match=message):
+        quantize(np.ones((2, 4)), format, **options)

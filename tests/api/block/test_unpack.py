@@ -79,3 +79,19 @@ def test_bytes_that_do_not_fit():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             call()
+
+
+def test_mxfp8_as_compressed_tensors_stores_it(rng):
+    weight = (rng.standard_normal((3, 64)) * 50).astype(lp.float8_e4m3fn)
+    scales = rng.integers(100, 150, (3, 2), np.uint8)
+    expected = np.ldexp(weight.astype(float), scales.repeat(32, 1).astype(int) - 127)
+    assert_same(unpack(weight, scales, "mxfp8_e4m3").dequantize(np.float64), expected)
+    with pytest.raises(ValueError, match="elements cannot be"):
+        unpack(weight, scales, "mxfp4")
+
+
+def test_a_checkpoints_fp8_scale_may_be_a_number_or_a_vector():
+    weight = np.ones((2, 3), lp.float8_e4m3fn)
+    for make in (unpack, BlockArray):
+        assert (make(weight, np.float32(3), "fp8_e4m3_tensor").dequantize() == 3).all()
+        assert make(weight, [2.0, 5.0], "fp8_e4m3_row").dequantize()[:, 2].tolist() == [2, 5]

@@ -60,6 +60,18 @@ def test_p3109_codes_and_rounding_are_gfloats(name):
             )
 
 
+@pytest.mark.parametrize("name", [x for x in P3109 if x.endswith("f")])
+def test_finite_formats_overflow_to_their_largest_value(name):
+    largest = P3109[name].max
+    for mode in oracle.MODES:
+        dtype = lp.float_type(name, rounding=mode)
+        x = np.array([3 * largest, -1e300, np.inf, -np.inf, np.nan]).astype(dtype)
+        assert_same(x, [largest, -largest, largest, -largest, np.nan])
+        assert_same(x + x, x)
+        for kind in (dtype, lp.float_type(dtype, saturate=False)):
+            assert eval(repr(np.dtype(kind)), {"lowprec": lp}) is kind
+
+
 @pytest.mark.parametrize(
     "name",
     [
@@ -91,7 +103,7 @@ def test_p3109_arithmetic(name):
 
 
 def test_names():
-    assert lp.float_type("p3109_k8p4sf") is lp.float8_e4m3fnuz
+    assert lp.float_type("p3109_k8p4sf", saturate=False) is lp.float8_e4m3fnuz
     assert lp.float_type("float8_e4m3fnuz", emin=-10, emax=4) is lp.float8_e4m3b11fnuz
     dtype = lp.float_type("p3109_k8p4se", rounding="up")
     assert lp.info(dtype).name == "lowprec_t4_emin-7_emax7_extended_up"
@@ -109,9 +121,10 @@ def test_stored_arrays_open_in_a_fresh_process():
         import sys, numpy as np, lowprec as lp
         with lp.load(sys.argv[1]) as archive:
             for name, x in archive.items():
-                assert x.dtype == lp.float_type(name) and x.tobytes() == bytes(range(256))
+                assert x.dtype == lp.float_type(name, saturate=False)
+                assert x.tobytes() == bytes(range(256))
             print(len(archive))
     """
     assert run_python(code, folder / "p3109.npz") == "17"
     for name, x in pickle.loads((folder / "p3109.pickle").read_bytes()).items():
-        assert (x.dtype, x.tobytes()) == (lp.float_type(name), bytes(range(256)))
+        assert (x.dtype, x.tobytes()) == (lp.float_type(name, saturate=False), bytes(range(256)))

@@ -7,6 +7,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import run_python
+from support.systems import needs_posix
 
 
 def draw():
@@ -88,7 +89,13 @@ def test_a_task_started_in_a_block_shares_its_stream():
     assert results == [draw(), draw(), draw()]
 
 
-def test_unseeded_processes_never_share_a_stream():
+def test_fresh_processes_never_share_a_stream():
+    code = "import lowprec as lp; print([lp.bfloat16_sr(1.003) for _ in range(99)])"
+    assert run_python(code) != run_python(code)
+
+
+@needs_posix
+def test_nor_do_unseeded_forks():
     code = """
         import os, warnings, numpy as np, lowprec as lp
         warnings.simplefilter("ignore", DeprecationWarning)  # of fork beside BLAS's threads

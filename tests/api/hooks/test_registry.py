@@ -9,6 +9,7 @@ import pytest
 import scipy
 
 from support.checks import run_python
+from support.systems import IS_WINDOWS
 
 NUMPY, SCIPY = (tuple(map(int, x.__version__.split(".")[:2])) for x in (np, scipy))
 # By hook, the module that it waits for.
@@ -84,6 +85,8 @@ FALLBACKS = {
         assert np.bincount([0, 0], np.ones(2, lp.fp64)) == 2
     """,
     "partition": "assert np.partition(np.tile(a, 9), 9)[9] == np.median(a) == 1.5",
+    "products": "assert (np.dot(np.ones((3, 300), T), np.ones((300, 3), T)) == 256).all()",
+    "sums": "assert (np.ones((9, 300), T).sum(1) == 256).all()",
     "context_version": """
         import contextvars
         def draw():
@@ -206,6 +209,7 @@ def test_each_hook_is_installed_on_just_the_versions_that_it_names():
     assert states.keys() == FALLBACKS.keys()
     for name, (state, versions) in states.items():
         allowed = {"installed" if is_needed(versions) else "not needed"}
+        allowed = {"not needed"} if name == "elision" and IS_WINDOWS else allowed
         allowed = {"waiting"} if name in ABSENT else allowed
         assert state in allowed | ({"fallback"} if name == "elision" else set()), name
 

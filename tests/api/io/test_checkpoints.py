@@ -15,6 +15,7 @@ import lowprec as lp
 from support.blocks import assert_identical
 from support.checks import assert_same
 from support.samples import every_value
+from support.systems import IS_WINDOWS, needs_posix
 
 # Our types, and PyTorch's names for them.
 SHARED = {lp.fp16: "float16"} | {
@@ -114,6 +115,7 @@ def test_one_tensor_is_read_alone(path):
     assert file["small"].tolist() == [1, -2]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
+    file.close()
     path.unlink()
     assert peak < 5e6
 
@@ -121,6 +123,11 @@ def test_one_tensor_is_read_alone(path):
 def test_saving_over_an_open_file_loses_nothing(path):
     lp.save_safetensors(path, {"w": np.ones(3, lp.fp16)})
     file = lp.load_safetensors(path)
+    if IS_WINDOWS:
+        with pytest.raises(OSError, match="close it first"):
+            lp.save_safetensors(path, {})
+        with file as opened:
+            file = dict(opened)
     lp.save_safetensors(path, {**file, "b": np.zeros(9)})
     with pytest.raises(TypeError):
         lp.save_safetensors(path, {"w": np.ones(3, lp.tf32)})
@@ -181,3 +188,46 @@ def test_what_a_file_cannot_hold(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "safetensors", None)
     with pytest.raises(ImportError, match="pip install"):
         lp.load_safetensors(path)
+
+
+@needs_posix
+def test_a_file_is_written_as_open_would(path):
+    mask = os.umask(0o027)
+    try:
+        lp.save_safetensors(path, {"w": np.zeros(1)})
+    finally:
+        os.umask(mask)
+    assert path.stat().st_mode & 0o777 == 0o640
+    path.chmod(0o604)
+    (link := path.with_name("link")).symlink_to(path.name)
+    lp.save_safetensors(link, {"w": np.ones(1)})
+    assert (link.is_symlink(), path.stat().st_mode & 0o777) == (True, 0o604)
+    assert lp.load_safetensors(path)["w"] == 1
+    with pytest.raises(OSError, match="not an ordinary file"):
+        lp.save_safetensors(path.parent, {})
+    assert sorted(x.name for x in path.parent.iterdir()) == ["link", path.name]
+
+
+def test_a_masked_array_is_refused_in_its_own_words(path):
+    with pytest.raises(TypeError, match=r"w has masked entries.*filled") as caught:
+        lp.save_safetensors(path, {"w": np.ma.array([1.0, 2], mask=[0, 1])})
+    assert "matmul" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        *("{", "3", '[["w", "fp16"]]', "[" * 10**5, '{"w": 3}', '{"w": null}'),
+        *('{"w": "tf32"}', '{"w": "fp99"}', '{"q": {}}', '{"q": {"version": 1, "format": 3}}'),
+        *(
+            json.dumps({"q": {"version": 1, "format": {"element": "int8"}, "shape": x, "axis": y}})
+            for x, y in [([1.5], [0]), ([2], ["a"]), ([2], [7]), ([2], [10**30]), ([], [0])]
+        ),
+    ],
+    ids=lambda x: x[-30:],
+)
+def test_damaged_notes_raise_value_error(notes, path):
+    parts = {"w": np.ones(2, np.float16), "q.blocks": np.ones(2, "B"), "q.scales": np.ones(1, "B")}
+    safetensors.numpy.save_file(parts, path, {"lowprec": notes})
+    with pytest.raises(ValueError, match=path.name):
+        dict(lp.load_safetensors(path))

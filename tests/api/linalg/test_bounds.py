@@ -13,6 +13,7 @@ from lowprec import linalg
 
 from support.checks import exhaustive
 from support.errors import KINDS, MEASURES, matrix, placed, result_size
+from support.systems import can_measure, measurable
 
 BY_ELIMINATION = {"lu", "solve", "lu_solve", "inv", "solve_triangular", "refine", "cholesky"}
 BY_SCHUR = {"schur", "complex_schur", "sorted_schur", "eig", "solve_sylvester"}
@@ -23,6 +24,7 @@ FLUSHING = lp.float_type("fp16", subnormals=False)
 types = st.builds(lp.float_type, st.sampled_from(BASES), rounding=st.sampled_from(MODES))
 types |= st.sampled_from([np.float32, np.float64, lp.float6_e3m2fn, FLUSHING])
 types |= st.builds(lp.complex_type, types.filter(lambda x: x not in (np.float32, np.float64)))
+types = types.filter(can_measure)
 sides = st.integers(1, 24)
 shapes = st.tuples(sides, sides) | st.tuples(st.integers(50, 900), st.integers(1, 5)).flatmap(
     lambda shape: st.sampled_from([shape, shape[::-1]])
@@ -104,7 +106,9 @@ def test_rare_problems(problem):
 
 
 @pytest.mark.parametrize("name", MEASURES)
-@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.fp16_sr, np.float64, lp.complex_type(lp.fp16)])
+@pytest.mark.parametrize(
+    "dtype", measurable(lp.bfloat16, lp.fp16_sr, np.float64, lp.complex_type(lp.fp16))
+)
 def test_well_conditioned_problems_are_quiet(dtype, name, rng):
     for shape in [(3, 3), (40, 40), (300, 4)]:
         a = lp.gallery.randsvd(shape, 3, rng=rng) * (1j if np.iscomplexobj(dtype(0)) else 1)

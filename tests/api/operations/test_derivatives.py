@@ -3,6 +3,8 @@ import pytest
 
 import lowprec as lp
 
+from support.systems import measurable
+
 # Each function, with its derivative. None has a zero of the derivative in the range.
 FUNCTIONS = {
     "product": (lambda x: x * (x + 1) * x, lambda x: 3 * x**2 + 2 * x),
@@ -26,7 +28,7 @@ FUNCTIONS = {
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 @pytest.mark.parametrize(
-    "dtype", [lp.bfloat16, lp.fp16, lp.tf32, lp.fp64, np.float16, np.float32, np.float64]
+    "dtype", measurable(lp.bfloat16, lp.fp16, lp.tf32, lp.fp64, np.float16, np.float32, np.float64)
 )
 def test_derivatives_are_good_to_a_few_units(dtype, name):
     f, derivative = FUNCTIONS[name]

@@ -46,7 +46,7 @@ def test_all_40_sets_measured_on_gpus():
         assert_same(lp.matmul(a[:40], b[:40].T, c[:40], **options).diagonal(), d[:40])
 
 
-def published_rule(a, b, c, emin, result, block, fraction_bits, least):
+def published_rule(a, b, c, emin, result, block, fraction_bits, least, emin_of_b=None):
     def exponent(x, floor):
         return max(math.frexp(x)[1] - 1, floor)
 
@@ -55,7 +55,8 @@ def published_rule(a, b, c, emin, result, block, fraction_bits, least):
         if not math.isfinite(plain := c + sum(x * y for x, y in pairs)):
             c = plain
             continue
-        exponents = [exponent(x, emin) + exponent(y, emin) for x, y in pairs if x and y]
+        of_b = emin if emin_of_b is None else emin_of_b
+        exponents = [exponent(x, emin) + exponent(y, of_b) for x, y in pairs if x and y]
         unit = Fraction(2) ** (
             max([least, *exponents, exponent(c, -126) if c else least]) - fraction_bits
         )
@@ -178,3 +179,43 @@ def test_arm_model_equals_the_instruction(rng, tmp_path):
     flags = "-static", "-march=armv8.6-a+bf16"
     program = native.build("instructions", tmp_path, native.CROSS_COMPILER, *flags)
     check_against_program("BFMMLA", rng, "qemu-aarch64", "-cpu", "max", program)
+
+
+@pytest.mark.parametrize("kind", ["normal", "tiny", "hard"])
+@pytest.mark.parametrize(
+    ("hardware", "types", "parameters", "precision"),
+    [
+        ("H100", (lp.float8_e4m3fn, lp.float8_e5m2), (32, 13, -133), 14),
+        ("Ada", (lp.float8_e5m2, lp.float8_e4m3fn), (16, 13, -132), 14),
+        ("B200", (lp.float6_e2m3fn, lp.float8_e5m2), (32, 25, -133), 24),
+    ],
+)
+def test_each_of_two_types_keeps_its_least_exponent(
+    hardware, types, parameters, precision, kind, rng
+):
+    result = lp.info(lp.float_type("fp32", precision=precision, rounding="toward_zero"))
+    first, second = (lp.info(x).emin for x in types)
+    for k in (2, 37):
+        a, b = (samples(rng, x, (60, k), kind) for x in types)
+        expected = [
+            published_rule(x, y, 0.0, first, result, *parameters, second)
+            for x, y in zip(a.tolist(), b.tolist(), strict=True)
+        ]
+        assert_same(rows_times_rows(a, b, np.zeros(60, "f"), hardware=hardware), expected)
+
+
+def test_scaled_fp8_of_two_types(rng):
+    x, y = rng.standard_normal((2, 5, 300))
+    a, b = lp.block.quantize(x, "fp8_e5m2_row"), lp.block.quantize(y, "fp8_e4m3_tensor").T
+    for block in (None, 128):
+        sums = lp.matmul(a.elements, b.elements, hardware="H100", block=block)
+        assert_same(lp.matmul(a, b, hardware="H100", block=block), sums * a.scales * b.scales)
+
+
+@pytest.mark.parametrize("block", [8, 20, 500])
+def test_chunks_are_added_outside_the_unit(block, rng):
+    a, b = rng.random((2, 6, 100)).astype(lp.bfloat16)
+    total = c = rng.random((6, 6), np.float32)
+    for k in range(0, 100, block):
+        total = total + lp.matmul(a[:, k : k + block], b.T[k : k + block], hardware="A100")
+    assert_same(lp.matmul(a, b.T, c, hardware="A100", block=block), total)

@@ -132,7 +132,7 @@ def test_exceptions_reach_errstate():
         ((), {"accumulate": int}, TypeError, "accumulate must be a lowprec type"),
         ((), {"block": 0}, ValueError, "block must be an integer from 1"),
         ((), {"fused": "yes"}, ValueError, "fused must be"),
-        ((), {"hardware": "A100", "block": 4}, ValueError, "leave out fused and block"),
+        ((), {"hardware": "A100", "fused": True}, ValueError, "leave out fused"),
         ((np.ones(3),), {}, ValueError, "broadcast"),
         ((1j,), {}, TypeError, "complex"),
         ((np.ma.masked,), {}, TypeError, "c has masked entries"),

@@ -8,6 +8,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import run_python, with_flags
+from support.systems import needs_posix
 
 
 @pytest.fixture(autouse=True)
@@ -74,6 +75,7 @@ def test_concurrent_callers(rng):
     assert all(np.array_equal(x @ x, y) for x, y in zip(matrices, results, strict=True))
 
 
+@needs_posix
 def test_a_fork_in_the_middle_of_a_product():
     run_python("""
         import os, threading, warnings, numpy as np, lowprec as lp
@@ -97,15 +99,15 @@ def test_a_fork_in_the_middle_of_a_product():
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("call", ["a @ b", "np.dot(a, b)", "lp.matmul(a, b, block=999)", "x @ x"])
 def test_ctrl_c_stops_a_product_that_would_take_hours(call, count):
-    """The alarm ends the process if the interruption does not. benchmarks/ has the delay."""
+    """faulthandler ends the process if the interruption does not. benchmarks/ has the delay."""
     run_python(f"""
-        import os, signal, threading, numpy as np, lowprec as lp
+        import faulthandler, signal, threading, numpy as np, lowprec as lp
         signal.signal(signal.SIGINT, signal.default_int_handler)
         lp.set_num_threads({count})
         x = np.broadcast_to(lp.fp16_sr(2**-9), 10**12)
         a, b = x[: 10**10].reshape(2000, -1), x[: 10**10].reshape(-1, 2000)
-        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-        signal.alarm(60)
+        threading.Timer(0.2, signal.raise_signal, [signal.SIGINT]).start()
+        faulthandler.dump_traceback_later(60, exit=True)
         try:
             {call}
         except KeyboardInterrupt:

@@ -8,6 +8,7 @@ import pytest
 import lowprec as lp
 
 from support.programs import run_in
+from support.systems import needs_posix
 
 IMPORTS = (
     "import math, statistics, pandas as pd, scipy.integrate, scipy.sparse.linalg, scipy.special\n"
@@ -28,7 +29,7 @@ IMPORTS = (
         ("frame.a * 2", 5, 0, "of pandas"),
         ("np.exp(frame)", 5, 0, "of pandas"),
         ("frame.a.mean()", 1, 1, "of pandas"),
-        ("sparse @ sparse", 6, 0, "dense arrays"),
+        ("sparse.astype(np.float64) @ sparse", 6, 0, "made wide"),
         ("scipy.integrate.quad(abs, 0, 1)", 2, 1, "quad, of scipy"),
         (
             "scipy.sparse.linalg.eigsh(sparse, 1, return_eigenvectors=False)",
@@ -155,6 +156,7 @@ def test_after_a_crash_the_report_says_whether_the_type_may_be_behind_it(line, r
     assert remark in done.stderr
 
 
+@needs_posix
 def test_a_report_that_cannot_be_written_leaves_the_old_file(lowprec, tmp_path):
     source = """
         import resource, signal

@@ -50,7 +50,7 @@ LINES = [
         "y += (f.v.tolist(), pd.Series(1, index=a)[4])",
         True,
     ),
-    ("import scipy.sparse; m = scipy.sparse.lil_array((2, 3)); m[0] = a; y = m.sum() > 6", True),
+    ("import scipy.sparse; m = scipy.sparse.lil_array((2, 3)); m[0] = a; y = m.sum() > 6", False),
     ("import scipy.ndimage; scipy.ndimage.shift(a.copy(), 1, a, order=0); y = a.tolist()", True),
     ("import torch; y = torch.from_numpy(np.ones(3)).dtype, (torch.ones(1) * x).tolist()", True),
     ("import cvxopt; m = cvxopt.matrix(a); m[0] = x; y = list(m * x)", True),

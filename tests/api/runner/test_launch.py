@@ -40,7 +40,7 @@ def test_failures_look_as_they_do_in_python(source, python, lowprec):
     files = {"s.py": source, "helper.py": "def f(x):\n    return 1 + 1 / x", "broken.py": "{}[1]"}
     expected, actual = python("s.py", files=files), lowprec("run --quiet --dtype fp16 s.py")
     assert (actual.returncode, actual.stderr) == (expected.returncode, expected.stderr)
-    assert actual.returncode in (1, -signal.SIGINT)
+    assert actual.returncode in (1, -signal.SIGINT, 0xC000013A)  # the last is Windows'
 
 
 def test_the_users_modules_run_in_the_type_and_leave_no_bytecode(python, lowprec, tmp_path):

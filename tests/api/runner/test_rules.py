@@ -12,7 +12,7 @@ import scipy.fft
 import scipy.io
 import scipy.linalg
 import scipy.ndimage
-import scipy.sparse
+import scipy.sparse.linalg
 import scipy.special
 
 import lowprec as lp
@@ -312,7 +312,7 @@ def test_updates_in_place_reach_the_same_array():
         "scipy.special.erf(a)",
         "scipy.fft.dct(a)",
         "scipy.ndimage.map_coordinates(m, [a / 2, a / 2], float, 1)",
-        "scipy.sparse.csr_array(m) @ a",
+        "scipy.sparse.linalg.lsqr(m, a)[0]",
     ],
 )
 def test_what_cannot_run_in_the_type_still_runs_and_is_reported(expression):

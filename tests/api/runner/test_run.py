@@ -10,6 +10,7 @@ import lowprec as lp
 from lowprec._runner.config import Config
 from lowprec._runner.launch import LaunchError
 from lowprec._runner.run import run
+from lowprec._runner.sites import span_named
 
 
 @pytest.fixture
@@ -50,3 +51,9 @@ def test_what_cannot_start_raises(config):
         run(dataclasses.replace(config, program="missing.py"))
     with pytest.raises(ValueError, match="V100"):
         dataclasses.replace(config, hardware="V100")
+
+
+def test_only_the_lines_that_are_asked_for_are_counted(script):
+    name = script("for i in range(3):\n    a = np.ones(9) / 3\n    b = a * a\n    c = b.sum()")
+    config = Config(program=name, dtype=np.dtype(lp.fp16), counted=(span_named(f"{name}:4", "."),))
+    assert [(x.lineno, x.operations) for x in run(config).report.lines] == [(4, 27)]

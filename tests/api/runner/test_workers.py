@@ -1,5 +1,7 @@
 import pytest
 
+from support.systems import methods, needs_posix
+
 POOLS = {
     **{
         method: f"with multiprocessing.get_context({method!r}).Pool(2) as pool: "
@@ -24,7 +26,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize("pool", POOLS)
+@pytest.mark.parametrize("pool", methods(*POOLS))
 def test_workers_run_in_the_type_and_are_in_the_report(pool, report):
     done = report("--dtype bfloat16", program(pool, "return float(np.ones(1000).sum())"))
     assert done.stdout == "[256.0, 256.0]\n"
@@ -33,7 +35,7 @@ def test_workers_run_in_the_type_and_are_in_the_report(pool, report):
     assert "nothing escaped" in done.stderr
 
 
-@pytest.mark.parametrize("pool", ["fork", "spawn", "joblib"])
+@pytest.mark.parametrize("pool", methods("fork", "spawn", "joblib"))
 def test_strict_holds_in_a_worker_that_catches_its_error(pool, lowprec):
     body = "try: np.ones(3) * np.float64(2)\n    except Exception: return 'caught'"
     done = lowprec("run --dtype fp16 --strict s.py", files={"s.py": program(pool, body)})
@@ -41,7 +43,7 @@ def test_strict_holds_in_a_worker_that_catches_its_error(pool, lowprec):
     assert "s.py:4, but the error was caught" in done.stderr
 
 
-@pytest.mark.parametrize("method", ["fork", "spawn"])
+@pytest.mark.parametrize("method", methods("fork", "spawn"))
 def test_a_seed_gives_each_worker_its_own_stream_and_the_same_each_time(method, lowprec):
     source = f"""
         import multiprocessing, numpy as np
@@ -60,6 +62,7 @@ def test_a_seed_gives_each_worker_its_own_stream_and_the_same_each_time(method, 
     assert len(set(first.split())) == 3
 
 
+@needs_posix
 def test_a_worker_that_is_killed_keeps_its_counts(report, tmp_path):
     source = """
         import os, numpy as np

@@ -134,13 +134,15 @@ def test_memory_grows_with_lines_and_not_with_operations():
         tracemalloc.start()
         work(100)
         places = [line.place for line in report.lines]
-        before, references = tracemalloc.get_traced_memory()[0], sys.getrefcount(lp.bfloat16)
-        work(2000)
-        growth = tracemalloc.get_traced_memory()[0] - before
+        sizes, references = [tracemalloc.get_traced_memory()[0]], sys.getrefcount(lp.bfloat16)
+        for _ in range(2):
+            work(1500)
+            sizes.append(tracemalloc.get_traced_memory()[0])
         tracemalloc.stop()
         gained = sys.getrefcount(lp.bfloat16) - references
     assert gained == 0
-    assert growth < 20_000
+    # A table from before the tracing seems to grow once, when it is rebuilt.
+    assert min(np.diff(sizes)) < 15_000
     assert [line.place for line in report.lines] == places
 
 

@@ -1,3 +1,4 @@
+import dis
 import io
 import math
 import operator
@@ -147,3 +148,15 @@ def test_twins_escape_as_their_parts_do():
         ]:
             with pytest.raises(lp.EscapeError, match=remedy):
                 call()
+
+
+def test_a_long_module_is_read_once_and_not_for_each_operation(monkeypatch):
+    readings, read = [], dis.get_instructions
+    monkeypatch.setattr(
+        dis, "get_instructions", lambda *x, **y: readings.append(x) or read(*x, **y)
+    )
+    lines = "".join(f"x = a * {i}.5 + wide\n" for i in range(300))
+    with lp.watch() as report:
+        exec(compile(lines, "<long>", "exec"), {"a": np.ones(2, lp.fp16), "wide": np.ones(2)})
+    assert [(x.lineno, x.operations) for x in report.lines] == [(i + 1, 2) for i in range(300)]
+    assert len(readings) == 1

@@ -33,6 +33,12 @@ typedef struct {
 lp_call_keys lp_take_call_keys(size_t count);
 uint64_t lp_take_call_key(void);
 
+/*
+ * For work that may be given up: it looks ahead by taking no keys, and claims those that it has
+ * used. That fails if another thread has taken any since.
+ */
+bool lp_claim_call_keys(lp_call_keys seen, size_t count);
+
 /* Deterministic formats leave the stream alone. */
 LP_INLINE uint64_t lp_call_key_for(const lp_format *format) {
     return lp_is_stochastic(format) ? lp_take_call_key() : 0;
@@ -90,7 +96,8 @@ LP_INLINE uint32_t lp_random_word(uint64_t step_key, uint32_t entry_key) {
 
 /* Elementwise work counts in steps of this many entries. */
 #define LP_ENTRIES_PER_STEP 256
-extern uint32_t lp_entry_keys[LP_ENTRIES_PER_STEP];
+/* A vector may read past the last. */
+extern uint32_t lp_entry_keys[LP_ENTRIES_PER_STEP + 16];
 
 LP_INLINE uint32_t lp_element_draw(uint64_t call_key, size_t index) {
     return lp_random_word(lp_step_key(call_key, index / LP_ENTRIES_PER_STEP),

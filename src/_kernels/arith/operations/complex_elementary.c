@@ -1,10 +1,10 @@
 #include "arith/operations/complex_elementary.h"
 
-#include <complex.h>
 #include <math.h>
 
 #include "arith/operations/algebraic.h"
 #include "arith/operations/elementary.h"
+#include "system/complex_library.h"
 
 typedef double complex wide;
 
@@ -67,7 +67,7 @@ static wide cexpm1(wide z) {
 }
 
 static wide logarithm_over(wide z, double divisor) {
-    const wide w = clog(z);
+    const wide w = lp_clog(z);
     return pair(creal(w) / divisor, cimag(w) / divisor);
 }
 
@@ -76,7 +76,7 @@ static wide base_10_logarithm(wide z) { return logarithm_over(z, LN10); }
 
 /* Near the circle where the real part is zero, |1 + z|**2 - 1 is summed in 128 bits. */
 static wide clog1p(wide z) {
-    const wide w = clog(pair(1 + creal(z), cimag(z)));
+    const wide w = lp_clog(pair(1 + creal(z), cimag(z)));
     if (!(fabs(creal(w)) < 0.5))
         return w;
     lp_context context = {&lp_float64, 0};
@@ -96,26 +96,26 @@ static lp_number square_root(const lp_number x[], lp_context *context) {
         return evaluate(function, on_real_axis, has_poles, z[0], context);                         \
     }
 
-DEFINE(sqrt, csqrt, square_root, false)
+DEFINE(sqrt, lp_csqrt, square_root, false)
 DEFINE(exp, cexp, lp_exp, false)
 DEFINE(exp2, cexp2, lp_exp2, false)
 DEFINE(expm1, cexpm1, lp_expm1, false)
-DEFINE(log, clog, lp_log, true)
+DEFINE(log, lp_clog, lp_log, true)
 DEFINE(log2, base_2_logarithm, lp_log2, true)
 DEFINE(log10, base_10_logarithm, lp_log10, true)
 DEFINE(log1p, clog1p, lp_log1p, true)
-DEFINE(sin, csin, lp_sin, false)
-DEFINE(cos, ccos, lp_cos, false)
-DEFINE(tan, ctan, lp_tan, false)
-DEFINE(arcsin, casin, lp_arcsin, false)
-DEFINE(arccos, cacos, lp_arccos, false)
-DEFINE(arctan, catan, lp_arctan, true)
-DEFINE(sinh, csinh, lp_sinh, false)
-DEFINE(cosh, ccosh, lp_cosh, false)
-DEFINE(tanh, ctanh, lp_tanh, false)
-DEFINE(arcsinh, casinh, lp_arcsinh, false)
-DEFINE(arccosh, cacosh, lp_arccosh, false)
-DEFINE(arctanh, catanh, lp_arctanh, true)
+DEFINE(sin, lp_csin, lp_sin, false)
+DEFINE(cos, lp_ccos, lp_cos, false)
+DEFINE(tan, lp_ctan, lp_tan, false)
+DEFINE(arcsin, lp_casin, lp_arcsin, false)
+DEFINE(arccos, lp_cacos, lp_arccos, false)
+DEFINE(arctan, lp_catan, lp_arctan, true)
+DEFINE(sinh, lp_csinh, lp_sinh, false)
+DEFINE(cosh, lp_ccosh, lp_cosh, false)
+DEFINE(tanh, lp_ctanh, lp_tanh, false)
+DEFINE(arcsinh, lp_casinh, lp_arcsinh, false)
+DEFINE(arccosh, lp_cacosh, lp_arccosh, false)
+DEFINE(arctanh, lp_catanh, lp_arctanh, true)
 
 static lp_number direction_beside_infinity(lp_number x) {
     return lp_with_sign(lp_from_integer(x.kind == LP_INFINITE),
@@ -153,7 +153,7 @@ lp_complex lp_complex_power(const lp_complex z[], lp_context *context) {
     const bool reflects = is_whole && creal(base) < 0;
     if (cimag(base) == 0 && cimag(exponent) == 0 && (creal(base) > 0 || reflects))
         return (lp_complex){lp_power((lp_number[]){z[0].real, z[1].real}, context), zero};
-    const wide w = cexp(exponent * clog(reflects ? -base : base));
+    const wide w = cexp(exponent * lp_clog(reflects ? -base : base));
     const origin of_base = origin_of(z[0], false), of_exponent = origin_of(z[1], false);
     const origin from = {of_base.has_nan || of_exponent.has_nan,
                          of_base.is_finite && of_exponent.is_finite,

@@ -23,18 +23,3 @@ void lp_count_result(lp_counts *counts, lp_operation operation, const lp_number 
     else if (lp_adds(operation))
         count_sum(counts, format, x[0], x[1], lp_decode(format, code));
 }
-
-LP_INLINE void add(uint64_t *total, uint64_t part) {
-    if (part)
-        __atomic_fetch_add(total, part, __ATOMIC_RELAXED);
-}
-
-void lp_merge_counts(lp_counts *total, const lp_counts *part) {
-    add(&total->operations, part->operations);
-    add(&total->escaped, part->escaped);
-    add(&total->overflowed, part->overflowed);
-    add(&total->underflowed, part->underflowed);
-    add(&total->invalid, part->invalid);
-    add(&total->absorbed, part->absorbed);
-    add(&total->cancelled, part->cancelled);
-}

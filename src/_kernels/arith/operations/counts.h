@@ -24,5 +24,18 @@ LP_INLINE bool lp_adds(lp_operation operation) {
 void lp_count_result(lp_counts *counts, lp_operation operation, const lp_number x[], uint64_t code,
                      const lp_context *context);
 
+LP_INLINE void lp_add_count(uint64_t *total, uint64_t part) {
+    if (part)
+        __atomic_fetch_add(total, part, __ATOMIC_RELAXED);
+}
+
 /* Other threads may be adding to the same total. */
-void lp_merge_counts(lp_counts *total, const lp_counts *part);
+LP_INLINE void lp_merge_counts(lp_counts *total, const lp_counts *part) {
+    lp_add_count(&total->operations, part->operations);
+    lp_add_count(&total->escaped, part->escaped);
+    lp_add_count(&total->overflowed, part->overflowed);
+    lp_add_count(&total->underflowed, part->underflowed);
+    lp_add_count(&total->invalid, part->invalid);
+    lp_add_count(&total->absorbed, part->absorbed);
+    lp_add_count(&total->cancelled, part->cancelled);
+}

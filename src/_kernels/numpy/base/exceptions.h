@@ -5,12 +5,13 @@
 
 #include "arith/numbers/format.h"
 #include "numpy/base/api.h"
+#include "system/system.h"
 
 /* From a loop: NumPy reads the CPU's flags when it ends. */
 static inline void lp_raise_flags(unsigned flags) {
     if (LP_LIKELY(flags == 0))
         return;
-    feraiseexcept(
+    lp_raise_exceptions(
         (flags & LP_DIVIDE_BY_ZERO ? FE_DIVBYZERO : 0) | (flags & LP_OVERFLOW ? FE_OVERFLOW : 0) |
         (flags & LP_UNDERFLOW ? FE_UNDERFLOW : 0) | (flags & LP_INVALID ? FE_INVALID : 0));
 }

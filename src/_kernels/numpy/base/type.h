@@ -4,6 +4,7 @@
 #include <stddef.h>
 
 #include "arith/numbers/round.h"
+#include "arith/operations/stepper.h"
 #include "numpy/base/api.h"
 
 /* np.dot needs a function of its own for each type, and NumPy has some 1,800 type numbers. */
@@ -16,6 +17,7 @@ typedef struct lp_type {
     PyTypeObject scalar_class;
     struct lp_type *part; /* of a complex twin, which has no format of its own; else NULL */
     lp_format format;
+    lp_stepper stepper;
     _Atomic(uint32_t *)
         tables[LP_MAX_UFUNCS]; /* for simd/elementwise/table.h, by row of the ufunc table */
     PyObject *stored_name;     /* in files: spells out every option */
@@ -42,6 +44,10 @@ static inline lp_type *lp_type_of_class(const PyArray_DTypeMeta *dtype) {
 
 static inline lp_type *lp_type_of_descr(const PyArray_Descr *descr) {
     return lp_type_of_class(NPY_DTYPE(descr));
+}
+
+static inline PyArray_Descr *lp_descr_of_type(const lp_type *type) {
+    return type->dtype_class->singleton;
 }
 
 static inline lp_type *lp_twin_of_class(const PyArray_DTypeMeta *dtype) {

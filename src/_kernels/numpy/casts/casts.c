@@ -145,6 +145,12 @@ static unsigned convert_parts(side from, side to, size_t count, lp_site *site) {
     return flags;
 }
 
+unsigned lp_cast_items(PyArray_Descr *from, lp_run source, PyArray_Descr *to, lp_run result,
+                       size_t count, lp_site *site) {
+    return convert_parts(side_of(from, source.data, source.stride),
+                         side_of(to, result.data, result.stride), count, site);
+}
+
 static int convert(PyArrayMethod_Context *context, char *const data[], const npy_intp dimensions[],
                    const npy_intp strides[], NpyAuxData *aux) {
     PyArray_Descr *const *descrs = context->descriptors;

@@ -1,15 +1,13 @@
 #include "numpy/hooks/complex_hooks.h"
 
+#include "numpy/hooks/methods.h"
 #include "numpy/loops/promotion.h"
-
-typedef PyObject *without_keywords(PyObject *, PyObject *const[], Py_ssize_t);
-typedef PyObject *with_keywords(PyObject *, PyObject *const[], Py_ssize_t, PyObject *);
 
 /* Both take two operands, and a correlation its mode. */
 #define MOST_ARGUMENTS 3
 
 /* By the place of the operand to conjugate: first for vdot, second for correlate. */
-static PyMethodDef originals[2], wrappers[2];
+static lp_wrapping wrappings[2];
 
 /* A new reference to the operands' common type if that is a twin. NumPy reports any error. */
 static PyArray_Descr *common_twin(PyObject *const operands[]) {
@@ -27,25 +25,19 @@ static PyArray_Descr *common_twin(PyObject *const operands[]) {
     return common;
 }
 
-static PyObject *call_original(int place, PyObject *self, PyObject *const args[], Py_ssize_t count,
-                               PyObject *names) {
-    void (*function)(void) = (void (*)(void))originals[place].ml_meth;
-    return originals[place].ml_flags & METH_KEYWORDS
-               ? ((with_keywords *)function)(self, args, count, names)
-               : ((without_keywords *)function)(self, args, count);
-}
-
 static PyObject *call_conjugating(int place, PyObject *self, PyObject *const args[],
                                   Py_ssize_t count, PyObject *names) {
     const Py_ssize_t total = count + (names ? PyTuple_GET_SIZE(names) : 0);
     PyArray_Descr *twin = count >= 2 && total <= MOST_ARGUMENTS ? common_twin(args) : NULL;
     if (!twin)
-        return PyErr_Occurred() ? NULL : call_original(place, self, args, count, names);
+        return PyErr_Occurred() ? NULL
+                                : lp_call_original(&wrappings[place], self, args, count, names);
     PyObject *changed[MOST_ARGUMENTS];
     memcpy(changed, args, (size_t)total * sizeof *args);
     PyObject *array = PyArray_FromAny(args[place], twin, 0, 0, NPY_ARRAY_ENSUREARRAY, NULL);
     changed[place] = array ? PyArray_Conjugate((PyArrayObject *)array, NULL) : NULL;
-    PyObject *result = changed[place] ? call_original(place, self, changed, count, names) : NULL;
+    PyObject *result =
+        changed[place] ? lp_call_original(&wrappings[place], self, changed, count, names) : NULL;
     Py_XDECREF(array);
     Py_XDECREF(changed[place]);
     return result;
@@ -60,18 +52,9 @@ static PyObject *correlate_wrapper(PyObject *self, PyObject *const args[], Py_ss
     return call_conjugating(1, self, args, count, names);
 }
 
-static void wrap(int place, PyObject *function, int flags, void (*wrapper)(void)) {
-    if (!PyCFunction_CheckExact(function) || PyCFunction_GET_FLAGS(function) != flags)
-        return;
-    PyMethodDef **definition = &((PyCFunctionObject *)function)->m_ml;
-    originals[place] = wrappers[place] = **definition;
-    wrappers[place].ml_meth = (PyCFunction)wrapper;
-    *definition = &wrappers[place];
-}
-
 void lp_hook_conjugates(PyObject *vdot, PyObject *correlate) {
-    wrap(0, vdot, METH_FASTCALL, (void (*)(void))vdot_wrapper);
-    wrap(1, correlate, METH_FASTCALL | METH_KEYWORDS, (void (*)(void))correlate_wrapper);
+    lp_wrap(vdot, METH_FASTCALL, &wrappings[0], (void (*)(void))vdot_wrapper);
+    lp_wrap(correlate, LP_WITH_KEYWORDS, &wrappings[1], (void (*)(void))correlate_wrapper);
 }
 
 static PyArrayDTypeMeta_CommonDType *original_common_dtype;

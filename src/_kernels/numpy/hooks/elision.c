@@ -1,8 +1,7 @@
 #include "numpy/hooks/elision.h"
 
-#include <unwind.h>
-
 #include "numpy/base/type.h"
+#include "system/system.h"
 
 /* With nothing inlined, the operator is eight calls up. */
 #define MOST_FRAMES 10
@@ -13,19 +12,6 @@
 
 bool lp_looks_for_operators;
 
-typedef struct {
-    int frames;
-    bool found;
-} search;
-
-static _Unwind_Reason_Code visit(struct _Unwind_Context *frame, void *state) {
-    search *so_far = state;
-    const uintptr_t function = _Unwind_GetRegionStart(frame);
-#define MATCH(slot) so_far->found |= function == (uintptr_t)PyArray_Type.tp_as_number->slot;
-    FOR_EACH_OPERATOR(MATCH)
-    return so_far->found || ++so_far->frames == MOST_FRAMES ? _URC_END_OF_STACK : _URC_NO_REASON;
-}
-
 bool lp_operator_is_asking(const void *caller) {
     if (!lp_looks_for_operators)
         return false;
@@ -33,10 +19,10 @@ bool lp_operator_is_asking(const void *caller) {
     static const void *operators_way;
     if (!operators_way)
         operators_way = caller;
-    search state = {0};
-    if (caller == operators_way)
-        _Unwind_Backtrace(visit, &state);
-    return state.found;
+#define ADDRESS(slot) (uintptr_t)PyArray_Type.tp_as_number->slot,
+    const uintptr_t operators[] = {FOR_EACH_OPERATOR(ADDRESS)};
+    return caller == operators_way &&
+           lp_is_called_from(operators, LP_LENGTH(operators), MOST_FRAMES);
 }
 
 static PyNumberMethods originals;

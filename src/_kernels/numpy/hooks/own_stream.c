@@ -15,9 +15,12 @@ static _Thread_local struct {
 
 PyObject *lp_swap_own_stream(PyObject *capsule) {
     PyObject *previous;
-    if ((!variable && !(variable = PyContextVar_New("lowprec.stream", Py_None))) ||
-        PyContextVar_Get(variable, NULL, &previous) < 0)
+    if (!variable)
+        variable = PyContextVar_New("lowprec.stream", Py_None);
+    if (!variable || PyContextVar_Get(variable, NULL, &previous) < 0)
         return NULL;
+    if (previous == capsule)
+        return previous;
     PyObject *token = PyContextVar_Set(variable, capsule);
     copy.thread = 0;
     if (!token)

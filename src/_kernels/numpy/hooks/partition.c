@@ -1,11 +1,10 @@
 #include "numpy/hooks/partition.h"
 
+#include "numpy/hooks/methods.h"
 #include "numpy/items/ranks.h"
 
-typedef PyObject *method(PyObject *, PyObject *const[], Py_ssize_t, PyObject *);
-
 /* Those of partition, and then of argpartition. */
-static PyMethodDef originals[2], wrappers[2];
+static lp_wrapping wrappings[2];
 
 static void convert(bool back, const lp_format *format, PyArrayObject *items, PyArrayObject *keys) {
     lp_rank(format, back, false, PyArray_DATA(items), PyArray_DATA(keys),
@@ -22,11 +21,10 @@ static const lp_format *format_to_rank(PyArrayObject *array, bool in_place) {
 
 static PyObject *call(bool in_place, PyObject *self, PyObject *const args[], Py_ssize_t count,
                       PyObject *names) {
-    method *original = (method *)(void (*)(void))originals[!in_place].ml_meth;
     PyArrayObject *array = (PyArrayObject *)self;
     const lp_format *format = format_to_rank(array, in_place);
     if (!format)
-        return original(self, args, count, names);
+        return lp_call_original(&wrappings[!in_place], self, args, count, names);
 
     PyArrayObject *items = (PyArrayObject *)PyArray_FromArray(
         array, NULL, NPY_ARRAY_C_CONTIGUOUS | NPY_ARRAY_ENSUREARRAY);
@@ -35,7 +33,7 @@ static PyObject *call(bool in_place, PyObject *self, PyObject *const args[], Py_
     PyObject *result = NULL;
     if (keys) {
         convert(false, format, items, (PyArrayObject *)keys);
-        result = original(keys, args, count, names);
+        result = lp_call_original(&wrappings[!in_place], keys, args, count, names);
     }
     if (result && in_place) {
         convert(true, format, items, (PyArrayObject *)keys);
@@ -57,16 +55,9 @@ static PyObject *argpartition(PyObject *self, PyObject *const args[], Py_ssize_t
     return call(false, self, args, count, names);
 }
 
-static void wrap(int place, const char *name, method *wrapper) {
-    PyObject *found = PyDict_GetItemString(PyArray_Type.tp_dict, name);
-    if (!found || !Py_IS_TYPE(found, &PyMethodDescr_Type) || originals[place].ml_meth)
-        return;
-    PyMethodDef **definition = &((PyMethodDescrObject *)found)->d_method;
-    if ((*definition)->ml_flags != (METH_FASTCALL | METH_KEYWORDS))
-        return;
-    originals[place] = wrappers[place] = **definition;
-    wrappers[place].ml_meth = (PyCFunction)(void (*)(void))wrapper;
-    *definition = &wrappers[place];
+static void wrap(int place, const char *name, lp_method *wrapper) {
+    lp_wrap(PyDict_GetItemString(PyArray_Type.tp_dict, name), LP_WITH_KEYWORDS, &wrappings[place],
+            (void (*)(void))wrapper);
 }
 
 void lp_hook_partitions(void) {

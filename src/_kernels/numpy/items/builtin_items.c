@@ -7,6 +7,13 @@
 #include "simd/common/dispatch.h"
 #include "simd/elementwise/map.h"
 
+/* NumPy's is float64 on Windows, whatever this compiler's is. */
+#if NPY_SIZEOF_LONGDOUBLE == NPY_SIZEOF_DOUBLE
+typedef double long_double_item;
+#else
+typedef long double long_double_item;
+#endif
+
 static int integer_bytes(int number) {
     static const int bytes[] = {
         [NPY_BOOL] = 1,
@@ -29,8 +36,11 @@ LP_INLINE int64_t load_integer(int bytes, bool is_unsigned, const char *item) {
 }
 
 static lp_number read_long_double(const char *item) {
-    long double value;
-    memcpy(&value, item, sizeof value);
+    long_double_item stored;
+    memcpy(&stored, item, sizeof stored);
+    if (sizeof stored == sizeof(double))
+        return lp_from_double((double)stored);
+    const long double value = stored;
     if (!isfinite(value) || value == 0)
         return lp_special(isnan(value) ? LP_NAN : value ? LP_INFINITE : LP_ZERO, signbit(value));
     int exponent;
@@ -137,7 +147,7 @@ unsigned lp_convert_from_builtin(int number, lp_run from, lp_run to, size_t coun
 /* Cuts toward zero. Narrow types wrap, as they do from NumPy's floats. */
 static unsigned store_integers(int number, const double *values, lp_run to, size_t count) {
     const int bytes = integer_bytes(number);
-    const bool is_narrow = bytes < 4 || number == NPY_INT;
+    const bool is_narrow = bytes < 4 || (bytes == 4 && PyTypeNum_ISSIGNED(number));
     const double lowest = is_narrow ? -0x1p31 : -0x1p63;
     const double limit = bytes == 8 && PyTypeNum_ISUNSIGNED(number) ? 0x1p64 : -lowest;
     unsigned flags = 0;
@@ -155,7 +165,7 @@ static unsigned store_integers(int number, const double *values, lp_run to, size
 
 static void store_long_doubles(const double *values, lp_run to, size_t count) {
     for (size_t i = 0; i < count; i++) {
-        long double padded[1];
+        long_double_item padded[1];
         memset(padded, 0, sizeof padded);
         padded[0] = values[i];
         memcpy(lp_item(to, i), padded, sizeof padded);

@@ -5,6 +5,21 @@
 #include "numpy/base/exceptions.h"
 #include "numpy/items/scalar.h"
 #include "numpy/trace/watch.h"
+#include "simd/common/stack.h"
+
+/* An object's conversion may call another, and use up the stack before Python's own limit. */
+static int read_object(PyObject *object, const lp_format *format, lp_number *x) {
+    static _Thread_local int depth;
+    if (depth > 2 && !lp_stack_has_room()) {
+        PyErr_SetString(PyExc_RecursionError,
+                        "an object's conversion to a number keeps asking for another");
+        return -1;
+    }
+    depth++;
+    const int status = lp_callbacks.read_object(object, format, x);
+    depth--;
+    return status;
+}
 
 int lp_number_from_object(PyObject *object, const lp_format *format, lp_number *x) {
     if (PyFloat_Check(object)) {
@@ -21,7 +36,7 @@ int lp_number_from_object(PyObject *object, const lp_format *format, lp_number *
         if (!too_large)
             return 0;
     }
-    return lp_callbacks.read_object(object, format, x);
+    return read_object(object, format, x);
 }
 
 int lp_code_from_object(PyObject *object, const lp_format *format, uint64_t *code) {

@@ -2,7 +2,7 @@
 
 #include "numpy/base/callbacks.h"
 #include "numpy/items/objects.h"
-#include "numpy/trace/route.h"
+#include "numpy/trace/default_float.h"
 
 /* Most scalars die young, and reusing them saves a tenth of an addition. The GIL guards these. */
 static lp_scalar *spare_scalars[16];
@@ -117,7 +117,13 @@ int lp_make_scalar_class(lp_type *type, const char *name) {
     type->scalar_class = (PyTypeObject) {
         PyVarObject_HEAD_INIT(NULL, 0)
         .tp_name = name,
-        .tp_doc = "A floating-point type that rounds every operation. lowprec.info describes it.",
+        .tp_doc = "A floating-point type that rounds every operation. `info` describes it.\n\n"
+                  "Use it as a dtype, or call it to make a scalar, as you would np.float16.\n\n"
+                  "Parameters\n----------\n"
+                  "value : number, str or array_like\n    It is rounded once to the type.\n\n"
+                  "Raises\n------\nValueError\n    If text is not a number.\n\n"
+                  "Examples\n--------\n>>> float(lp.bfloat16(0.1))\n0.10009765625\n"
+                  ">>> float(np.ones(1000, lp.bfloat16).sum())\n256.0",
         .tp_basicsize = sizeof(lp_scalar), .tp_flags = Py_TPFLAGS_DEFAULT,
         .tp_base = &lp_abstract_scalar, .tp_new = scalar_new, .tp_dealloc = scalar_dealloc,
     };

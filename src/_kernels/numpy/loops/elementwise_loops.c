@@ -1,6 +1,7 @@
 #include "numpy/loops/elementwise_loops.h"
 
 #include "arith/numbers/environment.h"
+#include "arith/numbers/exact.h"
 #include "arith/numbers/random.h"
 #include "arith/operations/elementary.h"
 #include "numpy/base/exceptions.h"
@@ -73,7 +74,7 @@ static bool describe_job(const call *at, int output, lp_map_job *job, uint64_t c
     job->out = argument_run(at, at->inputs + output, at->row->outputs[output]);
     job->count = at->count;
     job->counts = at->counts;
-    job->gives_members = job->takes_integers = false;
+    job->gives_members = job->takes_integers = job->has_call_key = false;
     job->estimator = form->operation == LP_BORROWED ? &form->estimator : NULL;
     job->call_key = at->call_keys[output];
     for (int i = 0; i < at->inputs; i++) {
@@ -103,10 +104,6 @@ static void write_result(char role, char *item, lp_number x, uint32_t draw, lp_c
 
 static bool draws(const call *at) { return lp_is_stochastic(at->format) && !lp_compares(at->row); }
 
-static lp_function *function_of(const lp_ufunc *row, int output) {
-    return row->operation ? lp_definitions[row->operation].exact : row->functions[output];
-}
-
 static void read_operands(const call *at, size_t index, lp_number x[]) {
     for (int j = 0; j < at->inputs; j++)
         x[j] = read_operand(at, j, index);
@@ -115,7 +112,7 @@ static void read_operands(const call *at, size_t index, lp_number x[]) {
 static void apply_to_range(const void *shared, size_t start, size_t stop, unsigned *flags) {
     const call *at = shared;
     const lp_ufunc *row = at->row;
-    lp_function *const functions[] = {function_of(row, 0), row->functions[1]};
+    lp_function *const functions[] = {lp_function_of(row, 0), row->functions[1]};
     const bool stochastic = draws(at);
     lp_counts counts = {0};
     unsigned raised = 0;
@@ -196,7 +193,7 @@ static lp_number unrounded_result(const void *shared, size_t index) {
     const call *at = shared;
     lp_number x[LP_MAX_OPERANDS];
     read_operands(at, index, x);
-    return function_of(at->row, 0)(x, &(lp_context){at->format, 0});
+    return lp_function_of(at->row, 0)(x, &(lp_context){at->format, 0});
 }
 
 static lp_number stored_result(const void *shared, size_t index) {
@@ -222,6 +219,22 @@ static unsigned apply_and_count(call *at, lp_site *site) {
     return flags;
 }
 
+/* ufunc.at with several indices asks for one element at a time. */
+static bool add_one(const call *at, lp_site *site) {
+    const lp_format *format = at->format;
+    if (at->count > 1 || at->row->operation != LP_ADD || is_weak(at, 0) || is_weak(at, 1))
+        return false;
+    const lp_number x[] = {lp_read(format, at->data[0]), lp_read(format, at->data[1])};
+    lp_context context = {format, 0};
+    const lp_number exact = lp_exact_sum(x[0], x[1], &context);
+    const uint64_t code = lp_round(format, &exact, lp_single_draw(format), &context.flags);
+    lp_store(format->bytes, at->data[2], code);
+    if (site)
+        lp_count_scalar(site, LP_ADD, x, exact, code, &context);
+    lp_raise_flags(context.flags);
+    return true;
+}
+
 int lp_elementwise_loop(PyArrayMethod_Context *context, char *const data[],
                         const npy_intp dimensions[], const npy_intp strides[], NpyAuxData *site) {
     const lp_ufunc *row = lp_row_of_ufunc(context->caller);
@@ -231,9 +244,23 @@ int lp_elementwise_loop(PyArrayMethod_Context *context, char *const data[],
         return 0;
     for (int i = 0; !at.format; i++)
         at.format = lp_format_of(at.descrs[i]);
-
-    lp_raise_flags(site ? apply_and_count(&at, (lp_site *)site) : apply(&at));
+    if (!add_one(&at, (lp_site *)site))
+        lp_raise_flags(site ? apply_and_count(&at, (lp_site *)site) : apply(&at));
     return 0;
+}
+
+unsigned lp_apply_row(const lp_ufunc *row, const lp_type *type, const lp_run runs[], size_t count,
+                      lp_site *site) {
+    PyArray_Descr *descr = lp_descr_of_type(type);
+    const int last = row->inputs[1] ? 2 : 1;
+    call at = {row,
+               last,
+               (PyArray_Descr *[]){descr, descr, descr},
+               (char *[]){runs[0].data, runs[1].data, runs[last].data},
+               (npy_intp[]){runs[0].stride, runs[1].stride, runs[last].stride},
+               count,
+               .format = &type->format};
+    return site ? apply_and_count(&at, site) : apply(&at);
 }
 
 int lp_get_elementwise_loop(PyArrayMethod_Context *context, int aligned LP_UNUSED,
@@ -303,6 +330,14 @@ PyObject *lp_make_fma(void) {
                                     {NPY_DOUBLE, NPY_DOUBLE, NPY_DOUBLE, NPY_DOUBLE}};
     return PyUFunc_FromFuncAndData(
         loops, formats, (const char *)types, LP_LENGTH(loops), 3, 1, PyUFunc_None, "fma",
-        "Return ``x1 * x2 + x3``, rounded once, for any lowprec type, float16, float32 or float64.",
+        "Return ``x1 * x2 + x3``, rounded once, for any lowprec type, float16, float32 or "
+        "float64.\n\n"
+        "Parameters\n----------\n"
+        "x1, x2, x3 : array_like\n    The two factors and the addend. They broadcast.\n"
+        "out, where, casting, order, dtype, subok, signature : optional\n"
+        "    As for any ufunc.\n\n"
+        "Raises\n------\nTypeError\n    If the operands have different rounding modes.\n\n"
+        "Examples\n--------\n>>> x = lp.bfloat16(1 + 2**-7)\n"
+        ">>> float(lp.fma(x, x, -(x * x)))\n6.103515625e-05",
         0);
 }

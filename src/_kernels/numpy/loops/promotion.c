@@ -183,7 +183,7 @@ static PyArray_DTypeMeta *working_type(const lp_ufunc *row, PyArray_DTypeMeta *w
 static bool has_unsigned_exponent(const lp_ufunc *row, PyArray_DTypeMeta *const operands[]) {
     const char *role = strchr(row->inputs, 'i');
     const int number = role ? operands[role - row->inputs]->type_num : -1;
-    return number == NPY_ULONG || number == NPY_ULONGLONG;
+    return number == NPY_UINT64 || number == NPY_ULONGLONG;
 }
 
 static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *const signature[],
@@ -218,7 +218,7 @@ static int promote_numbers(const lp_ufunc *row, int inputs, PyArray_DTypeMeta *c
         if (signature[i])
             continue;
         if (row->inputs[i] == 'i')
-            promoted[i] = promoted[i] == &PyArray_IntDType ? promoted[i] : &PyArray_LongDType;
+            promoted[i] = promoted[i] == &PyArray_IntDType ? promoted[i] : &PyArray_Int64DType;
         else if (keeps_numbers && !all_weak && is_weak(promoted[i], is_twin))
             promoted[i] = lp_weak_dtype_for(type);
         else if (lp_compares(row) && lp_type_of_class(promoted[i]))

@@ -34,6 +34,10 @@ extern const int lp_ufunc_count;
 
 static inline bool lp_compares(const lp_ufunc *row) { return row->outputs[0] == 'b'; }
 
+static inline lp_function *lp_function_of(const lp_ufunc *row, int output) {
+    return row->operation ? lp_definitions[row->operation].exact : row->functions[output];
+}
+
 /* Whether it counts as a rounded operation. */
 static inline bool lp_rounds(const lp_ufunc *row) {
     return lp_is_arithmetic(row->operation) && !row->selects && !lp_compares(row);

@@ -84,7 +84,7 @@ static int add_loops_of_row(lp_type *type, int index) {
     if (!type->part && lp_has_comparand_loop(type, row))
         return lp_add_comparand_loops(type, index);
     const bool takes_integer = strchr(row->inputs, 'i');
-    if (takes_integer && add_loop(index, type, 0, &PyArray_LongDType) < 0)
+    if (takes_integer && add_loop(index, type, 0, &PyArray_Int64DType) < 0)
         return -1;
     const bool takes_weak = !row->product && !takes_integer &&
                             lp_sees_exact_numbers(lp_format_of_parts(type), lp_compares(row));

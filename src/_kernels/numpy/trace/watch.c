@@ -31,35 +31,59 @@ static PyObject *real_class(const lp_type *type) {
     return (PyObject *)&(type->part ? type->part : type)->scalar_class;
 }
 
-int lp_find_site(const lp_type *type, NpyAuxData **site) {
+int lp_borrow_site(const lp_type *type, lp_site **site) {
     *site = NULL;
-    return lp_watch_blocks ? lp_callbacks.find_site(real_class(type), NULL, site) : 0;
+    return lp_watch_blocks ? lp_callbacks.find_site(real_class(type), NULL, (NpyAuxData **)site)
+                           : 0;
+}
+
+static int kept(int status, NpyAuxData **site) {
+    if (*site)
+        Py_INCREF(((lp_site *)*site)->owner);
+    return status;
+}
+
+int lp_find_site(const lp_type *type, NpyAuxData **site) {
+    return kept(lp_borrow_site(type, (lp_site **)site), site);
 }
 
 int lp_find_escape(const lp_type *from, PyArray_Descr *to, NpyAuxData **site) {
     *site = NULL;
-    return lp_escape_blocks ? lp_callbacks.find_site(real_class(from), (PyObject *)to, site) : 0;
+    return lp_escape_blocks
+               ? kept(lp_callbacks.find_site(real_class(from), (PyObject *)to, site), site)
+               : 0;
+}
+
+int lp_count_operations(const lp_type *type, uint64_t count) {
+    lp_site *site;
+    const int status = lp_borrow_site(type, &site);
+    if (site)
+        __atomic_fetch_add(&site->counts->operations, count, __ATOMIC_RELAXED);
+    return status;
 }
 
 static lp_number the_number(const void *number, size_t index LP_UNUSED) {
     return *(const lp_number *)number;
 }
 
-int lp_watch_scalar(const lp_type *type, lp_operation operation, const lp_number x[],
-                    lp_number exact, uint64_t code, unsigned flags) {
-    NpyAuxData *found;
-    const int status = lp_find_site(type, &found);
-    if (!found)
-        return status;
+void lp_count_scalar(lp_site *site, lp_operation operation, const lp_number x[], lp_number exact,
+                     uint64_t code, const lp_context *context) {
     lp_counts counts = {.operations = lp_is_arithmetic(operation)};
-    lp_count_result(&counts, operation, x, code, &(lp_context){&type->format, flags});
-    lp_merge_counts(((lp_site *)found)->counts, &counts);
-    lp_sample_results((lp_site *)found, 1, the_number, &exact);
-    NPY_AUXDATA_FREE(found);
-    return 0;
+    lp_count_result(&counts, operation, x, code, context);
+    lp_merge_counts(site->counts, &counts);
+    lp_sample_results(site, 1, the_number, &exact);
 }
 
-void lp_sample_results(lp_site *site, size_t count, lp_sampler *result, const void *data) {
+int lp_watch_scalar(const lp_type *type, lp_operation operation, const lp_number x[],
+                    lp_number exact, uint64_t code, unsigned flags) {
+    lp_site *site;
+    const int status = lp_borrow_site(type, &site);
+    if (site)
+        lp_count_scalar(site, operation, x, exact, code, &(lp_context){&type->format, flags});
+    return status;
+}
+
+void lp_take_samples(lp_site *site, size_t count, lp_sampler *result, const void *data) {
     const uint64_t seen = site->results_seen, widest = LP_MAX(WIDEST_GAP, count / DENSE_SAMPLES);
     uint64_t index = site->results_to_skip;
     while (index < count) {

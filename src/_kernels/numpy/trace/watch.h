@@ -33,10 +33,31 @@ extern atomic_int lp_watch_blocks, lp_escape_blocks;
 int lp_find_site(const lp_type *type, NpyAuxData **site);
 int lp_find_escape(const lp_type *from, PyArray_Descr *to, NpyAuxData **site);
 
-/* With the GIL: counts one scalar operation, or with LP_COPY a conversion. */
+/* As lp_find_site, but it needs no release, and lasts until Python code runs. */
+int lp_borrow_site(const lp_type *type, lp_site **site);
+
+/* With the GIL: counts operations that NumPy or Python has done in the type's own format. */
+int lp_count_operations(const lp_type *type, uint64_t count);
+
+/* Counts one scalar operation, or with LP_COPY a conversion. */
+void lp_count_scalar(lp_site *site, lp_operation operation, const lp_number x[], lp_number exact,
+                     uint64_t code, const lp_context *context);
+
+/* The same with the GIL, for the line that is running. */
 int lp_watch_scalar(const lp_type *type, lp_operation operation, const lp_number x[],
                     lp_number exact, uint64_t code, unsigned flags);
 
 /* Enters a sample of `count` results in the histogram. `result` gives one by its index. */
 typedef lp_number lp_sampler(const void *data, size_t index);
-void lp_sample_results(lp_site *site, size_t count, lp_sampler *result, const void *data);
+void lp_take_samples(lp_site *site, size_t count, lp_sampler *result, const void *data);
+
+LP_INLINE void lp_sample_results(lp_site *site, size_t count, lp_sampler *result,
+                                 const void *data) {
+    const uint64_t to_skip = site->results_to_skip;
+    if (to_skip < count) {
+        lp_take_samples(site, count, result, data);
+        return;
+    }
+    atomic_store_explicit(&site->results_seen, site->results_seen + count, memory_order_relaxed);
+    atomic_store_explicit(&site->results_to_skip, to_skip - count, memory_order_relaxed);
+}

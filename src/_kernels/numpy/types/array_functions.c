@@ -11,6 +11,7 @@
 #include "numpy/trace/watch.h"
 #include "numpy/types/repeat.h"
 #include "simd/elementwise/chains.h"
+#include "simd/elementwise/map.h"
 
 /* So few are searched faster without the vector kernels. */
 #define FEW_ITEMS 16
@@ -123,6 +124,43 @@ static int arg_min(void *items, npy_intp count, npy_intp *index, void *array) {
     return 0;
 }
 
+/* The place of its last bit that is set. */
+static int last_place_of(lp_number x) {
+    const uint64_t high = (uint64_t)(x.significand >> 64);
+    return x.kind == LP_ZERO         ? INT32_MAX / 2
+           : (uint64_t)x.significand ? INT32_MIN / 2
+                                     : x.exponent - (63 - __builtin_ctzll(high));
+}
+
+/* Where float64 holds every value exactly, a cast does the rounding. */
+static bool fill_by_casts(lp_run items, size_t count, lp_number start, lp_number step,
+                          uint64_t call_key) {
+    if (start.kind > LP_FINITE || step.kind != LP_FINITE || items.format->rounding == LP_DOWN ||
+        count < FEW_ITEMS || abs(step.exponent) > 900)
+        return false;
+    const double first = lp_to_double(start), gap = lp_to_double(step);
+    const int finest = LP_MIN(last_place_of(start), last_place_of(step));
+    if (finest < -1000 || !(fabs(first) + fabs(gap) * (double)count < ldexp(1, finest + 52)))
+        return false;
+    enum { PIECE = 8 * LP_ENTRIES_PER_STEP };
+    double values[PIECE];
+    const uint64_t first_code = lp_load(items.format->bytes, items.data);
+    for (size_t done = 0; done < count; done += PIECE) {
+        const int length = (int)LP_MIN(count - done, PIECE);
+        const double base = first + gap * (double)done;
+        for (int i = 0; i < length; i++)
+            values[i] = base + gap * i;
+        lp_map(&(lp_map_job){LP_COPY,
+                             {{&lp_float64, (char *)values, sizeof *values}},
+                             lp_run_from(items, done),
+                             (size_t)length,
+                             .has_call_key = true,
+                             .call_key = call_key + done / LP_ENTRIES_PER_STEP * LP_GOLDEN_GAMMA});
+    }
+    lp_store(items.format->bytes, items.data, first_code); /* it may be -0 */
+    return true;
+}
+
 /* np.arange: continues the first two items, rounding each start + i * step once. */
 static void fill_run(lp_run items, size_t count) {
     const lp_format *format = items.format;
@@ -131,6 +169,8 @@ static void fill_run(lp_run items, size_t count) {
     const lp_number step =
         lp_exact_sum(lp_read(format, lp_item(items, 1)), lp_negated(start), &context);
     const uint64_t call_key = lp_call_key_for(format);
+    if (fill_by_casts(items, count, start, step, call_key))
+        return;
     for (size_t i = 2; i < count; i++) {
         const lp_number x[] = {lp_from_integer((int64_t)i), step, start};
         lp_store(format->bytes, lp_item(items, i),

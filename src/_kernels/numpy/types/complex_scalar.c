@@ -5,7 +5,7 @@
 #include "numpy/items/objects.h"
 #include "numpy/items/scalar.h"
 #include "numpy/loops/complex_loops.h"
-#include "numpy/trace/route.h"
+#include "numpy/trace/default_float.h"
 
 typedef struct {
     PyObject_HEAD

@@ -1,17 +1,16 @@
 #define LP_DEFINE_API_TABLES
 #include "numpy/types/setup.h"
 
-#include <pthread.h>
-
 #include "arith/numbers/random.h"
 #include "numpy/hooks/own_stream.h"
 #include "numpy/items/order.h"
 #include "numpy/items/scalar.h"
 #include "numpy/items/weak.h"
 #include "numpy/loops/ufuncs.h"
-#include "numpy/trace/route.h"
+#include "numpy/running/route.h"
 #include "numpy/types/complex_parts.h"
 #include "numpy/types/dtype.h"
+#include "system/system.h"
 
 lp_python_callbacks lp_callbacks;
 lp_type *lp_types[LP_MAX_TYPES];
@@ -40,7 +39,7 @@ int lp_initialize(lp_python_callbacks callbacks, PyObject *scalar_methods,
     signal_thread = main_thread;
     lp_is_interrupted = is_interrupted;
     lp_find_own_stream = lp_own_stream;
-    if (lp_random_init() < 0 || (errno = pthread_atfork(NULL, NULL, adopt_forking_thread))) {
+    if (lp_random_init() < 0 || lp_call_in_forked_children(adopt_forking_thread) < 0) {
         PyErr_SetFromErrno(PyExc_OSError);
         return -1;
     }
@@ -72,6 +71,7 @@ static PyObject *make(const lp_format *options, lp_type *part, PyObject *class_n
     if (options) {
         type->format = *options;
         lp_format_complete(&type->format);
+        type->stepper = lp_stepper_for(&type->format, &type->format, true, NULL);
     }
     type->stored_name = Py_NewRef(stored_name);
     type->dtype_name = Py_NewRef(dtype_name);

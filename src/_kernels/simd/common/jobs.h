@@ -60,6 +60,7 @@ typedef struct {
     lp_counts *counts;             /* if set, events are added to it */
     bool gives_members;            /* the caller knows that no result needs rounding, or is NaN */
     bool takes_integers;           /* the caller knows that a cast's operand holds only integers */
+    bool has_call_key;             /* the caller has set it, as it must for a function */
     const lp_estimator *estimator; /* for LP_BORROWED */
     /* Set by the driver. */
     bool rounds; /* false where every result is known to be a member */
@@ -152,6 +153,33 @@ typedef struct {
     uint64_t call_key; /* set by the driver */
 } lp_quantize_job;
 
+/* What there is among some floats, beside the members of a format. */
+typedef enum {
+    LP_HAS_INEXACT = 1, /* within its range */
+    LP_HAS_NAN = 2,
+    LP_HAS_INFINITY = 4,
+    LP_HAS_MINUS_INFINITY = 8,
+    /* Finite numbers beyond its range: positive, negative, and at most the mask level. */
+    LP_HAS_HIGH = 16,
+    LP_HAS_LOW = 32,
+    LP_HAS_MASK = 64,
+} lp_finding;
+
+/* Contiguous float32 or float64 numbers, which can hold every member of `format`. */
+typedef struct {
+    const lp_format *format;
+    lp_run in, out;
+    size_t count;
+    double mask_level;
+    bool keeps_masks;  /* a negative number beyond the range stays, or falls to the mask level */
+    lp_counts *counts; /* if set, events are added to it */
+    /* The operation that gave the numbers has made these: an infinity overflowed, a NaN is invalid.
+     */
+    bool made_infinities, made_nans;
+    bool updates; /* `out` has the numbers from before it, and a change that is lost is absorbed */
+    uint64_t call_key; /* set by the driver */
+} lp_carrier_job;
+
 /* A matrix of doubles, which can hold the members of any format. A step of 0 repeats a line. */
 typedef struct {
     double *data;
@@ -173,6 +201,8 @@ typedef struct {
     lp_grid a, b, out;
     lp_counts *counts;
     uint64_t call_key;
+    /* Entry j of row i takes the draw of element i * row_length + j. */
+    size_t row_length;
 } lp_grid_job;
 
 /* The terms in a sum of LP_SUM_OF_PRODUCTS. */
@@ -236,6 +266,21 @@ LP_INLINE size_t lp_terms_per_step(const lp_product_job *job) {
     return lp_is_hardware(job->model) ? job->model->block : job->pairing ? 2 : 1;
 }
 
+/*
+ * The same where `a` is in compressed rows: its data is the nonzeros, contiguous. So are `c` and
+ * `out`, and there is one batch.
+ */
+typedef struct {
+    lp_product_job dense;
+    const void *starts, *columns;
+    bool has_long_indices;
+    size_t part; /* set by the driver: 1 for the imaginary part of a complex product */
+} lp_sparse_job;
+
+LP_INLINE size_t lp_index_at(const void *indices, size_t place, bool is_long) {
+    return is_long ? ((const uint64_t *)indices)[place] : ((const uint32_t *)indices)[place];
+}
+
 /* A share of a product's entries. */
 typedef struct {
     size_t batch, batches, row, rows, column, columns;
@@ -276,6 +321,11 @@ typedef struct {
     /* These two take numbers of the lane's own type. `start` is such a multiple again. */
     void (*find_peaks)(const lp_blocked *x, void *peaks);
     void (*quantize)(const lp_quantize_job *job, size_t start, size_t stop);
+    /* `start` is such a multiple for these too. They add to a set of lp_finding. */
+    void (*survey_carriers)(const lp_carrier_job *job, size_t start, size_t stop,
+                            unsigned *findings);
+    void (*round_carriers)(const lp_carrier_job *job, size_t start, size_t stop,
+                           unsigned *findings);
     /* Only float64 lanes have these. The first two need a plain format, and report only overflow.
      */
     unsigned (*map_grid_plainly)(const lp_grid_job *job);
@@ -288,6 +338,8 @@ typedef struct {
     bool (*multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
     /* One entry. It needs no scratch. */
     bool (*multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
+    /* Entries by their numbers. */
+    bool (*multiply_sparse)(const lp_sparse_job *job, size_t start, size_t stop, lp_worker *worker);
     size_t (*scratch_bytes)(const lp_product_job *job, lp_block block, bool batched);
 } lp_kernels;
 

@@ -35,7 +35,7 @@ static inline lp_dependence lp_dependence_of(lp_run in, lp_run out, size_t count
         return LP_INDEPENDENT;
     if (in.stride != out.stride || in.stride == 0)
         return LP_FEEDS_BACK;
-    const ptrdiff_t offset = in.data - out.data, period = labs(in.stride);
+    const ptrdiff_t offset = in.data - out.data, period = llabs(in.stride);
     const ptrdiff_t phase = (offset % period + period) % period;
     if (phase == 0)
         return offset / in.stride < 0 ? LP_FEEDS_BACK : LP_READS_AHEAD;

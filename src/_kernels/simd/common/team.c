@@ -1,13 +1,11 @@
 #include "simd/common/team.h"
 
-#include <pthread.h>
 #include <stdatomic.h>
-#include <stdlib.h>
-#include <time.h>
 
 #include "arith/numbers/environment.h"
 #include "arith/numbers/random.h"
 #include "simd/common/stack.h"
+#include "system/system.h"
 
 /* Starting and joining a thread takes tens of microseconds. */
 #define NANOSECONDS_PER_THREAD 150e3
@@ -33,9 +31,6 @@ typedef struct lp_team {
     atomic_size_t next;
     atomic_uint flags;
     _Atomic lp_outcome outcome;
-    pthread_mutex_t lock;
-    pthread_cond_t helper_finished;
-    int finished;
 } lp_team;
 
 void lp_set_thread_limit(int threads) { thread_limit = threads; }
@@ -50,8 +45,8 @@ int lp_threads_for(double nanoseconds) {
 
 void *lp_scratch(lp_worker *worker, size_t bytes) {
     if (bytes > worker->scratch_bytes) {
-        free(worker->scratch);
-        worker->scratch = aligned_alloc(ALIGNMENT, (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT);
+        lp_free_aligned(worker->scratch);
+        worker->scratch = lp_allocate_aligned(ALIGNMENT, bytes);
         worker->scratch_bytes = worker->scratch ? bytes : 0;
         if (!worker->scratch)
             atomic_compare_exchange_strong(&worker->team->outcome, &(lp_outcome){LP_DONE},
@@ -63,9 +58,7 @@ void *lp_scratch(lp_worker *worker, size_t bytes) {
 static void ask_whether_to_stop(lp_team *team) {
     if (!team->interruptible || !lp_is_interrupted || team->outcome != LP_DONE)
         return;
-    struct timespec clock;
-    clock_gettime(CLOCK_MONOTONIC, &clock);
-    const double now = (double)clock.tv_sec + 1e-9 * (double)clock.tv_nsec;
+    const double now = lp_seconds();
     if (now - last_question < SECONDS_BETWEEN_QUESTIONS)
         return;
     last_question = now;
@@ -80,65 +73,37 @@ bool lp_check_in(lp_worker *worker) {
     return worker->team->outcome == LP_DONE;
 }
 
-static void *help(void *shared) {
+static void help(void *shared) {
     lp_team *team = shared;
     lp_worker worker = {.team = team};
     const lp_environment saved = lp_enter_environment();
     for (size_t index; team->outcome == LP_DONE && (index = team->next++) < team->count;)
         team->task(team->job, index, &worker);
     lp_leave_environment(saved);
-    free(worker.scratch);
+    lp_free_aligned(worker.scratch);
     team->flags |= worker.flags;
-
-    pthread_mutex_lock(&team->lock);
-    team->finished++;
-    pthread_cond_signal(&team->helper_finished);
-    pthread_mutex_unlock(&team->lock);
-    return NULL;
 }
 
-static void wait_for(lp_team *team, const pthread_t helpers[], int count) {
-    for (bool waiting = true; waiting; ask_whether_to_stop(team)) {
-        struct timespec deadline;
-        clock_gettime(CLOCK_REALTIME, &deadline);
-        deadline.tv_nsec += (long)(SECONDS_BETWEEN_QUESTIONS * 1e9);
-        deadline.tv_sec += deadline.tv_nsec / 1000000000;
-        deadline.tv_nsec %= 1000000000;
-        pthread_mutex_lock(&team->lock);
-        if (team->finished < count)
-            pthread_cond_timedwait(&team->helper_finished, &team->lock, &deadline);
-        waiting = team->finished < count;
-        pthread_mutex_unlock(&team->lock);
-    }
-    for (int i = 0; i < count; i++)
-        pthread_join(helpers[i], NULL);
+static void wait_for(lp_team *team, lp_thread *const helpers[], int count) {
+    for (int ended = 0; ended < count; ask_whether_to_stop(team))
+        ended += lp_join_thread(helpers[ended], SECONDS_BETWEEN_QUESTIONS);
 }
 
 /* Returns how many started. If the system refuses a thread, the others do its share. */
-static int start_helpers(lp_team *team, pthread_t helpers[], int wanted) {
-    pthread_attr_t attributes;
-    if (wanted < 1 || pthread_attr_init(&attributes) != 0)
-        return 0;
-    pthread_attr_setstacksize(&attributes, LP_STACK_BYTES);
+static int start_helpers(lp_team *team, lp_thread *helpers[], int wanted) {
     int started = 0;
-    while (started < wanted && pthread_create(&helpers[started], &attributes, help, team) == 0)
+    while (started < wanted && (helpers[started] = lp_start_thread(help, team, LP_STACK_BYTES)))
         started++;
-    pthread_attr_destroy(&attributes);
     return started;
 }
 
 lp_outcome lp_run_tasks(lp_task *task, const void *job, size_t count, int threads,
                         bool interruptible, unsigned *flags) {
-    lp_team team = {.task = task,
-                    .job = job,
-                    .count = count,
-                    .interruptible = interruptible,
-                    .lock = PTHREAD_MUTEX_INITIALIZER,
-                    .helper_finished = PTHREAD_COND_INITIALIZER};
+    lp_team team = {.task = task, .job = job, .count = count, .interruptible = interruptible};
     /* A caller that is short of stack leaves its share to one more helper. */
     const bool has_room = lp_stack_has_room();
     const int wanted = (int)LP_MIN((size_t)threads, count) - has_room;
-    pthread_t helpers[LP_MAX(wanted, 1)];
+    lp_thread *helpers[LP_MAX(wanted, 1)];
     const int started = start_helpers(&team, helpers, wanted);
 
     lp_worker worker = {&team, true, .unchecked_work = interruptible ? callers_unchecked_work : 0};
@@ -151,7 +116,7 @@ lp_outcome lp_run_tasks(lp_task *task, const void *job, size_t count, int thread
         wait_for(&team, helpers, started);
     lp_leave_environment(saved);
 
-    free(worker.scratch);
+    lp_free_aligned(worker.scratch);
     if (interruptible)
         callers_unchecked_work = worker.unchecked_work;
     *flags |= worker.flags | team.flags;

@@ -1,5 +1,7 @@
 #include "simd/complex/complex_map.h"
 
+#include <math.h>
+
 #include "arith/numbers/random.h"
 #include "simd/common/dispatch.h"
 #include "simd/common/overlap.h"
@@ -14,6 +16,7 @@ typedef struct {
     size_t chunk; /* elements at a time */
     bool wide;
     uint64_t call_key;
+    bool scales; /* see scale_directly */
 } plan;
 
 static void map_chunks(const void *shared, size_t start, size_t stop, unsigned *flags) {
@@ -29,6 +32,10 @@ static void map_chunks(const void *shared, size_t start, size_t stop, unsigned *
                               .counts = job->counts ? &counts : NULL,
                               .rules = rules};
     workspace.kernels->prepare(&workspace);
+    _Alignas(64) double narrow_rules[LP_WORKSPACE_RULES_BYTES / sizeof(double)];
+    lp_workspace narrow = {.format = job->format, .rules = narrow_rules};
+    if (how->scales)
+        (narrow.kernels = lp_active_level->single->workspace)->prepare(&narrow);
     const lp_run second = job->in[lp_formula_operands(job->formula) - 1];
     const bool multiplies =
         job->formula == LP_COMPLEX_MULTIPLY || job->formula == LP_COMPLEX_SQUARE;
@@ -44,6 +51,12 @@ static void map_chunks(const void *shared, size_t start, size_t stop, unsigned *
             break;
         workspace.count = LP_MIN(stop - first, direct > 2 * BRIEF_STOP ? BRIEF_STOP : how->chunk);
         workspace.call_key = lp_step_key(how->call_key, first);
+        narrow.count = workspace.count;
+        narrow.call_key = workspace.call_key;
+        if (how->scales && narrow.kernels->scale_directly(&narrow, lp_run_from(job->in[0], first),
+                                                          lp_run_from(second, first),
+                                                          lp_run_from(job->out, first)))
+            continue;
         workspace.steps = workspace.doubts = 0;
         workspace.free_space = (char *)space;
         lp_work_out(&workspace, job->formula, job->exponent,
@@ -55,7 +68,7 @@ static void map_chunks(const void *shared, size_t start, size_t stop, unsigned *
             workspace.kernels->prepare(&workspace);
         }
     }
-    *flags = workspace.flags;
+    *flags = workspace.flags | narrow.flags;
     if (job->counts)
         lp_merge_counts(job->counts, &counts);
 }
@@ -80,6 +93,24 @@ static unsigned add_as_reals(const lp_complex_job *job, bool contiguous) {
     return flags;
 }
 
+static bool can_scale_directly(const lp_complex_job *job) {
+    const lp_format *format = job->format;
+    if (job->formula != LP_COMPLEX_MULTIPLY || job->counts || job->count < BRIEF_STOP ||
+        format->rounding != LP_STOCHASTIC || format->random_bits || !lp_active_level->single ||
+        format->precision > LP_SINGLE_PRECISION || !lp_fits_single(format, true) ||
+        !format->subnormals || format->saturate || lp_has_one_zero(format))
+        return false;
+    const int place = job->in[0].format == format;
+    if (!lp_is_constant(job->in[place]) || job->in[1 - place].format != format)
+        return false;
+    double parts[2];
+    memcpy(parts, job->in[place].data, sizeof parts);
+    for (int i = 0; i < 2; i++)
+        if (parts[i] != 0 && !(fabs(parts[i]) > 0x1p-60 && fabs(parts[i]) < 0x1p60))
+            return false;
+    return true;
+}
+
 unsigned lp_map_complex(const lp_complex_job *job) {
     if (job->count == 0)
         return 0;
@@ -101,7 +132,11 @@ unsigned lp_map_complex(const lp_complex_job *job) {
         return add_as_reals(job, !feeds_back);
 
     const size_t chunk = feeds_back ? 1 : LP_ENTRIES_PER_STEP;
-    const plan how = {job, lp_workspace_for(format, wide, LP_MIN(chunk, job->count)), chunk, wide,
-                      lp_formula_rounds(job->formula) ? lp_call_key_for(format) : 0};
+    const plan how = {job,
+                      lp_workspace_for(format, wide, LP_MIN(chunk, job->count)),
+                      chunk,
+                      wide,
+                      lp_formula_rounds(job->formula) ? lp_call_key_for(format) : 0,
+                      !feeds_back && can_scale_directly(job)};
     return lp_run_range(map_chunks, &how, job->count, dependence == LP_INDEPENDENT ? 1.5 : 0);
 }

@@ -61,8 +61,8 @@ static void choose(lp_chunk truths, lp_chunk a, lp_chunk b, size_t count, void *
 }
 
 /* The scalar path. */
-static const lp_workspace_kernels exact_kernels = {sizeof(double), prepare, read_pairs, write_pairs,
-                                                   operate,        choose,  NULL};
+static const lp_workspace_kernels exact_kernels = {
+    sizeof(double), prepare, read_pairs, write_pairs, operate, choose, NULL, NULL, NULL};
 
 const lp_workspace_kernels *lp_workspace_for(const lp_format *format, bool wide, size_t count) {
     if (count < FEW_ELEMENTS || !lp_active_level->dual || !lp_fits_dual(format))

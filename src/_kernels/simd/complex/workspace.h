@@ -9,6 +9,8 @@
 
 typedef const void *lp_chunk;
 
+struct lp_fourier_job;
+
 typedef struct lp_workspace {
     const struct lp_workspace_kernels *kernels;
     const lp_format *format;
@@ -43,6 +45,14 @@ typedef struct lp_workspace_kernels {
      */
     size_t (*multiply_directly)(lp_workspace *workspace, lp_run z, lp_run w, lp_run out,
                                 size_t count);
+    /*
+     * If set, a short cut for one chunk of a stochastic product with a Python number, which is one
+     * of z and w. It returns false, with nothing done, unless all is well within the range.
+     */
+    bool (*scale_directly)(lp_workspace *workspace, lp_run z, lp_run w, lp_run out);
+    /* If set, some lines of a job from fourier.h. */
+    void (*transform)(const struct lp_fourier_job *job, size_t first, size_t lines,
+                      lp_worker *worker);
 } lp_workspace_kernels;
 
 /* The fastest kernels for this many elements. With `wide`, their chunks hold doubles. */

@@ -122,7 +122,7 @@ unsigned lp_map(lp_map_job *job) {
     if (job->count == 0)
         return 0;
     uint64_t room[2];
-    const bool has_call_key = lp_is_function(job->operation);
+    const bool has_call_key = lp_is_function(job->operation) || job->has_call_key;
     const lp_map_plan plan = lp_plan_map(job, room);
     if (!has_call_key)
         job->call_key = job->rounds ? lp_call_key_for(job->out.format) : 0;

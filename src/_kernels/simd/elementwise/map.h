@@ -5,7 +5,7 @@
 
 /*
  * Gives what a loop over the elements in order would, even where the output feeds an input, as in
- * a reduction. Returns the exceptions raised. For a function, the caller sets the call key.
+ * a reduction. Returns the exceptions raised.
  */
 unsigned lp_map(lp_map_job *job);
 

@@ -49,7 +49,7 @@ static unsigned convert(const lp_product_job *job, const lp_matrices *from, cons
 static lp_outcome multiply_in_runs(const lp_product_job *job, size_t length, unsigned *flags) {
     lp_product_job run = *job;
     run.c.data = NULL;
-    run.out = allocate(job, job->a.format);
+    run.out = allocate(job, lp_is_hardware(job->model) ? job->out.format : job->a.format);
     if (!run.out.data)
         return LP_OUT_OF_MEMORY;
     if (job->c.data)

@@ -7,7 +7,8 @@
 typedef struct {
     const lp_format *format; /* of the running sum, and of the job's `c` */
     const lp_model *model;   /* NULL to round each product and each sum */
-    size_t run_length; /* if set, runs of this many terms are summed in the operands' format */
+    /* If set, runs of this many terms are summed first: by hardware, or in the operands' format. */
+    size_t run_length;
 } lp_accumulation;
 
 /*
@@ -23,3 +24,6 @@ lp_outcome lp_multiply_complex(const lp_product_job *job, const lp_accumulation 
 
 /* From product_plan.c: sums round in the output's format, and the output overlaps nothing. */
 lp_outcome lp_multiply_directly(lp_product_job job, unsigned *flags);
+
+/* The narrowest lanes that serve, or NULL. It notes in the job whether products are wide. */
+const lp_kernels *lp_kernels_for_product(lp_product_job *job);

@@ -86,8 +86,7 @@ typedef struct {
 
 static size_t pieces(size_t length, size_t piece) { return (length + piece - 1) / piece; }
 
-/* Returns the narrowest lanes that serve, or NULL, and notes whether products are wide. */
-static const lp_kernels *choose_kernels(lp_product_job *job) {
+const lp_kernels *lp_kernels_for_product(lp_product_job *job) {
     const lp_format *terms = job->a.format, *sums = job->out.format;
     job->wide = LP_MAX(terms->precision, sums->precision) > LP_NARROW_PRECISION &&
                 !lp_is_native(sums, &lp_float64);
@@ -145,7 +144,7 @@ static void share_out(plan *how) {
 
 static plan make_plan(lp_product_job *job) {
     plan how = {job,
-                choose_kernels(job),
+                lp_kernels_for_product(job),
                 ALONG_TERMS,
                 {.batches = 1, .rows = 1, .columns = 1},
                 .threads = 1};

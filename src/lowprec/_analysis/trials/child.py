@@ -1,4 +1,4 @@
-"""One trial, in the process that has been forked for it."""
+"""One trial, in the process that has been started for it."""
 
 import _thread
 import ast
@@ -15,6 +15,7 @@ from types import FrameType
 from typing import NoReturn
 
 from lowprec import _core
+from lowprec._analysis.targets import Layer, Target
 from lowprec._analysis.trials import surroundings
 from lowprec._analysis.trials.listener import Listener, statement_of
 from lowprec._analysis.trials.messages import Failure, Job, Outcome
@@ -43,10 +44,24 @@ def _deliver(outcome: Outcome, scratch: str) -> NoReturn:
         os._exit(0)
 
 
-def _by_statement(rows: list[model.Line]) -> dict[Line, Counter[str]]:
-    counts: dict[Line, Counter[str]] = {}
-    for row in rows:
-        counts.setdefault(statement_of(*row.place), Counter()).update(row.counts)
+def _layers_in(found: model.Findings) -> dict[str, Layer]:
+    layers: dict[str, Layer] = {}
+    for (*outer, name), kind, _, filename, line in found.layers:
+        layers.setdefault(name, Layer("", name, kind, tuple(outer), statement_of(filename, line)))
+    return layers
+
+
+def _by_target(found: model.Findings) -> dict[Target, Counter[str]]:
+    """The modules come first, in the order in which they ran."""
+    layers = _layers_in(found)
+    counts: dict[Target, Counter[str]] = {x: Counter() for x in layers.values()}
+    for row in found.lines:
+        own = counts.setdefault(layers.get(row.module) or statement_of(*row.place), Counter())
+        own.update(row.counts)
+        if row.phase:
+            own.update(
+                on_tensors=row.operations, updates=row.operations * (row.phase == "optimizer")
+            )
     return counts
 
 
@@ -77,7 +92,7 @@ def _watch_over(usual: tuple[int, float], scratch: str) -> None:
             continue
         line = _endless_loop(sys._current_frames().get(threading.main_thread().ident or 0))
         recorder = current_scope().recorder
-        counts = _by_statement(recorder.findings().lines if recorder else [])
+        counts = _by_target(recorder.findings()) if recorder else {}
         _deliver(Outcome(Failure(text, line), counts=counts), scratch)
 
 
@@ -98,7 +113,14 @@ def _is_installed_module(name: str) -> bool:
 def _sum_up(outcome: Outcome, result: Result) -> None:
     outcome.failure, outcome.report = _failure(result.exception), result.report
     outcome.work = {x: y.work for x, y in result.places.found.items()} if result.places else {}
-    outcome.counts = _by_statement(result.report.lines)
+    found = result.report._read()
+    outcome.counts, layers = _by_target(found), _layers_in(found)
+    outcome.weighted = {
+        layers[lineage[-1]] for lineage, _, has_weight, *_ in found.layers if has_weight
+    }
+    for target, counts in outcome.counts.items():
+        if counts["on_tensors"]:
+            outcome.work[target,] = outcome.work.get((target,), 0) + counts["on_tensors"]
 
 
 def start(job: Job, scratch: str) -> Callable[[], NoReturn]:
@@ -110,7 +132,7 @@ def start(job: Job, scratch: str) -> Callable[[], NoReturn]:
     os.mkdir(temporary := os.path.join(scratch, "tmp"))
     os.environ["TMPDIR"] = tempfile.tempdir = temporary
     sys.dont_write_bytecode = True
-    Mirror(scratch).enter(job.folder)
+    Mirror(scratch, has_links=job.uses_links).enter(job.folder)
     surroundings.close_windows()
     has_drawn = surroundings.fix_draws(job.draws)
     runtime.listener = listener = Listener(job, outcome)
@@ -124,7 +146,8 @@ def start(job: Job, scratch: str) -> Callable[[], NoReturn]:
         _deliver(Outcome(Failure(str(error))), scratch)
     # A program that sets variables may need its packages to find them set.
     if all(os.environ.get(x) == environment.get(x) for x in _assigned_variables()):
-        outcome.imports = tuple(filter(_is_installed_module, listener.imports))
+        names = [*listener.imports, *["lowprec.torch", "torch._dynamo"] * job.config.torch]
+        outcome.imports = tuple(filter(_is_installed_module, names))
 
     def finish() -> NoReturn:
         outcome.calls, outcome.seconds = _core.route_calls() - calls, time.monotonic() - started

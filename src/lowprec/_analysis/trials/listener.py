@@ -15,6 +15,7 @@ from lowprec._analysis.trials.tapping import Spot, Tapper
 from lowprec._analysis.trials.values import numbers_in
 from lowprec._base.context import run_aside
 from lowprec._base.frames import ONLOOKERS, RUNTIME, is_within, place_of, up_to_user
+from lowprec._base.tensors import in_memory, is_tensor
 from lowprec._runner import runtime
 from lowprec._runner.places import Line
 from lowprec._watch.statements import first_line, source_of, statements_in
@@ -41,6 +42,14 @@ def _add(series: Series, array: Any) -> None:
     series.is_whole = array.dtype.kind == "i" and (series.is_whole or not series.count)
     series.values[series.count] = array
     series.count += 1
+
+
+def _flat(value: Any) -> Any:
+    if isinstance(value, float | complex | np.inexact | np.ndarray):
+        return np.asarray(value).flat
+    with suppress(RuntimeError, TypeError, ValueError):
+        return in_memory("it", value).reshape(-1) if is_tensor(value) else None
+    return None
 
 
 def _serves(function: Any, kind: str) -> bool:
@@ -126,8 +135,7 @@ class Listener(runtime.Listener):
 
     def hear_assignment(self, spot: int, value: Any) -> Any:
         turn = self._turns[spot] = self._turns[spot] + 1
-        if _is_power_of_two(turn) and isinstance(value, float | complex | np.inexact | np.ndarray):
-            flat = np.asarray(value).flat
+        if _is_power_of_two(turn) and (flat := _flat(value)) is not None:
             sample = flat[:: len(flat) // _SAMPLE | 1]
             for _, array in run_aside(list, numbers_in(sample)):
                 if array.dtype.kind != "i":

@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from lowprec._analysis.targets import Layer, Target
+from lowprec._base import system
 from lowprec._runner.config import Config
-from lowprec._runner.places import Chain, Line
+from lowprec._runner.places import Line
 from lowprec._watch.report import Report
 
 
@@ -23,6 +25,9 @@ class Job:
     traces: bool = False
     #: The route calls and the seconds of the run in float64, to tell when this one will not end.
     usual: tuple[int, float] | None = None
+    #: Whether it is forked, and whether its mirror has links. Otherwise it works as on Windows.
+    is_forked: bool = field(default_factory=lambda: system.CAN_FORK)
+    uses_links: bool = field(default_factory=lambda: system.CAN_LINK)
 
 
 class Source(NamedTuple):
@@ -55,7 +60,7 @@ class Series:
 
 class Failure(NamedTuple):
     text: str
-    line: Line | None = None
+    line: Target | None = None
 
 
 @dataclass
@@ -64,9 +69,12 @@ class Outcome:
     shown: dict[Source, Series] = field(default_factory=dict)
     #: In the order of the run: a sample of the value, by the assignment's line, column and turn.
     trace: dict[tuple[Line, int, int], Any] = field(default_factory=dict)
-    work: dict[Chain, int] = field(default_factory=dict)
-    #: The report's counts by statement.
-    counts: dict[Line, Counter[str]] = field(default_factory=dict)
+    #: By statement or module, and then the statements that called it.
+    work: dict[tuple[Target, ...], int] = field(default_factory=dict)
+    #: The report's counts by statement or module. "updates" are an optimiser's operations.
+    counts: dict[Target, Counter[str]] = field(default_factory=dict)
+    #: The modules that multiply by a weight, and so can take a block format.
+    weighted: set[Layer] = field(default_factory=set)
     report: Report | None = None
     calls: int = 0
     seconds: float = 0

@@ -1,11 +1,5 @@
-"""A mirror of the file system in a scratch folder, which takes all that a trial writes.
+"""A mirror of the file system in a scratch folder, which takes all that a trial writes."""
 
-The mirror starts as links to the real files. A link that leads out of it is replaced when what it
-stands for is about to change: by a copy, or by a folder of such links.
-"""
-
-import builtins
-import fcntl
 import io
 import os
 import shutil
@@ -13,132 +7,147 @@ import stat
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial, wraps
+from types import BuiltinFunctionType
 from typing import Any
 
+from lowprec._analysis.trials.trees import CopyTree, LinkTree
+from lowprec._base import system
 from lowprec._hooks.imports import when_imported
-from lowprec._runner import workers
+from lowprec._watch import workers
 
 _WRITING = os.O_WRONLY | os.O_RDWR | os.O_CREAT | os.O_TRUNC | os.O_APPEND
-_DEVICES = ("/dev/", "/proc/", "/sys/")
 # So much of the current folder is copied at once, for writers that do not go through Python.
 _EAGER_ENTRIES, _EAGER_BYTES = 500, 2**24
-# What each function of `os` does to its paths: look, list, change, or change the entry itself.
+# What each compiled function of `os`, `os.path` and `_winapi` does to its paths.
 _USES = {
-    **dict.fromkeys(["stat", "access", "statvfs"], ("look",)),
-    **dict.fromkeys(["lstat", "readlink"], ("look_at_entry",)),
+    **dict.fromkeys(["stat", "access", "statvfs", "exists", "isdir", "isfile"], ("look",)),
+    **dict.fromkeys(["listxattr", "getxattr"], ("look",)),
+    **dict.fromkeys(["lstat", "readlink", "lexists", "islink"], ("look_at_entry",)),
     **dict.fromkeys(["listdir", "scandir", "chdir"], ("list",)),
     **dict.fromkeys(["chmod", "chown", "utime", "truncate", "setxattr"], ("change",)),
-    **dict.fromkeys(["mkdir", "mkfifo", "remove", "unlink"], ("replace",)),
+    **dict.fromkeys(["mkdir", "mkfifo"], ("create",)),
+    **dict.fromkeys(["remove", "unlink"], ("remove",)),
     "rmdir": ("move",),
     **dict.fromkeys(["rename", "replace", "link"], ("move", "move")),
-    "symlink": ("point", "replace"),
+    "symlink": ("point", "create"),
+    "CopyFile2": ("look", "overwrite"),
+    "_getfinalpathname": ("look",),
 }
+# These would show the mirror's own paths.
+_NAMERS = ("getcwd", "_getfullpathname", "_getfinalpathname")
+_LONG_PATH = "\\\\?\\"
 _GUARDED = {"os.remove", "os.rename", "os.rmdir", "os.truncate"}
 _PATH_NAMES = ({"path", "src"}, {"dst"})
 # Compiled writers, whose first argument is a path.
 _LIBRARIES = {"sqlite3": "connect", "netCDF4": "Dataset", "h5py": "File"}
 
 
+class _Entry:
+    """As os.DirEntry, under the name by which the program knows its folder."""
+
+    def __init__(self, entry: os.DirEntry[str], folder: Any) -> None:
+        self._entry, self.name = entry, _like(folder, entry.name)
+        self.path = os.path.join(folder, self.name)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._entry, name)
+
+    def __fspath__(self) -> Any:
+        return self.path
+
+
+class _Entries(ExitStack):
+    def __init__(self, entries: Iterable[_Entry]) -> None:
+        super().__init__()
+        self._entries = iter(entries)
+
+    def __iter__(self) -> "_Entries":
+        return self
+
+    def __next__(self) -> _Entry:
+        return next(self._entries)
+
+
+def _like(given: Any, path: str) -> Any:
+    return os.fsencode(path) if isinstance(given, bytes) else path
+
+
 class Mirror:
-    def __init__(self, scratch: str) -> None:
-        self._scratch = os.path.realpath(scratch) + os.sep
-        self._root = os.path.join(self._scratch, "root")
+    def __init__(self, scratch: str, *, has_links: bool) -> None:
+        self._scratch, self._has_links = os.path.realpath(scratch) + os.sep, has_links
+        self._tree = (LinkTree if has_links else CopyTree)(self._scratch)
         self._folders: dict[int, str] = {}
         self._lock, self._inside = threading.RLock(), threading.local()
         # Workers share the mirror.
         self._turn = os.open(os.path.join(self._scratch, "lock"), os.O_WRONLY | os.O_CREAT)
-        if not os.path.exists(self._root):
-            self._fill(self._root, os.sep)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The process that unpickles it is inside it too."""
-        return _join, (self._scratch,)
+        return _join, (self._scratch, self._has_links)
 
-    def _fill(self, folder: str, real: str) -> None:
-        os.mkdir(folder)
-        with suppress(OSError), os.scandir(real) as entries:
-            for entry in entries:
-                # The user's own links lead into the mirror.
-                own = entry.is_symlink() and self._root + os.path.realpath(entry.path)
-                os.symlink(own or entry.path, os.path.join(folder, entry.name))
+    @contextmanager
+    def _at_work(self) -> Iterator[None]:
+        """The mirror's own calls get the paths that they give."""
+        with self._lock, system.locked(self._turn):
+            self._inside.is_ = True
+            try:
+                yield
+            finally:
+                self._inside.is_ = False
 
-    def _original(self, path: str) -> str | None:
-        """Where it leads, if it is one of the mirror's links."""
-        target = os.readlink(path) if os.path.islink(path) else ""
-        return target if os.path.isabs(target) and not target.startswith(self._scratch) else None
-
-    def _make_own(self, path: str, *, keeps_contents: bool = True) -> None:
-        if (real := self._original(path)) and (os.path.isdir(real) or os.path.isfile(real)):
-            os.remove(path)
-            if os.path.isdir(real):
-                self._fill(path, real)
-            elif keeps_contents:
-                shutil.copy2(real, path)
-
-    def _reach(self, path: str, *, follows: bool, depth: int = 0) -> str:
-        """Its place in the mirror, with each folder on the way made the mirror's own."""
-        place, names = self._root, [x for x in path.removeprefix(self._root).split(os.sep) if x]
-        for i, name in enumerate(names, 1):
-            if name in (".", ".."):
-                place = os.path.dirname(place) if name == ".." and place != self._root else place
-                continue
-            place, is_last = os.path.join(place, name), i == len(names)
-            is_users_link = os.path.islink(place) and not self._original(place)
-            if is_users_link and (follows or not is_last) and depth < 40:
-                target = os.path.join(os.path.dirname(place), os.readlink(place))
-                place = self._reach(target, follows=True, depth=depth + 1)
-            if not is_last:
-                self._make_own(place)
-        return place
-
-    def _located(self, path: str, use: str) -> str:
-        """`path` is absolute."""
-        if use.startswith("look"):
-            place = self._root + path.removeprefix(self._root)
-            if use == "look_at_entry":
-                return self._original(place) or place
-            # An untouched file keeps its own name, which the program may show or hand on.
-            is_same = os.path.realpath(place) == os.path.realpath(path)
-            return (
-                path if is_same or not (os.path.lexists(place) or os.path.lexists(path)) else place
-            )
-        place = self._reach(path, follows=use not in ("replace", "move"))
-        if use != "replace" and (use != "list" or os.path.isdir(place)):
-            self._make_own(place, keeps_contents=use != "overwrite")
-        if use == "list" and os.path.isdir(place):
-            # A walk would not enter a link.
-            for name in os.listdir(place):
-                if os.path.isdir(child := os.path.join(place, name)):
-                    self._make_own(child)
-        return place
+    def _is_path(self, given: Any) -> bool:
+        is_own = getattr(self._inside, "is_", False)
+        return isinstance(given, str | bytes | os.PathLike) and not is_own
 
     def place_for(self, given: Any, use: str, folder: int | None = None) -> Any:
         """What to hand to the system for this path."""
-        if not isinstance(given, str | bytes | os.PathLike) or getattr(self._inside, "is_", False):
+        if not self._is_path(given) or not (path := os.fsdecode(given)):
             return given
-        path = os.fsdecode(given)
+        tree = self._tree
         if use == "point":
-            return self._root + path.removeprefix(self._root) if os.path.isabs(path) else given
-        with self._lock:
-            self._inside.is_ = True
-            try:
-                fcntl.lockf(self._turn, fcntl.LOCK_EX)
-                start = os.getcwd() if folder is None else self._folders[folder]
-                whole = os.path.join(start, path)
-                is_scratch = whole.startswith(self._scratch) and not whole.startswith(self._root)
-                if not path or is_scratch or whole.removeprefix(self._root).startswith(_DEVICES):
-                    return whole if path else given
-                place = self._located(whole, use)
-            finally:
-                self._inside.is_ = False
-                fcntl.lockf(self._turn, fcntl.LOCK_UN)
+            return tree.inside(path) if os.path.isabs(path) else given
+        with self._at_work():
+            start = os.getcwd() if folder is None else self._folders[folder]
+            whole = os.path.join(start, path.removeprefix(_LONG_PATH))
+            if whole.startswith(self._scratch) and not whole.startswith(tree.root):
+                return whole
+            if (real := os.path.abspath(tree.outside(whole))).startswith(system.DEVICES):
+                return real
+            place = tree.located(whole, use)
         # The current folder is in the mirror, so a relative path can stay as it was written.
-        if folder is None and not os.path.isabs(path) and use != "look_at_entry":
+        is_the_same = use != "look_at_entry" if self._has_links else place == tree.inside(real)
+        if folder is None and whole.endswith(path) and not os.path.isabs(path) and is_the_same:
             return given
-        return os.fsencode(place) if isinstance(given, bytes) else place
+        return _like(given, place)
+
+    def _scandir(self, theirs: Any, path: Any = None) -> Any:
+        """Without links, a folder's entries lie in two places."""
+        given = os.curdir if path is None else path
+        if not self._is_path(given):
+            return theirs(path)
+        place = os.fsdecode(self.place_for(given, "list"))
+        with self._at_work(), theirs(place) as own:
+            entries = {x.name: x for x in own}
+            folder = self._tree.inside(os.path.abspath(place))
+            if names := dict(self._tree.untouched_in(folder)):
+                with theirs(self._tree.outside(folder)) as real:
+                    entries = {x.name: x for x in real if x.name in names} | entries
+        return _Entries(_Entry(x, os.fspath(given)) for x in entries.values())
+
+    def _listdir(self, theirs: Any, path: Any = None) -> Any:
+        is_path = self._is_path(os.curdir if path is None else path)
+        return [x.name for x in os.scandir(path)] if is_path else theirs(path)
+
+    def _unmoved(self, function: Any) -> Callable[..., Any]:
+        def outside(*args: Any) -> Any:
+            path = os.fsdecode(found := function(*args)).removeprefix(_LONG_PATH)
+            is_inside = path.startswith(self._tree.root)
+            return _like(found, self._tree.outside(path)) if is_inside else found
+
+        return outside
 
     def _moved(self, function: Any, uses: tuple[str, ...]) -> Callable[..., Any]:
         @wraps(function)
@@ -192,19 +201,20 @@ class Mirror:
     def _copy_eagerly(self, start: str) -> None:
         folders, entries, size = deque([start]), 0, 0
         while folders and entries < _EAGER_ENTRIES:
-            names = sorted(os.listdir(folder := folders.popleft()))
-            entries += len(names)
-            for path in (os.path.join(folder, x) for x in names[:_EAGER_ENTRIES]):
+            untouched = list(self._tree.untouched_in(folders.popleft()))
+            entries += len(untouched)
+            for name, real in untouched[:_EAGER_ENTRIES]:
                 with suppress(OSError):
-                    if not (real := self._original(path)) or os.path.basename(path)[0] in "._":
+                    if name[0] in "._" or os.path.islink(real):
                         continue
                     found = os.stat(real)
-                    if stat.S_ISDIR(found.st_mode) and not self._scratch.startswith(real + os.sep):
-                        self._make_own(path)
-                        folders.append(path)
-                    elif size + found.st_size < _EAGER_BYTES and os.access(real, os.R_OK):
+                    if stat.S_ISDIR(found.st_mode):
+                        if not self._scratch.startswith(real + os.sep):
+                            folders.append(self._tree.located(real, "change"))
+                    elif size + found.st_size < _EAGER_BYTES and stat.S_ISREG(found.st_mode):
                         size += found.st_size
-                        self._make_own(path)
+                        if os.access(real, os.R_OK):
+                            self._tree.located(real, "change")
 
     def _tell_library(self, name: str, module: Any) -> None:
         theirs = getattr(module, name)
@@ -227,30 +237,35 @@ class Mirror:
 
     def enter(self, folder: str) -> None:
         """For the rest of this process's life, with that as its current folder."""
-        self._make_own(start := self._reach(folder, follows=True))
-        self._copy_eagerly(start)
+        self._copy_eagerly(start := self._tree.located(folder, "change"))
         os.chdir(start)
         self.take_over()
 
     def take_over(self) -> None:
         """Replaces the functions that take paths."""
         workers.passengers.append(self)
-        getcwd = os.getcwd
-        ours: dict[Any, Any] = {
-            getattr(os, name): self._moved(getattr(os, name), uses)
-            for name, uses in _USES.items()
-            if hasattr(os, name)
+        compiled: dict[str, Any] = {
+            name: found
+            for module in (sys.modules.get("_winapi"), os.path, os)
+            for name in (*_USES, *_NAMERS)
+            if isinstance(found := getattr(module, name, None), BuiltinFunctionType)
         }
+        ours = {x: self._moved(x, _USES[name]) for name, x in compiled.items() if name in _USES}
+        ours |= {
+            x: self._unmoved(ours.get(x, x)) for name, x in compiled.items() if name in _NAMERS
+        }
+        if not self._has_links:
+            ours[os.scandir] = wraps(os.scandir)(partial(self._scandir, os.scandir))
+            ours[os.listdir] = wraps(os.listdir)(partial(self._listdir, os.listdir))
         ours[io.open] = wraps(io.open)(partial(self._open, io.open))
         ours[os.open] = wraps(os.open)(partial(self._os_open, os.open))
-        ours[getcwd] = lambda: getcwd().removeprefix(self._root) or os.sep
         for known in (os.supports_dir_fd, os.supports_fd, os.supports_follow_symlinks):
             known |= {ours[x] for x in known & ours.keys()}
         # Modules have imported them by name.
         for name, module in list(sys.modules.items()):
-            names = getattr(module, "__dict__", {}) if name not in ("posix", "_io") else {}
+            names = getattr(module, "__dict__", {}) if name not in (os.name, "_io") else {}
             for key, value in list(names.items()):
-                if type(value) is type(builtins.len) and value.__module__ and value in ours:
+                if type(value) is BuiltinFunctionType and value.__module__ and value in ours:
                     names[key] = ours[value]
         # It compares a folder's identity before and after it opens it.
         shutil.rmtree = self._moved(shutil.rmtree, ("move",))  # type: ignore[assignment]
@@ -259,5 +274,5 @@ class Mirror:
         sys.addaudithook(self._guard)
 
 
-def _join(scratch: str) -> None:
-    Mirror(scratch).take_over()
+def _join(scratch: str, has_links: bool) -> None:
+    Mirror(scratch, has_links=has_links).take_over()

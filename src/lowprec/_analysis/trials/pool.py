@@ -1,6 +1,5 @@
 """Sending trials to this machine's cores or to a Dask cluster, behind a progress bar."""
 
-import os
 import sys
 import time
 import uuid
@@ -11,16 +10,13 @@ from typing import Any
 
 from lowprec._analysis.trials import server
 from lowprec._analysis.trials.messages import Job, Outcome
+from lowprec._base import system
 
 _BAR = 24
 
 
 class OutOfTime(Exception):
     """The pool's deadline has passed."""
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _connect(address: str) -> Any:
@@ -51,7 +47,7 @@ class Pool(ExitStack):
         self._is_shown = not is_quiet and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._executor: Executor
         if scheduler is None:
-            self._executor = self.enter_context(ThreadPoolExecutor(jobs or _cores()))
+            self._executor = self.enter_context(ThreadPoolExecutor(jobs or system.usable_cores()))
             self.callback(server.close, self._study)
         else:
             client = self.enter_context(_connect(scheduler))

@@ -1,9 +1,11 @@
-"""A process that keeps a program's packages imported, and forks once for each trial."""
+"""A process that starts one trial at a time, and forks it with the program's packages imported.
+
+Where there is no fork, each trial is a fresh Python.
+"""
 
 import atexit
 import os
 import pickle
-import select
 import shutil
 import signal
 import subprocess
@@ -18,25 +20,51 @@ from typing import IO, Any
 
 from lowprec._analysis.trials import child, surroundings
 from lowprec._analysis.trials.messages import Failure, Job, Outcome
+from lowprec._base import system
 
 # The current folder is kept off the path until the program starts, since it may hide a module.
 _START = (
     "import sys; del sys.path[: not sys.flags.safe_path]\n"
-    "from lowprec._analysis.trials.server import serve; serve()"
+    "from lowprec._analysis.trials import server; server."
 )
+_JOB = "job"
+# By process. The program's own forks must not deliver.
+_endings: dict[int, Callable[[], None]] = {}
 
 
-def _wait_for(process: int, requests: IO[bytes]) -> int | None:
+class _Fork:
+    """With as much of Popen as is needed."""
+
+    def __init__(self, pid: int) -> None:
+        self.pid = pid
+
+    def poll(self) -> int | None:
+        ended, found = os.waitpid(self.pid, os.WNOHANG)
+        return os.waitstatus_to_exitcode(found) if ended else None
+
+    def kill(self) -> None:
+        os.kill(self.pid, signal.SIGKILL)
+
+    def wait(self) -> None:
+        os.waitpid(self.pid, 0)
+
+
+def _spawned(job: Job, scratch: str) -> subprocess.Popen[bytes]:
+    with open(os.path.join(scratch, _JOB), "wb") as file:
+        pickle.dump(job, file)
+    words = [sys.executable, "-c", f"{_START}begin_spawned({scratch!r})"]
+    return subprocess.Popen(words, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+
+
+def _wait_for(trial: _Fork | subprocess.Popen[bytes], requests: IO[bytes]) -> int | None:
     """Its status, or None if the client has gone. Whatever it has started is ended too."""
     status = None
-    while status is None and not select.select([requests], [], [], 0.005)[0]:
-        ended, found = os.waitpid(process, os.WNOHANG)
-        status = os.waitstatus_to_exitcode(found) if ended else None
-    with suppress(OSError):
-        os.killpg(process, signal.SIGKILL)
+    while status is None and not system.has_input(requests, 0.005):
+        status = trial.poll()
+    system.end_group(trial.pid)
     if status is None:
-        os.kill(process, signal.SIGKILL)
-        os.waitpid(process, 0)
+        trial.kill()
+        trial.wait()
     return status
 
 
@@ -59,25 +87,39 @@ def _warm(imports: tuple[str, ...]) -> None:
             import_module(name)
 
 
+def _deliver_at_exit() -> None:
+    """Registered first, that runs last."""
+    atexit.register(lambda: _endings.get(os.getpid(), int)())
+
+
+def _begin(job: Job, scratch: str) -> None:
+    system.lead_group()
+    sys.path[:0] = [""] * (not sys.flags.safe_path)
+    own = os.getpid()
+    _endings[own] = child.start(job, scratch)
+
+
+def begin_spawned(scratch: str) -> None:
+    _deliver_at_exit()
+    with open(os.path.join(scratch, _JOB), "rb") as file:
+        job = pickle.load(file)
+    _begin(job, scratch)
+
+
 def serve() -> None:
     """Until stdin is closed. In a forked child it returns, and Python ends as it always does."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     for number in (0, 1):
         os.dup2(os.open(os.devnull, os.O_RDWR), number)
-    # Registered first, it runs last. The program's own forks must not deliver.
-    endings: dict[int, Callable[[], None]] = {}
-    atexit.register(lambda: endings.get(os.getpid(), int)())
+    _deliver_at_exit()
     while requests.peek(1):
         job, scratch = pickle.load(requests), tempfile.mkdtemp(prefix="lowprec-")
-        if not (process := os.fork()):
-            os.setpgid(0, 0)
+        if job.is_forked and not (process := os.fork()):
             requests.close()
             replies.close()
-            sys.path[:0] = [""] * (not sys.flags.safe_path)
-            own = os.getpid()
-            endings[own] = child.start(job, scratch)
+            _begin(job, scratch)
             return
-        status = _wait_for(process, requests)
+        status = _wait_for(_Fork(process) if job.is_forked else _spawned(job, scratch), requests)
         outcome = None if status is None else _outcome_in(scratch, status)
         shutil.rmtree(scratch, ignore_errors=True)
         if outcome is None:
@@ -85,7 +127,7 @@ def serve() -> None:
         with suppress(BrokenPipeError):
             pickle.dump(outcome, replies)
             replies.flush()
-        _warm(outcome.imports)
+        _warm(outcome.imports if job.is_forked else ())
     os._exit(0)
 
 
@@ -104,15 +146,15 @@ def perform(study: str, job: Job) -> Outcome:
         if _idle[study]:
             server = _idle[study].pop()
         else:
-            # In a session of its own it does not see Ctrl-C, which is the client's to act on.
+            # It must not see Ctrl-C, which is the client's to act on.
             server = subprocess.Popen(
-                [sys.executable, "-c", _START],
+                [sys.executable, "-c", f"{_START}serve()"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 cwd=job.folder,
                 env=surroundings.DEFAULTS | os.environ | surroundings.ENVIRONMENT,
-                start_new_session=True,
+                **system.APART,
             )
             _servers[study].append(server)
     try:

@@ -94,8 +94,7 @@ def connect_streams(scratch: str, stdin: bytes | None, on_read: Callable[[], Non
         file.write(stdin or b"")
     paths = [file.name, os.devnull, os.path.join(scratch, "stderr")]
     for number, path in enumerate(paths):
-        descriptor = os.open(path, os.O_WRONLY | os.O_CREAT if number else os.O_RDONLY)
-        os.dup2(descriptor, number)
-        os.close(descriptor)
+        with open(path, "wb" if number else "rb") as stream:
+            os.dup2(stream.fileno(), number)
     raw = _Unread(on_read) if stdin is None else io.FileIO(0, closefd=False)
     sys.stdin = io.TextIOWrapper(io.BufferedReader(raw))

@@ -137,7 +137,7 @@ class Tapper(ast.NodeVisitor):
 
     def _visit_assignment(self, node: ast.Assign | ast.AnnAssign | ast.Return) -> None:
         self.generic_visit(node)
-        if self._traces and isinstance(node.value, ast.Call):
+        if self._traces and isinstance(node.value, ast.Call | ast.IfExp):
             node.value = self._told("hear_assignment", node, node.value)
 
     visit_Assign = visit_AnnAssign = visit_Return = _visit_assignment

@@ -1,6 +1,5 @@
 """The numbers in whatever a program shows."""
 
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import is_dataclass
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lowprec._base.frames import RUNTIME
+from lowprec._base.tensors import is_tensor
 
 _NUMBERS = (int, float, complex, np.number)
 _MOST_PARTS = 50
@@ -25,7 +25,7 @@ def _as_array(value: Any) -> Any:
     """Of a sparse matrix it is the row sums of its magnitudes, since its pattern may change."""
     if hasattr(value, "nnz"):
         return abs(value).sum(1)
-    if getattr(sys.modules.get("torch"), "Tensor", None) in type(value).__mro__:
+    if is_tensor(value):
         value = value.detach().cpu()
         return (value.double() if value.is_floating_point() else value).numpy()
     # What has yet to be computed shows no values.

@@ -14,8 +14,8 @@ import numpy as np
 
 from lowprec._base.containers import leaves
 from lowprec._base.frames import is_within, users_frame
-from lowprec._runner.marks import Origin
-from lowprec._runner.rules.libraries import is_foreign
+from lowprec._runner.marks import FOR_TENSORS, Origin
+from lowprec._runner.rules.libraries import is_foreign, is_simulated
 from lowprec._watch.blocks import current_scope
 
 _MOST_LEAVES = 1000
@@ -23,8 +23,10 @@ _PRODUCTS = ("matmul", "imatmul", "dot")
 _BETTER = {
     "pandas": "compute on the columns' .to_numpy()",
     "xarray": "compute on its .values",
+    "scipy.sparse.linalg": "spsolve, splu, spilu, cg, minres, gmres and bicgstab run in the type",
     "scipy.sparse": "compute on dense arrays, from .toarray()",
     "scipy.integrate._ivp": "--include scipy.integrate runs it in the type",
+    "torch": "--torch simulates it",
     "numba": "NUMBA_DISABLE_JIT=1 runs its functions in the type",
 }
 
@@ -41,7 +43,7 @@ def _floats_in(value: Any, *, looks_inside: bool = True) -> int:
         return value.size * _is_wide(value.dtype)
     if type(value) in (float, complex):
         return 1
-    if isinstance(value, type) or not is_foreign(type(value)):
+    if isinstance(value, type) or not is_foreign(type(value)) or is_simulated(type(value)):
         return 0
     with suppress(Exception):
         if hasattr(type(value), "columns") and hasattr(type(value), "dtypes"):
@@ -92,6 +94,8 @@ def note_uncounted(remedy: str, started: int) -> None:
 def remedy_for_origin(origin: Origin | None) -> str:
     if origin is None:
         return "its operands are in one of NumPy's own floats: cast them with astype(float)"
+    if origin == FOR_TENSORS:
+        return "NumPy's float32 is left as it is under --torch: do that step on tensors"
     source = linecache.getline(origin.filename, origin.lineno).strip()
     place = f"its operands were made wide at {os.path.basename(origin.filename)}:{origin.lineno}"
     better = (

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from lowprec._dtypes.registry import exact
-from lowprec._runner.rules import accounts, boundary, storage
+from lowprec._runner.rules import accounts, boundary, sparse, sparse_solvers, storage
 from lowprec._runner.rules.calls import Call, Rule
-from lowprec._runner.rules.libraries import Kind, is_foreign, kind_of_class
+from lowprec._runner.rules.libraries import Kind, is_foreign, is_simulated, kind_of_class
 from lowprec._runner.rules.operands import WIDE, cast, survey
+from lowprec._sparse.pattern import is_scipys
 
 UFUNCS = {
     "add": np.add,
@@ -58,16 +59,16 @@ def _keep_in_type(call: Call, ufunc: np.ufunc, places: tuple[int, ...]) -> None:
         # Masked arrays make a float64 array of a Python number.
         weak = ufunc not in _ABOUT_THE_TYPE and not any(hasattr(x, "mask") for x in operands)
         for i in places:
-            call.args[i] = cast(call.args[i], found, weak=weak)
+            call.convert(i, "", partial(cast, found=found, weak=weak))
         if ufunc is np.float_power and call.function is ufunc:
             call.function = np.power
     elif ufunc in _TO_INTEGERS:
-        call.finish = partial(_as_count, call.policy.dtype)
+        call.finish = partial(as_count, call.policy.dtype)
     else:
         call.narrow_result((*WIDE, np.float16))
 
 
-def _as_count(dtype: np.dtype[Any], whole: Any) -> Any:
+def as_count(dtype: np.dtype[Any], whole: Any) -> Any:
     """In int(np.ceil(end / step)), a count that the type cannot hold stays a Python float."""
     if not isinstance(whole, np.float64):
         return whole
@@ -90,7 +91,7 @@ def ufunc_rule(call: Call) -> None:
         call.is_wide = bool(places)
         places = (2,) if places and survey(call.policy, call.args[:1]).has_ours else ()
         if places and len(call.args) > 2 and survey(call.policy, call.args[2:]).can_cast:
-            call.args[2] = cast(call.args[2], survey(call.policy, call.args[:1]))
+            call.convert(2, "", partial(cast, found=survey(call.policy, call.args[:1])))
         return
     if method not in ("__call__", "outer"):
         places = places[:1]
@@ -102,22 +103,23 @@ def ufunc_rule(call: Call) -> None:
         # It makes a float64 array of a Python number.
         found = survey(call.policy, call.args)
         if found.has_ours and found.can_cast:
-            call.args = [cast(x, found) for x in call.args]
+            for i in range(len(call.args)):
+                call.convert(i, "", partial(cast, found=found))
     if method == "__call__" and len(call.args) > ufunc.nin:
         call.finish = None  # the result is the caller's own array
 
 
 def with_library_object(call: Call, theirs: type) -> None:
     """An operator, or a store, that the other operand's library carries out."""
+    if is_simulated(theirs):
+        boundary.to_tensors(call)
+        return
+    if sparse.operator(call) or sparse_solvers.operator(call):
+        return
     call.is_wide = True
     if kind_of_class(theirs) is Kind.TABLES:
         boundary.retry_if_refused(call)
         return
-    if (
-        theirs.__module__.startswith("scipy.sparse")
-        and not survey(call.policy, call.args).respected
-    ):
-        call.narrow_result()
     boundary.hand_over(call, accounts.remedy_for_library(theirs.__module__, theirs.__name__))
 
 
@@ -143,7 +145,8 @@ def in_place_rule(name: str) -> Rule:
 
     def rule(call: Call) -> None:
         target = call.args[0]
-        if not isinstance(target, np.ndarray):
+        # Beside a sparse matrix, an array gives way, and so is not updated in place.
+        if not isinstance(target, np.ndarray) or is_scipys(call.args[-1]):
             if not isinstance(target, list):
                 plain(call)
             return

@@ -137,7 +137,7 @@ def hand_over(call: Call, remedy: str | None, *, is_retry: bool = False) -> Hand
         result = handover.finish(result)
         return before(result) if before else result
 
-    call.finish, call.recover = finish, lambda _: handover.write_back()
+    call.finish, call.recover = finish, lambda *_: handover.write_back()
     return handover
 
 
@@ -180,7 +180,7 @@ def _passed_through_users_code(error: BaseException) -> bool:
     return link is not None
 
 
-def retried(call: Call, refusals: type[Exception], error: BaseException) -> Call | None:
+def retried(refusals: type[Exception], call: Call, error: BaseException) -> Call | None:
     """The same call with float64, if our types may be why it raised."""
     if not isinstance(error, refusals) or _passed_through_users_code(error):
         return None
@@ -194,7 +194,7 @@ def retried(call: Call, refusals: type[Exception], error: BaseException) -> Call
 
 
 def retry_if_refused(call: Call, refusals: type[Exception] = Exception) -> None:
-    call.recover = partial(retried, call, refusals)
+    call.recover = partial(retried, refusals)
 
 
 def _widen_owner(call: Call, remedy: str) -> bool:
@@ -252,6 +252,11 @@ def to_library(call: Call) -> None:
     for exposed in _exposed:
         call.then(exposed.finish)
     _exposed.clear()
+
+
+def to_tensors(call: Call) -> None:
+    """It is no escape, since the values are rounded again where they are used."""
+    hand_over(call, None)
 
 
 def _noting_objects(remedy: str, result: Any) -> Any:

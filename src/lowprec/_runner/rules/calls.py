@@ -1,20 +1,15 @@
-"""A call that is about to be made, and the protocol of numpy/trace/route.h."""
+"""A call that is about to be made."""
 
 import functools
 import inspect
-import time
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from lowprec._runner import marks
-from lowprec._runner.rules import accounts
 from lowprec._runner.rules.dtypes import could_be_dtype, is_lowprec, translated
-from lowprec._runner.rules.libraries import is_foreign
 from lowprec._runner.rules.operands import WIDE, narrowed
-from lowprec._runner.state import Policy, active_policy, is_opted_out
+from lowprec._runner.state import Policy
 from lowprec._substitutes.table import Row
 
 
@@ -35,6 +30,7 @@ class Call:
 
     __slots__ = (
         "args",
+        "consults",
         "finish",
         "function",
         "given",
@@ -44,15 +40,29 @@ class Call:
         "policy",
         "recover",
         "row",
+        "steps",
+        "takes_owner",
     )
     row: Row  # for a function of the table
 
     def __init__(self, policy: Policy, function: Any, args: Any, kwargs: dict[str, Any]) -> None:
-        self.policy, self.function, self.args, self.kwargs = policy, function, list(args), kwargs
-        self.given = function, args, dict(kwargs)
+        self.policy, self.function, self.args, self.kwargs = (
+            policy,
+            function,
+            list(args),
+            {**kwargs},
+        )
+        self.given = function, args, kwargs
         self.finish: Callable[[Any], Any] | None = None
-        #: Given what the call raised, it may make another.
-        self.recover: Callable[[BaseException], Call | None] | None = None
+        #: Given this call and what it raised, it may make another.
+        self.recover: Callable[[Call, BaseException], Call | None] | None = None
+        #: If set, the function gets its operands in float64, and this is the finish. It takes the
+        #: args and the kwargs as they were, and then the result.
+        self.consults: Callable[[Any, Any, Any], Any] | None = None
+        #: Whether a method's owner has become the first argument.
+        self.takes_owner = False
+        #: What `convert` has done: a position or a name, its value, a step and the result.
+        self.steps: list[tuple[int | str, Any, Callable[[Any], Any], Any]] = []
         #: Whether it is arithmetic that stays in a wide type.
         self.is_wide = False
         #: Whether it is arithmetic in a plain place, and so is left to NumPy.
@@ -63,8 +73,7 @@ class Call:
         return [*self.args, *self.kwargs.values()]
 
     def afresh(self) -> "Call":
-        function, args, kwargs = self.given
-        return Call(self.policy, function, args, dict(kwargs))
+        return Call(self.policy, *self.given)
 
     def then(self, step: Callable[[Any], Any]) -> None:
         """The result passes through this too."""
@@ -82,14 +91,23 @@ class Call:
         else:
             self.kwargs[name] = value
 
+    def convert(self, place: int | None, name: str, step: Callable[[Any], Any]) -> None:
+        """Passes an argument through a step, which goes by nothing but that argument's kind."""
+        self.put(place, name, new := step(old := self.get(place, name)))
+        self.steps.append(
+            (name if place is None or place >= len(self.args) else place, old, step, new)
+        )
+
     def last_operand(self) -> tuple[int, str]:
         """The place and the name of the last parameter that the row names."""
         *before, name = self.row.operands.split()
         return len(before), name
 
     def map_operands(self, function: Callable[[Any], Any]) -> None:
-        self.args = list(map(function, self.args))
-        self.kwargs = {name: function(x) for name, x in self.kwargs.items()}
+        for place in range(len(self.args)):
+            self.convert(place, "", function)
+        for name in self.kwargs:
+            self.convert(None, name, function)
 
     def dtype_place(self) -> int | None:
         """Where a dtype stands among the positional arguments. Elsewhere, "float" is data."""
@@ -122,61 +140,3 @@ def _positional_names(function: Any) -> list[str]:
 
 
 Rule: TypeAlias = Callable[[Call], None]
-# What every call needs after its rule, where values are stored in float64.
-last_steps: list[Rule] = []
-
-
-def _inherits(call: Call, origin: marks.Origin | None) -> None:
-    function, args, kwargs = call.given
-    owner = getattr(function, "__self__", None)
-    operands = [*[owner] * isinstance(owner, np.ndarray | np.generic), *args, *kwargs.values()]
-    name, started = getattr(function, "__name__", ""), time.perf_counter_ns()
-    module = getattr(function, "__module__", None) or ""
-
-    before = call.finish
-
-    def finish(result: Any) -> Any:
-        finished = before(result) if before else result
-        if call.is_wide:
-            theirs = next((type(x) for x in operands if is_foreign(type(x))), None)
-            remedy = accounts.remedy_for_origin(origin or marks.origin_of(result))
-            if theirs:
-                remedy = accounts.remedy_for_library(theirs.__module__, theirs.__name__)
-            accounts.note_wide(name, operands, result, remedy)
-            # These do more work than they have operands.
-            if module.endswith(("linalg", "fft")) or name in ("einsum", "tensordot", "convolve"):
-                accounts.note_uncounted(remedy, started)
-        return marks.mark(finished, origin) if origin else finished
-
-    call.finish = finish
-
-
-def _planned(call: Call) -> tuple[Any, ...]:
-    function, args, kwargs = call.given
-    origin = marks.origin_of((getattr(function, "__self__", None), *args, *kwargs.values()))
-    if origin or call.is_wide:
-        _inherits(call, origin)
-    for step in last_steps if call.policy.is_stored else ():
-        step(call)
-    recover = call.recover and functools.partial(_recovered, call.recover)
-    return call.function, tuple(call.args), call.kwargs, call.finish, recover
-
-
-def _recovered(recover: Callable[[BaseException], Call | None], error: BaseException) -> Any:
-    again = recover(error)
-    return again and _planned(again)
-
-
-def _kept_wide(result: Any) -> Any:
-    return marks.mark(result, marks.here(is_native=True))
-
-
-def plan_from(rule: Rule) -> Callable[..., Any]:
-    def plan(function: Any, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-        policy = active_policy()
-        if policy is None:
-            return (function, args, kwargs, _kept_wide, None) if is_opted_out() else None
-        rule(call := Call(policy, function, args, kwargs))
-        return _planned(call)
-
-    return plan

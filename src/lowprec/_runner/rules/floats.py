@@ -4,7 +4,8 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Callable, Sized
+import sys
+from collections.abc import Callable, Iterator, Sized
 from fractions import Fraction
 from typing import Any
 
@@ -15,26 +16,31 @@ from lowprec._dtypes.registry import complex_if
 from lowprec._runner.rules import accounts
 from lowprec._runner.rules.calls import Call
 from lowprec._runner.state import active_policy
+from lowprec._sparse.pattern import is_scipys
 from lowprec._watch.report.model import PYTHON_FLOATS
 
 _UFUNC_NAMES = {f"a{x}": f"arc{x}" for x in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "tan2")}
-_UFUNC_NAMES |= {"pow": "power", "remainder": ""}
+_UFUNC_NAMES |= {"pow": "power", "remainder": "", "hypot": ""}
 # These give a float with no arithmetic.
 EXACT = ("copysign", "fabs", "nextafter", "ulp")
-# For the core's short cut: functions whose domain a rounded operand cannot leave.
-QUICK = {getattr(math, x): getattr(np, x) for x in ("sqrt", "sin", "cos", "tanh", "log", "atan")}
+
+
+def ufunc_for(function: Any) -> np.ufunc | None:
+    """For a function of `math` or `cmath`, if one call of it does the same."""
+    name = _UFUNC_NAMES.get(function.__name__, function.__name__)
+    ufunc = _core.fma if name == "fma" else getattr(np, name, None)
+    return ufunc if isinstance(ufunc, np.ufunc) else None
 
 
 def _in_type(function: Any, operands: list[Any]) -> Any:
     if function.__module__ == "_operator":
         return function(*operands)
-    name = _UFUNC_NAMES.get(function.__name__, function.__name__)
-    ufunc = _core.fma if name == "fma" else getattr(np, name, None)
-    if name == "log" and len(operands) == 2:
+    ufunc = ufunc_for(function)
+    if ufunc is np.log and len(operands) == 2:
         return np.log(operands[0]) / np.log(operands[1])
-    if name == "hypot":
+    if function is math.hypot:
         return np.hypot.reduce(np.array(operands))
-    return ufunc(*operands) if isinstance(ufunc, np.ufunc) and ufunc.nin == len(operands) else None
+    return ufunc(*operands) if ufunc and ufunc.nin == len(operands) else None
 
 
 def rounded(function: Any, args: tuple[Any, ...], result: Any) -> Any:
@@ -59,9 +65,26 @@ def rounded(function: Any, args: tuple[Any, ...], result: Any) -> Any:
     return type(result)(found)
 
 
+def _starts_with_sparse(call: Call) -> bool:
+    items = call.args[0]
+    if "scipy.sparse" not in sys.modules:
+        return False
+    if isinstance(items, Iterator):
+        first = list(itertools.islice(items, 1))
+        items, call.args[0] = first, itertools.chain(first, items)
+    return isinstance(items, list | tuple) and any(map(is_scipys, items[:1]))
+
+
+def _sum_by_operators(items: Any, /, start: Any = 0) -> Any:
+    return functools.reduce(_core.callee(operator.add), items, start)
+
+
 def sums(call: Call) -> None:
     """For a function of many numbers. An iterator's length is known only afterwards."""
     counter = itertools.count()
+    if call.function is sum and call.args and _starts_with_sparse(call):
+        call.function = _sum_by_operators
+        return
     if isinstance(items := call.get(0, "data"), Sized):
         counter = itertools.count(len(items))
     elif call.args and hasattr(items, "__next__"):

@@ -150,11 +150,14 @@ def computes(call: Call, row: Row | None = None) -> None:
         call.args[0] = (cast(factors[0], found), *factors[1:]) if row.substitute else factors
     cast_one = partial(cast, found=found, weak=row.weak)
     for i, name in places:
-        value = call.get(i, name.lstrip("*"))
-        is_sequence = name[0] == "*" and isinstance(value, list | tuple)
-        call.put(i, name.lstrip("*"), [*map(cast_one, value)] if is_sequence else cast_one(value))
+        is_sequence = name[0] == "*" and isinstance(call.get(i, name[1:]), list | tuple)
+        call.convert(i, name.lstrip("*"), partial(_each, cast_one) if is_sequence else cast_one)
     if row.substitute:
         substitute(call, row, call.function or getattr(np, call.given[0].__name__))
+
+
+def _each(function: Any, values: Any) -> list[Any]:
+    return [*map(function, values)]
 
 
 def _is_given(call: Call, place: int, name: str) -> bool:
@@ -208,7 +211,7 @@ def any_numpy_function(call: Call) -> None:
     if not call.policy.is_stored and isinstance(call.get(0, ""), list | tuple):
         first = survey(call.policy, call.args[:1])
         if first.can_cast and first.has_floats:
-            call.args[0] = cast_inside(call.args[0], first)
+            call.convert(0, "", partial(cast_inside, found=first))
     # With a wide operand, the result may be a view of it.
     if not survey(call.policy, call.operands).has_wide:
         call.narrow_result()
@@ -239,7 +242,7 @@ def any_scipy_function(call: Call) -> None:
     if has_callback or found.has_complex or needs_widening(call.function):
         boundary.hand_over(call, remedy)
     else:
-        call.recover = partial(_retried_and_accounted, call, remedy)
+        call.recover = partial(_retried_and_accounted, remedy)
     # As with np.sqrt(2), a function of constants is a constant.
     if not isinstance(call.function, np.ufunc) or not all(
         type(x) in (int, float) for x in call.operands
@@ -247,7 +250,7 @@ def any_scipy_function(call: Call) -> None:
         boundary.accounted(call, remedy)
 
 
-def _retried_and_accounted(call: Call, remedy: str, error: BaseException) -> Call | None:
-    if again := boundary.retried(call, Exception, error):
+def _retried_and_accounted(remedy: str, call: Call, error: BaseException) -> Call | None:
+    if again := boundary.retried(Exception, call, error):
         boundary.accounted(again, remedy, had_floats=True)
     return again

@@ -26,6 +26,8 @@ class Kind(Enum):
     SCIPY = auto()
     #: The same, for packages whose objects hold arrays.
     TABLES = auto()
+    #: PyTorch under --torch. It gets float64, and its work is seen.
+    TENSORS = auto()
     #: Anything else gets float64.
     LIBRARY = auto()
 
@@ -49,9 +51,22 @@ _KINDS = {
 _BUILT_IN = {x for m in (builtins, types) for x in vars(m).values() if isinstance(x, type)}
 
 
+simulates_tensors = False
+
+
+def is_simulated(cls: type) -> bool:
+    """Whether it is a tensor, or holds some and does its work on them."""
+    if not simulates_tensors:
+        return False
+    torch = sys.modules["torch"]
+    return issubclass(cls, torch.Tensor | torch.nn.Module | torch.optim.Optimizer)
+
+
 def kind_of_module(name: str) -> Kind:
     if RUNTIME in getattr(sys.modules.get(name), "__dict__", ()):
         return Kind.CARRIER
+    if simulates_tensors and is_within(name, ["torch"]):
+        return Kind.TENSORS
     found = next((kind for kind, names in _KINDS.items() if is_within(name, names)), None)
     is_standard = name.partition(".")[0] in sys.stdlib_module_names
     return found or (Kind.CARRIER if is_standard else Kind.LIBRARY)
@@ -70,7 +85,7 @@ def kind_of_class(cls: type) -> Kind:
     methods = [x for x in vars(cls).values() if type(x) is types.FunctionType]
     if is_unknown or any(RUNTIME in x.__globals__ for x in methods):
         return Kind.CARRIER
-    return kind_of_module(name)
+    return Kind.TENSORS if is_simulated(cls) else kind_of_module(name)
 
 
 def judge_class(cls: type) -> bool:

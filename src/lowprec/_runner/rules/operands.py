@@ -7,6 +7,7 @@ import numpy as np
 
 from lowprec._base.containers import mapped
 from lowprec._dtypes.registry import complex_if, is_our_type, part_of
+from lowprec._runner import marks
 from lowprec._runner.marks import origin_of
 from lowprec._runner.state import Policy
 
@@ -108,6 +109,7 @@ def map_arrays(function: Callable[[Any], Any], value: Any) -> Any:
 def narrowed(policy: Policy, result: Any, kinds: tuple[type, ...] = WIDE) -> Any:
     def narrow(x: Any) -> Any:
         is_wide = part_type(x.dtype.type) in kinds and not isinstance(x, np.memmap)
+        is_wide &= not marks.respects_singles or part_type(x.dtype.type) is not np.float32
         return x.astype(complex_if(x.dtype.kind == "c", policy.dtype)) if is_wide else x
 
     return map_arrays(narrow, result)

@@ -3,6 +3,7 @@
 import operator
 import sys
 from collections.abc import Mapping
+from dataclasses import dataclass
 from types import (
     BuiltinFunctionType,
     FunctionType,
@@ -18,20 +19,38 @@ import numpy as np
 from lowprec import _core
 from lowprec._base.frames import RUNTIME, is_within
 from lowprec._runner import marks
-from lowprec._runner.rules import boundary, floats, functions, special, storage
-from lowprec._runner.rules.arithmetic import UFUNCS, in_place_rule, operator_rule, ufunc_rule
-from lowprec._runner.rules.calls import Call, Rule, Shortcut, plan_from
+from lowprec._runner.rules import (
+    boundary,
+    floats,
+    functions,
+    sparse,
+    sparse_solvers,
+    special,
+    storage,
+)
+from lowprec._runner.rules.arithmetic import (
+    QUICK_UFUNCS,
+    UFUNCS,
+    in_place_rule,
+    operator_rule,
+    ufunc_rule,
+)
+from lowprec._runner.rules.calls import Call, Rule, Shortcut
 from lowprec._runner.rules.libraries import (
     Kind,
+    is_simulated,
     kind_of_class,
     kind_of_module,
     wraps_users_function,
 )
 from lowprec._runner.rules.operands import WIDE, part_type
+from lowprec._runner.rules.planning import planner_for
 from lowprec._substitutes.table import TABLE, Row, row_of
 
 _ARRAY_METHODS = {"dot", "sum", "prod", "cumsum", "cumprod", "trace", "mean", "var", "std"}
 _ARRAY_METHODS |= {"round", "clip"}
+_FUNCTIONS = (type, np.ufunc, FunctionType, BuiltinFunctionType, MethodType, type(np.concatenate))
+_WITH_OPERATORS = ("_operator", "builtins")
 
 
 def _by_row(row: Row) -> Rule | None:
@@ -51,10 +70,10 @@ def _as_function(call: Call) -> None:
     """a.dot(b) gets the rule of np.dot(a, b)."""
     name = call.function.__name__
     call.args.insert(0, call.function.__self__)
-    call.function = None
+    call.function, call.takes_owner = None, True
     functions.computes(call, TABLE["numpy"][name])
     if call.function is None:
-        call.function = getattr(call.args.pop(0), name)
+        call.function = getattr(type(call.args[0]), name)
 
 
 OPERATORS = {name: operator_rule(name) for name in UFUNCS}
@@ -92,25 +111,35 @@ _BY_KIND: dict[Kind, _Choice] = {
     Kind.NUMPY: None,
     Kind.SCIPY: (functions.any_scipy_function, Shortcut.NONE),
     Kind.TABLES: (boundary.to_tables, Shortcut.NONE),
+    Kind.TENSORS: (boundary.to_tensors, Shortcut.STANDARD),
     Kind.LIBRARY: (boundary.to_library, Shortcut.NONE),
 }
 
 
-def _for_numpy(rule: Rule | None, shortcut: Shortcut = Shortcut.NONE) -> _Choice:
-    """NumPy refuses a dtype with a TypeError, as for dates."""
+@dataclass(frozen=True)
+class _NumpysRule:
+    """These go by the kinds of their arguments. NumPy refuses a dtype with a TypeError."""
 
-    def with_retry(call: Call) -> None:
+    rule: Rule
+
+    def __call__(self, call: Call) -> None:
         boundary.retry_if_refused(call, TypeError)
-        rule(call)  # type: ignore[misc]
+        self.rule(call)
 
-    return rule and (with_retry, shortcut)
+
+def _for_numpy(rule: Rule | None, shortcut: Shortcut = Shortcut.NONE) -> _Choice:
+    return rule and (_NumpysRule(rule), shortcut)
 
 
 def _for_library(module: str, kind: Kind) -> _Choice:
-    if kind is not Kind.CARRIER and is_within(module, ["numpy.polynomial", "scipy.sparse"]):
+    if kind is not Kind.CARRIER and is_within(module, ["scipy.sparse.linalg"]):
+        return sparse_solvers.any_function, Shortcut.NONE
+    if kind is not Kind.CARRIER and is_within(module, ["scipy.sparse"]):
+        return sparse.any_function, Shortcut.NONE
+    if kind is not Kind.CARRIER and is_within(module, ["numpy.polynomial"]):
         return functions.needs_float64, Shortcut.NONE
     if kind is not Kind.CARRIER and is_within(module, ["scipy.io"]):
-        return functions.writes, Shortcut.NONE
+        return sparse.reads_or_writes, Shortcut.NONE
     return None if module.startswith("numpy.testing") else _BY_KIND[kind]
 
 
@@ -135,7 +164,10 @@ def _for_method(method: Any, owner: Any, name: str) -> _Choice:
     # A class of the program's may inherit the method.
     home = getattr(method, "__globals__", {}).get("__name__", "")
     if kind is Kind.CARRIER and home and not wraps_users_function(method.__func__):
-        return _for_library(home, kind_of_module(home))
+        kind = kind_of_module(home)
+        return _for_library(
+            home, Kind.TENSORS if kind is Kind.LIBRARY and is_simulated(cls) else kind
+        )
     return _for_library(cls.__module__, kind)
 
 
@@ -219,18 +251,31 @@ def _choice_for(callee: Any) -> _Choice:
     return _for_function(module, callee.__name__, kind_of_module(module))
 
 
-def choose_plan(callee: Any) -> tuple[Any, Shortcut] | None:
+def _ufunc_for(callee: Any) -> Any:
+    """The one that it amounts to, for the core's own elementwise arithmetic."""
+    if isinstance(callee, np.ufunc):
+        return callee if callee in QUICK_UFUNCS else None
+    is_pythons = type(callee) is BuiltinFunctionType and callee.__module__ in _WITH_OPERATORS
+    return UFUNCS.get(callee.__name__) if is_pythons else None
+
+
+def choose_plan(callee: Any) -> tuple[_core.Planner, Shortcut, Any] | None:
     if choice := _choice_for(callee):
-        return plan_from(choice[0]), choice[1]
+        rule, shortcut = choice
+        # Objects of one class share a planner, and their rule may look inside them.
+        is_function = isinstance(callee, _FUNCTIONS)
+        planner = planner_for(rule, goes_by_kinds=is_function and isinstance(rule, _NumpysRule))
+        return planner, shortcut, _ufunc_for(callee)
     is_users = isinstance(callee, type) and RUNTIME in getattr(
         sys.modules.get(callee.__module__), "__dict__", ()
     )
-    return (
-        (plan_from(_do_nothing), Shortcut.LIBRARY) if marks.any_exist() and not is_users else None
-    )
+    if is_users or not marks.any_exist():
+        return None
+    return planner_for(_do_nothing), Shortcut.LIBRARY, None
 
 
 def operator_route(name: str, rounder: Any = None) -> Any:
     shortcut = Shortcut.DIVISION if name.endswith("truediv") else Shortcut.ADDITION
-    rule, _ = _for_numpy(OPERATORS[name]) or (_do_nothing, None)
-    return _core.operator_route(getattr(operator, name), plan_from(rule), shortcut, rounder)
+    planner = planner_for(_NumpysRule(OPERATORS[name]), goes_by_kinds=True)
+    ufunc = UFUNCS[name.removeprefix("i")]
+    return _core.operator_route(getattr(operator, name), planner, shortcut, ufunc, rounder)

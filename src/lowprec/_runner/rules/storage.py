@@ -1,6 +1,5 @@
 """What the rules need besides, where values are kept in float64 and each line has a type."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -10,7 +9,7 @@ from lowprec import _core
 from lowprec._base.containers import leaves
 from lowprec._dtypes.registry import complex_if, exact, is_ours
 from lowprec._runner import marks
-from lowprec._runner.rules.calls import Call, Rule, last_steps
+from lowprec._runner.rules.calls import Call, Rule
 from lowprec._runner.rules.dtypes import meaning
 from lowprec._runner.rules.operands import cast, map_arrays, narrowed, survey
 
@@ -18,7 +17,7 @@ _PRODUCTS = {"matmul", "imatmul", "dot", "inner", "vdot", "vecdot", "tensordot",
 _SELECTIONS = {"where", "clip", "select", "choose", "concatenate", "append", "maximum", "minimum"}
 
 
-def _named_dtype(call: Call) -> None:
+def named_dtype(call: Call) -> None:
     """`float` and np.float64 both mean the storage."""
     place = call.dtype_place() if call.row.dtype_place is None else call.row.dtype_place
     given = call.get(place, "dtype")
@@ -30,7 +29,7 @@ def _named_dtype(call: Call) -> None:
 
 def _makes(call: Call) -> None:
     """New values are rounded where they are made."""
-    _named_dtype(call)
+    named_dtype(call)
     if call.kwargs.get("out") is None:
         call.then(partial(narrowed, call.policy, kinds=(np.float64,)))
 
@@ -38,11 +37,11 @@ def _makes(call: Call) -> None:
 def _copies(call: Call) -> None:
     """An array is passed on as it is, since the result may have to be a view of it."""
     is_new = survey(call.policy, [model := call.get(*call.last_operand())]).can_cast
-    (_makes if is_new and not isinstance(model, np.ndarray) else _named_dtype)(call)
+    (_makes if is_new and not isinstance(model, np.ndarray) else named_dtype)(call)
 
 
 def _fills(call: Call) -> None:
-    (_makes if call.function.__name__.endswith(("txt", "string")) else _named_dtype)(call)
+    (_makes if call.function.__name__.endswith(("txt", "string")) else named_dtype)(call)
 
 
 def _scalar_type(call: Call) -> None:
@@ -54,7 +53,7 @@ def _scalar_type(call: Call) -> None:
 # By the name of a row's rule, what takes its place.
 RULES: dict[str, Rule] = {
     "about_types": lambda call: None,
-    "takes_dtype": _named_dtype,
+    "takes_dtype": named_dtype,
     "scalar_type": _scalar_type,
     "defaults_to_float": _fills,
     **dict.fromkeys(["copies_dtype", "may_alias"], _copies),
@@ -80,25 +79,19 @@ def _arrays_in(values: Any) -> list[Any]:
     return [x for x in leaves(values) if isinstance(x, np.ndarray | np.generic)]
 
 
-def _widened(value: Any) -> Any:
-    is_complex = value.dtype.kind == "c"
-    return _core.widened(value, complex if is_complex else float) if is_ours(value.dtype) else value
+_core.set_walkers(_arrays_in, map_arrays)
 
 
-def _estimate(function: Any, operands: list[Any], result: int) -> int:
-    """About how many operations NumPy has done."""
+def _growth_of(function: Any) -> _core.Growth:
     name, module = (str(getattr(function, x, "")) for x in ("__name__", "__module__"))
-    sizes = sorted((x.size for x in operands), reverse=True)
-    largest = max(*sizes, result, 1)
     if name in _SELECTIONS or name.endswith("stack"):
-        return 0
-    if name in _PRODUCTS and len(sizes) > 1:
-        return 2 * math.isqrt(sizes[0] * sizes[1] * result)
+        return _core.Growth.SELECTION
+    if name in _PRODUCTS:
+        return _core.Growth.PRODUCT
     if "fft" in module:
-        return int(5 * largest * math.log2(largest))
-    is_factored = "linalg" in module and operands and operands[0].ndim > 1
-    is_cubic = is_factored and not name.endswith(("norm", "_solve", "triangular"))
-    return largest * (min(operands[0].shape[-2:]) if is_cubic else 1)
+        return _core.Growth.TRANSFORM
+    is_cubic = "linalg" in module and not name.endswith(("norm", "_solve", "triangular"))
+    return _core.Growth.FACTORISATION if is_cubic else _core.Growth.LINEAR
 
 
 def _through_out(call: Call) -> None:
@@ -114,11 +107,12 @@ def _through_out(call: Call) -> None:
 
 
 def _copied(out: Any, where: Any, result: Any) -> Any:
-    np.copyto(out, _widened(result), where=where)
+    np.copyto(out, _core.widened(result), where=where)
     return out
 
 
-def _ends_in_float64(call: Call) -> None:
+def ends_in_float64(call: Call) -> None:
+    """What every call needs after its rule."""
     function, args, kwargs = call.given
     given = _arrays_in((getattr(function, "__self__", None), *args, *kwargs.values()))
     place = _core.current_place()
@@ -126,17 +120,5 @@ def _ends_in_float64(call: Call) -> None:
         return  # the program uses our types itself
     if is_cast := any(is_ours(x.dtype) for x in _arrays_in(call.args)):
         _through_out(call)
-
-    def finish(result: Any) -> Any:
-        made = _arrays_in(result)
-        size = max((x.size for x in made), default=1)
-        if is_cast or call.is_plain or any(is_ours(x.dtype) for x in made):
-            place.work += max(size, *(x.size for x in given), 1)
-        if call.is_plain:
-            _core.count_plain_operations(place, _estimate(function, given, size))
-        return map_arrays(_widened, result)
-
-    call.then(finish)
-
-
-last_steps.append(_ends_in_float64)
+    growth = _growth_of(function)
+    call.finish = _core.Ending(place, given, call.finish, growth, is_cast, call.is_plain)

@@ -8,10 +8,12 @@ import inspect
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
 from functools import cache, partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
+from lowprec import _core
 from lowprec._base.containers import leaves, mapped, rebuilt
 from lowprec._base.context import run_aside, unwatched
 from lowprec._dtypes.presets import fp64
@@ -20,9 +22,12 @@ from lowprec._runner.rules.boundary import Handover, hand_over, remedy_for
 from lowprec._runner.rules.calls import Call
 from lowprec._runner.rules.conventions import like_theirs
 from lowprec._runner.rules.operands import map_arrays, narrowed
+from lowprec._runner.state import Policy
 from lowprec._substitutes.table import Row
 from lowprec._watch.escapes import EscapeError
 from lowprec.linalg._support.warning import without_warning
+
+_NUMPYS = np.ndarray, np.generic
 
 
 @cache
@@ -38,12 +43,12 @@ def substitute(call: Call, row: Row, real: Callable[..., Any]) -> None:
     has_form = any(call.kwargs.get(x) is not None for x in ("out", "order"))
     is_theirs = row.has_conventions and call.policy.is_float64
     if row.is_direct and is_plain and not has_form and not is_theirs:
-        call.function, call.recover = row.substitute, partial(_after_failure, call, row, real)
+        call.function, call.recover = row.substitute, partial(_after_failure, row, real)
     else:
         _consult(call, row, real)
 
 
-def _after_failure(call: Call, row: Row, real: Any, error: BaseException) -> Call | None:
+def _after_failure(row: Row, real: Any, call: Call, error: BaseException) -> Call | None:
     if not isinstance(error, TypeError | ValueError | IndexError | AttributeError):
         return None
     _consult(call, row, real)
@@ -57,47 +62,62 @@ def _consult(call: Call, row: Row, real: Any) -> None:
     if not _takes(row.substitute, args, kwargs):
         hand_over(call, remedy_for(real))
         return
-    handover = Handover(shares=False)
-    call.map_operands(handover.widened)
-    args, kwargs = mapped(_plain, (args, kwargs), lambda x: type(x) in (tuple, list, dict))
-    policy, compute = call.policy, partial(_computed, row.substitute, call.policy.is_float64)
+    is_flat = all(_is_flat(x) for x in call.operands)
+    if (
+        is_flat
+        and out is None
+        and (len(args), kwargs.keys()) == (len(call.args), call.kwargs.keys())
+    ):
+        call.consults, call.finish = partial(_finished, row, real, call.policy), None
+        return
+    call.map_operands(Handover(shares=False).widened)
+    call.finish = partial(_finished, row, real, call.policy, args, kwargs, out=out)
 
-    def finish(theirs: Any) -> Any:
-        try:
-            # With no numbers there is nothing to round, and no warning to give twice.
-            ours = compute(args, kwargs) if handover.count else narrowed(policy, theirs)
-        except Exception as error:
-            if isinstance(error, EscapeError) or _fits_in_float64(compute, args, kwargs, theirs):
-                raise
-            ours = None
-        if ours is None or not (
-            _is_like(ours, theirs) or _fits_in_float64(compute, args, kwargs, theirs)
-        ):
-            handover.note_escape(remedy_for(real))
-            ours = narrowed(policy, theirs)
-        elif row.has_conventions and policy.is_float64 and not _is_close(ours, theirs):
-            ours = narrowed(policy, theirs)  # LAPACK's arithmetic is this type's
-        else:
-            if row.has_conventions and policy.keeps_conventions and _is_like(ours, theirs):
-                ours = run_aside(like_theirs, real.__name__, ours, theirs)
-            ours = _dressed(ours, theirs, has_specials=_has_specials(args))
-        if not isinstance(out, np.ndarray):
-            return ours
-        np.copyto(out, ours if is_ours(out.dtype) else exact(ours), "unsafe")
-        return out
 
-    call.finish = finish
+def _is_flat(value: Any) -> bool:
+    """Whether a Handover would do no more than widen it."""
+    return value is None or isinstance(value, (*_NUMPYS, int, float, complex, str))
+
+
+def _finished(
+    row: Row, real: Any, policy: Policy, args: Any, kwargs: Any, theirs: Any, out: Any = None
+) -> Any:
+    """Our result, given the real function's."""
+    operands = _ours_among((*args, *kwargs.values()))
+    if any(type(x) is not np.ndarray and isinstance(x, np.ndarray) for x in operands):
+        args, kwargs = mapped(_plain, (args, kwargs), lambda x: type(x) in (tuple, list, dict))
+    has_specials = not all(map(_core.is_all_finite, _ours_among(args)))
+    compute = partial(_computed, row.substitute, policy.is_float64, has_specials)
+    try:
+        # With no numbers there is nothing to round, and no warning to give twice.
+        ours = compute(args, kwargs) if any(x.size for x in operands) else narrowed(policy, theirs)
+    except Exception as error:
+        if isinstance(error, EscapeError) or _fits_in_float64(compute, args, kwargs, theirs):
+            raise
+        ours = None
+    is_like = ours is not None and _is_like(ours, theirs)
+    if ours is None or not (is_like or _fits_in_float64(compute, args, kwargs, theirs)):
+        (handover := Handover()).widened(operands)
+        handover.note_escape(remedy_for(real))
+        ours = narrowed(policy, theirs)
+    elif row.has_conventions and policy.is_float64 and not _is_close(ours, theirs):
+        ours = narrowed(policy, theirs)  # LAPACK's arithmetic is this type's
+    else:
+        if row.has_conventions and policy.keeps_conventions and is_like:
+            ours = run_aside(like_theirs, real.__name__, ours, theirs)
+        ours = _dressed(ours, theirs, has_specials)
+    if not isinstance(out, np.ndarray):
+        return ours
+    np.copyto(out, ours if is_ours(out.dtype) else exact(ours), "unsafe")
+    return out
 
 
 def _without_out(call: Call, real: Any) -> tuple[list[Any], dict[str, Any]]:
     """The arguments, with `out` and all after it by name. The real function alone may overwrite."""
     signature = _signature(real)
     names = list(signature.parameters) if signature else []
-    place = (
-        names.index("out")
-        if "out" in names and "*" not in str(signature).partition("out")[0]
-        else len(call.args)
-    )
+    is_by_place = "out" in names and "*" not in str(signature).partition("out")[0]
+    place = names.index("out") if is_by_place else len(call.args)
     kwargs = dict(zip(names[place:], call.args[place:], strict=False)) | call.kwargs
     kwargs.pop("overwrite_input", None)
     return call.args[:place], kwargs
@@ -113,19 +133,21 @@ def _plain(value: Any) -> Any:
     return np.asarray(value) if isinstance(value, np.ndarray) else value
 
 
-def _has_specials(args: Any) -> bool:
-    arrays = [
-        x for x in leaves(args) if isinstance(x, np.ndarray | np.generic) and is_ours(x.dtype)
-    ]
-    return not all(np.isfinite(x).all() for x in arrays)
+def _ours_among(values: Any) -> list[Any]:
+    found = []
+    for x in values:
+        if isinstance(x, list | tuple | dict):
+            found += _ours_among(x.values() if isinstance(x, dict) else x)
+        elif _core.is_our_value(x):
+            found.append(x)
+    return found
 
 
-def _computed(function: Any, is_quiet: bool, args: Any, kwargs: Any) -> Any:
+def _computed(function: Any, is_quiet: bool, has_specials: bool, args: Any, kwargs: Any) -> Any:
     """In float64, and about infinities and NaN, the real function has said all that there is to."""
-    with (
-        without_warning() if is_quiet else nullcontext(),
-        np.errstate(all="ignore") if is_quiet or _has_specials(args) else nullcontext(),
-    ):
+    if not is_quiet and not has_specials:
+        return function(*args, **kwargs)
+    with without_warning() if is_quiet else nullcontext(), np.errstate(all="ignore"):
         return function(*args, **kwargs)
 
 
@@ -155,10 +177,19 @@ def _pairs(ours: Any, theirs: Any) -> list[tuple[Any, Any]] | None:
     return list(zip(mine, others, strict=True)) if len(mine) == len(others) else None
 
 
+def _has_its_shape(ours: Any, theirs: Any) -> bool:
+    return isinstance(ours, _NUMPYS) and isinstance(theirs, _NUMPYS) and ours.shape == theirs.shape
+
+
 def _is_like(ours: Any, theirs: Any) -> bool:
     def shape(x: Any) -> list[int]:
         return [n for n in np.shape(x) if n != 1]
 
+    if isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
+        if all(map(_has_its_shape, ours, theirs)):
+            return True
+    elif _has_its_shape(ours, theirs):
+        return True
     pairs = _pairs(ours, theirs)
     return pairs is not None and all(shape(x) == shape(y) for x, y in pairs)
 
@@ -171,15 +202,15 @@ def _is_close(ours: Any, theirs: Any) -> bool:
     )
 
 
-def _dressed(ours: Any, theirs: Any, *, has_specials: bool) -> Any:
+def _dressed(ours: Any, theirs: Any, has_specials: bool) -> Any:
     """Our values, in the real result's classes and shapes."""
     if isinstance(ours, tuple) and isinstance(theirs, tuple) and len(ours) == len(theirs):
-        return rebuilt(
-            theirs, list(map(partial(_dressed, has_specials=has_specials), ours, theirs))
-        )
-    if not isinstance(ours, np.ndarray | np.generic) or not _is_like(ours, theirs):
+        return rebuilt(theirs, [*map(_dressed, ours, theirs, repeat(has_specials))])
+    if not isinstance(ours, _NUMPYS) or not _is_like(ours, theirs):
         return ours
-    values = np.reshape(np.asarray(ours), np.shape(theirs))
+    values = np.asarray(ours).reshape(
+        theirs.shape if isinstance(theirs, _NUMPYS) else np.shape(theirs)
+    )
     if has_specials and is_ours(values.dtype):
         lost = np.isnan(values) & ~np.isnan(theirs)
         values = (

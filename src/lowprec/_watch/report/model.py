@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import attrgetter
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,13 +32,45 @@ BLOCK_REMEDIES = {
 PYTHON_FLOATS = "this line computes on Python floats: --python-floats rounds those too"
 # What one core can do in a nanosecond of a library's time, for a bound on work that is not counted.
 _OPERATIONS_PER_NANOSECOND = 1
+_FEW_FLOATS = 10_000
 COUNTS = ("operations", *REMEDIES)
 
 
 @public
 @dataclass(frozen=True)
 class Line:
-    """One line of the user's code, with counts of elements."""
+    """One line of the user's code, with counts of elements.
+
+    Attributes
+    ----------
+    filename, lineno, source
+        Where the line is, and its whole statement.
+    operations : int
+        The rounded operations.
+    escaped : int
+        The values that were converted to one of NumPy's wider types.
+    overflowed, underflowed, invalid : int
+        The results that were too large, too small, or NaN.
+    absorbed : int
+        The additions that left the larger operand unchanged.
+    cancelled : int
+        The subtractions that lost half of the digits or more.
+    wide, uncounted : int
+        Under `lowprec run`, the results computed outside the type, and the calls that did an
+        unknown amount of such work.
+    remedies : tuple of str
+        What to do about the escapes.
+    module, phase : str
+        For PyTorch, where the work was done.
+
+    Examples
+    --------
+    >>> with lp.watch() as report:
+    ...     total = np.ones(300, lp.bfloat16).sum()
+    >>> [line] = report.lines
+    >>> line.operations, line.absorbed
+    (300, 44)
+    """
 
     filename: str
     lineno: int
@@ -53,6 +85,8 @@ class Line:
     wide: int = 0  #: under `lowprec run`, results computed outside the type
     remedies: tuple[str, ...] = ()  #: for work outside the type, and block-scaled quantisation
     uncounted: int = 0  #: under `lowprec run`, library calls whose wide work is unknown
+    module: str = ""  #: for tensors, the name of the module that did the work
+    phase: str = ""  #: for tensors, "forward", "backward" or "optimizer"
 
     @property
     def counts(self) -> dict[str, int]:
@@ -77,9 +111,21 @@ class Findings(NamedTuple):
     nanoseconds: int = 0
     #: Where `strict` has raised.
     stops: tuple[str, ...] = ()
+    #: PyTorch's operations that were not simulated. It is None if none was to be.
+    unsimulated: tuple[str, ...] | None = None
+    #: For each module that worked: the names down to it, its class, whether it multiplied by a
+    #: weight, and the user's file and line. In the order in which they first did.
+    layers: tuple[tuple[Any, ...], ...] = ()
 
     def totals(self) -> dict[str, int]:
         return {name: sum(getattr(line, name) for line in self.lines) for name in COUNTS}
+
+    def totals_by(self, field: str) -> dict[str, dict[str, int]]:
+        groups: dict[str, list[Line]] = {}
+        for line in self.lines:
+            if line.phase:
+                groups.setdefault(getattr(line, field), []).append(line)
+        return {name: self._replace(lines=x).totals() for name, x in groups.items()}
 
     def shares(self) -> tuple[float, float] | None:
         """Of the work in the type: the least that it may be, and that of the work counted."""
@@ -110,6 +156,8 @@ def headline(found: Findings) -> str:
         ]
         if totals[kind]
     ]
+    if found.unsimulated:
+        parts.append(f"not simulated: {', '.join(found.unsimulated)}")
     if len(parts) == 1 and totals["operations"]:
         parts.append("nothing escaped")
     if not totals["operations"]:
@@ -125,9 +173,13 @@ def _counted(count: int, noun: str) -> str:
 
 
 def worst_first(lines: list[Line]) -> list[Line]:
+    # Beside a model, a few Python floats are its settings and its logs.
+    few = _FEW_FLOATS if any(x.phase for x in lines) else 0
+
     def gravity(x: Line) -> tuple[int, ...]:
         lost = x.underflowed + x.absorbed + x.cancelled
-        return bool(x.uncounted), x.escaped + x.wide, x.invalid + x.overflowed, lost, x.operations
+        wide = x.wide * (bool(x.phase) or x.wide > few)
+        return bool(x.uncounted), x.escaped + wide, x.invalid + x.overflowed, lost, x.operations
 
     return sorted(lines, key=gravity, reverse=True)
 
@@ -140,13 +192,19 @@ def where(line: Line) -> str:
     return f"{os.path.basename(line.filename)}:{line.lineno}"
 
 
+def labels_of(lines: list[Line]) -> list[str]:
+    """The fields that tell apart the rows of one line."""
+    return [name for name in ("module", "phase") if any(getattr(x, name) for x in lines)]
+
+
 def advice(findings: Findings) -> list[tuple[str, str]]:
     """Each remedy once, labelled with its kind of finding and the line that has most of it."""
     found: dict[str, str] = {}
     for kind in REMEDIES:
         for line in sorted(findings.lines, key=attrgetter(kind), reverse=True):
             for text in _remedies(line, kind, findings.kinds) if line.counts[kind] else ():
-                found.setdefault(text, f"{kind} ({where(line)})")
+                place = ", ".join(filter(None, [where(line), line.module, line.phase]))
+                found.setdefault(text, f"{kind} ({place})")
     return [(label, text) for text, label in found.items()]
 
 

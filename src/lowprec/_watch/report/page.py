@@ -9,6 +9,7 @@ from lowprec._watch.report.model import (
     advice,
     columns_of,
     headline,
+    labels_of,
     where,
     worst_first,
 )
@@ -20,7 +21,7 @@ STYLE = """
 .lowprec th, .lowprec td {
   padding: .15em .7em; text-align: right; vertical-align: top; border-bottom: 1px solid #8884;
 }
-.lowprec tr > :first-child, .lowprec tr > :last-child { text-align: left; }
+.lowprec tr > :is(:first-child, :last-child, .label) { text-align: left; }
 .lowprec code { white-space: pre-wrap; overflow-wrap: anywhere; }
 .lowprec :is(.escaped, .wide, .uncounted, .invalid, .overflowed) { background: #e3403030; }
 .lowprec :is(.underflowed, .absorbed, .cancelled) { background: #e8b00028; }
@@ -44,8 +45,9 @@ def document(body: str) -> str:
 
 def fragment(found: Findings) -> str:
     lines = worst_first(found.lines)
-    columns = columns_of(lines)
-    header = "".join(f"<th>{name}</th>" for name in ("line", *columns, "source"))
+    labels, columns = labels_of(lines), columns_of(lines)
+    header = "<th>line</th>" + "".join(f'<th class="label">{name}</th>' for name in labels)
+    header += "".join(f"<th>{name}</th>" for name in (*columns, "source"))
     notes = [f"<b>{escape(label)}</b>: {escape(text)}" for label, text in advice(found)]
     notes += map(escape, found.remarks)
     return "\n".join(
@@ -54,7 +56,7 @@ def fragment(found: Findings) -> str:
             f"<h3>{escape(headline(found))}</h3>",
             f"<ul>{''.join(f'<li>{note}</li>' for note in notes)}</ul>",
             f"<table><tr>{header}</tr>",
-            *(_row(line, columns) for line in lines),
+            *(_row(line, labels, columns) for line in lines),
             "</table>",
             *drawings(found.exponents),
             "</div>",
@@ -62,8 +64,9 @@ def fragment(found: Findings) -> str:
     )
 
 
-def _row(line: Line, columns: list[str]) -> str:
-    cells = "".join(
+def _row(line: Line, labels: list[str], columns: list[str]) -> str:
+    cells = "".join(f'<td class="label">{escape(getattr(line, x))}</td>' for x in labels)
+    cells += "".join(
         f'<td class="{name}">{line.counts[name]:,}</td>' if line.counts[name] else "<td></td>"
         for name in columns
     )

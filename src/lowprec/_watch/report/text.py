@@ -1,7 +1,15 @@
 """A report as a table of its worst lines."""
 
 from lowprec._base.tables import aligned
-from lowprec._watch.report.model import Findings, advice, columns_of, headline, where, worst_first
+from lowprec._watch.report.model import (
+    Findings,
+    advice,
+    columns_of,
+    headline,
+    labels_of,
+    where,
+    worst_first,
+)
 
 _MOST_LINES = 10
 _SOURCE_WIDTH = 400
@@ -12,11 +20,16 @@ def text(found: Findings) -> str:
     if not lines:
         return "\n".join([headline(found), *found.remarks])
     shown, columns = lines[:_MOST_LINES], columns_of(lines)
+    labels = labels_of(shown)
     rows = [
-        [where(x), *(f"{x.counts[name]:,}" if x.counts[name] else "" for name in columns)]
+        [
+            where(x),
+            *(getattr(x, name) for name in labels),
+            *(f"{x.counts[name]:,}" if x.counts[name] else "" for name in columns),
+        ]
         for x in shown
     ]
-    table = aligned([["line", *columns], *rows])
+    table = aligned([["line", *labels, *columns], *rows], 1 + len(labels))
     sources = ["source", *(_shortened(x.source) for x in shown)]
     parts = [headline(found), ""]
     parts += [f"{a}  {b}".rstrip() for a, b in zip(table, sources, strict=True)]

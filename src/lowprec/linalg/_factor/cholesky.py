@@ -7,6 +7,7 @@ from numpy.linalg import LinAlgError
 
 from lowprec._dtypes.registry import exact, type_name
 from lowprec.linalg._factor.triangular import triangle_of
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import hermitian_from
 from lowprec.linalg._support.compiled import Routine
 from lowprec.linalg._support.complex_steps import cholesky_by_rows, run
@@ -41,6 +42,8 @@ def _require_positive(pivots: Array, first: int) -> None:
 def _factor(a: Array) -> Array:
     """Each entry takes the textbook's updates in order, but most of them inside matrix products."""
     if is_stochastic(a) and not uses_unit(a) and not is_complex(a):
+        if (found := direct.drawn_cholesky(a)) is not None:
+            return found
         # Seeded results depend on which draw goes to which entry, and this layout defines that.
         cholesky_by_rows((lower := a.copy()).T)
         _require_positive(diagonal(lower), 0)
@@ -71,7 +74,7 @@ def lower_cholesky(a: Array) -> Array:
     return as_given_if_possible(lambda: _factor(a), rescaled)
 
 
-@routine("a", stacks=in_step_unless_stochastic)
+@routine("a", stacks=in_step_unless_stochastic, short_cut=direct.cholesky)
 def cholesky(
     a: Any,
     *,
@@ -83,6 +86,31 @@ def cholesky(
     """Return L with ``a = L @ L.conj().T``, from the lower triangle; or the other factor.
 
     `upper` is NumPy's way to choose, and `lower` SciPy's. The default is NumPy's.
+
+    Parameters
+    ----------
+    a : array_like
+        A Hermitian, positive definite matrix, or a stack of them.
+    upper : bool
+        Return the upper factor, from the upper triangle.
+    lower : bool, optional
+        The opposite of `upper`.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or not positive definite in the type.
+
+    Examples
+    --------
+    >>> lp.linalg.cholesky(np.array([[4, 2], [2, 3]], lp.bfloat16)).tolist()
+    [[2.0, 0.0], [1.0, 1.4140625]]
     """
     require_square(a)
     if upper and lower:

@@ -10,6 +10,7 @@ from numpy.linalg import LinAlgError
 from lowprec._base import checks
 from lowprec._dtypes.registry import exact, type_name
 from lowprec.linalg._factor.triangular import require_nonsingular, substitute, triangle_of
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import identity
 from lowprec.linalg._support.estimates import check_product
 from lowprec.linalg._support.products import BLOCK, subtract_product
@@ -150,11 +151,19 @@ def _eliminate_in_panels(a: Array, pivoting: str) -> Factors:
     rows = columns.copy()
     for start in range(0, steps, BLOCK):
         stop = min(start + BLOCK, steps)
-        panel = _eliminate(working_copy(a[..., start:, start:stop], "F"), pivoting)
-        rows[..., start:stop] = start + panel.rows
-        for k in range(start, stop) if stop - start < a.shape[-1] else ():
-            _swap_rows(stack_last(a), k, rows[..., k][()])
-        a[..., start:, start:stop] = panel.lu
+        panel = a[..., start:, start:stop]
+        if pivoting == "partial" and (swaps := direct.eliminate(panel)) is not None:
+            order = _order_after(swaps, len(panel))
+            moved = np.flatnonzero(order != np.arange(len(order)))
+            for side in (a[start:, :start], a[start:, stop:]):
+                side[moved] = side[order[moved]]
+            rows[start:stop] = start + swaps
+        else:
+            lu, swaps, _ = _eliminate(working_copy(panel, "F"), pivoting)
+            rows[..., start:stop] = start + swaps
+            for k in range(start, stop) if stop - start < a.shape[-1] else ():
+                _swap_rows(stack_last(a), k, rows[..., k][()])
+            panel[...] = lu
 
         right = a[..., start:stop, stop:]
         if right.size:
@@ -192,6 +201,34 @@ def lu(
     `pivoting` is "none", "partial", "rook" or "complete". The last two return P, L, U, Q with
     ``a = P @ L @ U @ Q``. With `p_indices`, P and Q are indices: ``a = (L @ U)[P][:, Q]``. With
     `permute_l`, ``P @ L`` takes the place of P and L.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    permute_l : bool
+        Return ``P @ L`` in place of P and L.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    p_indices : bool
+        Return the permutations as indices, and not as matrices.
+    pivoting : "none", "partial", "rook" or "complete"
+        How each pivot is chosen.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If a step overflows, or a pivot is zero with no pivoting.
+
+    Examples
+    --------
+    >>> p, l, u = lp.linalg.lu(np.array([[1, 2], [3, 4]], lp.bfloat16))
+    >>> u.tolist()
+    [[3.0, 4.0], [0.0, 0.6640625]]
     """
     pivoting = _checked_pivoting(pivoting)
     factors = factor(a, pivoting)
@@ -212,6 +249,25 @@ def growth_factor(a: Any, *, pivoting: str | None = "partial") -> float:
     """Return the largest magnitude at any stage of elimination over the largest in `a`.
 
     This is Wilkinson's growth factor. It is a float64, as it may be beyond the type's range.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    pivoting : "none", "partial", "rook" or "complete"
+        How each pivot is chosen.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If a step overflows, or a pivot is zero with no pivoting.
+
+    Examples
+    --------
+    >>> float(lp.linalg.growth_factor(lp.gallery.wilkinson_growth(5, dtype=lp.fp16)))
+    16.0
     """
     peaks = [largest(a)]
     if not peaks[0]:
@@ -231,6 +287,30 @@ def lu_factor(
     """Return ``(lu, piv)`` for `lu_solve`, as in SciPy. A singular square matrix is an error.
 
     `a` may be rectangular. Rook and complete pivoting add a third array, of the column swaps.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    pivoting : "none", "partial", "rook" or "complete"
+        How each pivot is chosen.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If a square matrix is singular in the type, or a step overflows.
+
+    Examples
+    --------
+    >>> lu, piv = lp.linalg.lu_factor(np.array([[1, 2], [4, 4]], lp.fp16))
+    >>> lu.tolist(), piv.tolist()
+    ([[4.0, 4.0], [0.25, 1.0]], [1, 1])
     """
     pivoting = _checked_pivoting(pivoting)
     factors = factor(a, pivoting)

@@ -120,6 +120,36 @@ def qr(
     `method` is "householder", "givens", "cgs" or "mgs" (classical or modified Gram-Schmidt), or
     "cholesky". The last three need full column rank, and give no complete Q. With `pivoting`,
     which only Householder has, indices P come last, and ``a[:, P] = Q @ R``.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    mode : str
+        Which factors to return, and in what shapes.
+    method : str
+        The algorithm.
+    pivoting : bool
+        Whether to take the longest remaining column at each step.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    lwork : optional
+        Accepted for SciPy's sake, with no effect.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If a step overflows, or the method needs full column rank and the matrix lacks it.
+
+    Examples
+    --------
+    >>> q, r = lp.linalg.qr(np.array([[3, 1], [4, 2]], lp.fp16))
+    >>> float(r[0, 0])
+    -5.0
     """
     checks.one_of("mode", mode, _MODES)
     checks.one_of("method", method, _METHODS)

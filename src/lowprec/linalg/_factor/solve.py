@@ -13,6 +13,7 @@ from lowprec.linalg._factor.cholesky import lower_cholesky
 from lowprec.linalg._factor.equilibrated import factor_in_range, system_of
 from lowprec.linalg._factor.lu import Factors, factor
 from lowprec.linalg._factor.triangular import as_transposed, solve_and_check, substitute, with_sides
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import (
     hermitian_from,
     identity,
@@ -107,7 +108,7 @@ def _solve(a: Array, b: Array, structure: Any, *, transposed: bool = False) -> A
     return x
 
 
-@routine("a", "b", stacks=in_step_unless_stochastic, checks_finite=False)
+@routine("a", "b", stacks=in_step_unless_stochastic, checks_finite=False, short_cut=direct.solve)
 def solve(
     a: Any,
     b: Any,
@@ -123,6 +124,37 @@ def solve(
     `assume_a` takes SciPy's values, which say what part of `a` is read: the lower triangle of a
     symmetric matrix if `lower`, or else the upper. "pos" solves by Cholesky's method, a triangle by
     substitution, and the rest by LU with partial pivoting.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    b : array_like
+        The right-hand side: a vector, or a matrix with one in each column.
+    lower : bool
+        Read the lower triangle of a symmetric matrix, and not the upper.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    overwrite_b : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    assume_a : str, optional
+        What is known of the matrix, such as "pos", "sym" or "upper triangular".
+    transposed : bool
+        Solve with the transpose of `a`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, or the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, is singular in the type, or the solution overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.solve(np.array([[3, 1], [1, 2]], lp.bfloat16), [1, 1]).tolist()
+    [0.2001953125, 0.3984375]
     """
     a = _as_assumed(a, assume_a, lower)
     require_finite(b=b)
@@ -133,7 +165,7 @@ def solve(
     return x[..., 0] if b.ndim == 1 else x
 
 
-@routine("a", stacks=in_step_unless_stochastic, checks_finite=False)
+@routine("a", stacks=in_step_unless_stochastic, checks_finite=False, short_cut=direct.inv)
 def inv(
     a: Any,
     overwrite_a: bool = False,
@@ -142,7 +174,31 @@ def inv(
     assume_a: str | None = None,
     lower: bool = False,
 ) -> Any:
-    """Return the inverse, as `solve` finds it."""
+    """Return the inverse, as `solve` finds it.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    assume_a, lower : optional
+        What is known of the matrix, as for `solve`.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, is singular in the type, or the inverse overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.inv(np.array([[3, 0], [0, 4]], lp.bfloat16)).tolist()
+    [[0.333984375, 0.0], [0.0, 0.25]]
+    """
     return _solve(_as_assumed(a, assume_a, lower), working_copy(identity(a)), assume_a)
 
 
@@ -171,7 +227,34 @@ def _unpack(lu_and_piv: Any, **operands: Any) -> tuple[Factors, list[Array], np.
 def lu_solve(
     lu_and_piv: Any, b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
 ) -> Any:
-    """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, from `lu_factor`'s result."""
+    """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, from `lu_factor`'s result.
+
+    Parameters
+    ----------
+    lu_and_piv : tuple
+        What `lu_factor` has returned.
+    b : array_like
+        The right-hand side: a vector, or a matrix with one in each column.
+    trans : 0, 1 or 2
+        Solve with the matrix, its transpose or its conjugate transpose.
+    overwrite_b : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the shapes do not fit, or the solution overflows.
+
+    Examples
+    --------
+    >>> factors = lp.linalg.lu_factor(np.array([[1, 2], [4, 4]], lp.fp16))
+    >>> lp.linalg.lu_solve(factors, [5, 12]).tolist()
+    [1.0, 2.0]
+    """
     (lu, rows, columns), (b,), dtype = _unpack(lu_and_piv, b=b)
     lu, transposed = as_transposed(lu, trans)
     lu, rows, columns, b = broadcast(lu, rows[..., None], columns[..., None], b)
@@ -204,6 +287,28 @@ def woodbury_solve(lu_and_piv: Any, u: Any, v: Any, b: Any) -> Any:
     """Solve ``(a + u @ v.T) @ x = b`` from ``lu_factor(a)``, by Sherman, Morrison and Woodbury.
 
     `u` and `v` are two vectors, or two matrices with the same number of columns.
+
+    Parameters
+    ----------
+    lu_and_piv : tuple
+        What `lu_factor` has returned.
+    u, v : array_like
+        The factors of the change to the matrix.
+    b : array_like
+        The right-hand side: a vector, or a matrix with one in each column.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the shapes do not fit, the changed matrix is singular, or a step overflows.
+
+    Examples
+    --------
+    >>> factors = lp.linalg.lu_factor(np.eye(2, dtype=lp.fp16))
+    >>> lp.linalg.woodbury_solve(factors, [1, 0], [1, 0], [4, 4]).tolist()
+    [2.0, 4.0]
     """
     factors, (u, v, b), dtype = _unpack(lu_and_piv, u=u, v=v, b=b)
     if u.shape != v.shape:
@@ -233,9 +338,31 @@ def _pivots(a: Array) -> tuple[Any, Array, Array]:
     return found.factors.sign(), pivots, np.broadcast_to(exponents, pivots.shape)
 
 
-@routine("a", stacks=in_step_unless_stochastic)
+@routine("a", stacks=in_step_unless_stochastic, short_cut=direct.det)
 def det(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
-    """Return the determinant, which is zero for a singular matrix. `slogdet` cannot overflow."""
+    """Return the determinant, which is zero for a singular matrix. `slogdet` cannot overflow.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the determinant overflows.
+
+    Examples
+    --------
+    >>> float(lp.linalg.det(np.array([[1, 2], [3, 4]], lp.bfloat16)))
+    -1.9921875
+    """
     sign, pivots, exponents = _pivots(a)
     fraction, exponent = product_apart(np.concatenate([_in_type(sign, a)[..., None], pivots], -1))
     return ldexp(fraction, exponent + exponents.sum(-1))
@@ -247,7 +374,26 @@ def _in_type(sign: Any, like: Array) -> Any:
 
 @routine("a", stacks=in_step_unless_stochastic)
 def slogdet(a: Any) -> SlogdetResult:
-    """Return the sign of the determinant, and the logarithm of its magnitude."""
+    """Return the sign of the determinant, and the logarithm of its magnitude.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square.
+
+    Examples
+    --------
+    >>> sign, logarithm = lp.linalg.slogdet(1000 * np.eye(3, dtype=lp.fp16))
+    >>> float(sign), round(float(logarithm), 1)
+    (1.0, 20.7)
+    """
     sign, pivots, exponents = _pivots(a)
     direction = _in_type(sign, a)
     if is_complex(a):

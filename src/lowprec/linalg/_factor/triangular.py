@@ -9,6 +9,7 @@ from numpy.linalg import LinAlgError
 from lowprec._base import checks
 from lowprec._dtypes.registry import type_name
 from lowprec._dtypes.types import info
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.estimates import System, check_solution, solved, widened
 from lowprec.linalg._support.products import BLOCK, subtract_product
 from lowprec.linalg._support.routine import require_finite, require_rows, require_square, routine
@@ -56,6 +57,8 @@ def substitute(t: Array, b: Array, *, lower: bool, unit: bool = False) -> Array:
         x = substitute(t[..., ::-1, ::-1], b[upward], lower=True, unit=unit)
         return working_copy(x[upward])
 
+    if (found := direct.substituted(t, b, unit=unit)) is not None:
+        return found
     x, n = working_copy(b), t.shape[-1]
     rows, entries = stack_last(x), stack_last(t)
     block, columns = (n + 1, entries) if b.ndim == 1 else (BLOCK, entries[:, :, None])
@@ -115,7 +118,37 @@ def solve_triangular(
     overwrite_b: bool = False,
     check_finite: bool = True,
 ) -> Any:
-    """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, for a triangular `a`, as in SciPy."""
+    """Solve ``a @ x = b``, or ``a.T @ x = b`` with `trans`, for a triangular `a`, as in SciPy.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    b : array_like
+        The right-hand side: a vector, or a matrix with one in each column.
+    trans : 0, 1 or 2
+        Solve with the matrix, its transpose or its conjugate transpose.
+    lower : bool
+        Read the lower triangle, and not the upper.
+    unit_diagonal : bool
+        Take the diagonal to hold ones.
+    overwrite_b : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the shapes do not fit, the diagonal has a zero, or the solution overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.solve_triangular(np.array([[2, 1], [0, 4]], lp.fp16), [4, 8]).tolist()
+    [1.0, 2.0]
+    """
     require_square(a)
     lower, unit = bool(lower), bool(unit_diagonal)
     a, transposed = as_transposed(a, trans)

@@ -29,11 +29,47 @@ def _checked(a: Array, which: int) -> Any:
 
 @routine("A", stacks=one_at_a_time)
 def cosm(A: Any) -> Any:
-    """Return the matrix cosine."""
+    """Return the matrix cosine.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.cosm(np.array([[0, 1], [1, 0]], lp.fp16)).diagonal().tolist()
+    [0.54052734375, 0.54052734375]
+    """
     return _checked(A, 0)
 
 
 @routine("A", stacks=one_at_a_time)
 def sinm(A: Any) -> Any:
-    """Return the matrix sine."""
+    """Return the matrix sine.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> float(lp.linalg.sinm(np.array([[0, 2], [0, 0]], lp.fp16))[0, 1])
+    2.0
+    """
     return _checked(A, 1)

@@ -202,6 +202,8 @@ def expm(
 
     Parameters
     ----------
+    A : array_like
+        A square matrix, or a stack of them.
     balance : bool
         Balance the matrix first, which can help if it is badly scaled.
     method : "pade", "taylor" or "eig"
@@ -211,6 +213,18 @@ def expm(
         Force the number of squarings: the result is ``exp(A / 2**s)`` squared `s` times.
     reduce : bool
         First subtract ``2j * pi * unwindm(A)``, which can save squarings.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the result overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.expm(np.array([[1, 1], [0, 1]], lp.bfloat16)).tolist()
+    [[2.71875, 2.71875], [0.0, 2.71875]]
     """
     require_square(A)
     checks.one_of("method", method, ("pade", "taylor", "eig"))
@@ -232,7 +246,26 @@ def expm(
 
 @routine("A", stacks=None)
 def expm_parameters(A: Any) -> ExpmParameters:
-    """Return the Padé degree and the number of squarings that `expm` chooses for A and its type."""
+    """Return the Padé degree and the number of squarings that `expm` chooses for A and its type.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square.
+
+    Examples
+    --------
+    >>> degree, squarings = lp.linalg.expm_parameters(np.array([[0, 10], [20, 0]], lp.fp16))
+    >>> degree, squarings
+    (3, 4)
+    """
     require_square(A)
     return choose_parameters(_less_its_mean(A)[0])
 
@@ -253,6 +286,32 @@ def expm_frechet(
     """Return ``expm(A)`` and its derivative in the direction E, or the derivative alone.
 
     `method` takes SciPy's values. All use the exponential of a matrix of twice the size.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+    E : array_like
+        The direction, of the same shape.
+    method : "SPS" or "blockEnlarge", optional
+        Both give the same result.
+    compute_expm : bool
+        Whether to return the exponential too.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrices are not square, or a step overflows.
+
+    Examples
+    --------
+    >>> a, e = np.zeros((2, 2), lp.fp16), np.eye(2, dtype=lp.fp16)
+    >>> lp.linalg.expm_frechet(a, e, compute_expm=False).tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
     """
     require_square(A)
     if E.shape != A.shape:
@@ -264,7 +323,27 @@ def expm_frechet(
 
 @routine("A", stacks=one_at_a_time)
 def expm_cond(A: Any, check_finite: bool = True) -> Any:
-    """Return the relative condition number of expm in the Frobenius norm. It costs O(n**6)."""
+    """Return the relative condition number of expm in the Frobenius norm. It costs O(n**6).
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> round(float(lp.linalg.expm_cond(np.array([[0, 1], [2, 3]], lp.fp16))), 1)
+    3.8
+    """
     require_square(A)
     size = length(_checked_exponential(A).ravel())
     if not size:

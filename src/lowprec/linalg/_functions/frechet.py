@@ -75,9 +75,26 @@ def frechet(f: _MatrixFunction, a: Any, e: Any, method: str = "block") -> Any:
     f : callable
         A function of a matrix, such as `logm`, or a ufunc for `funm`. It is also called in float64,
         to check the result.
+    a : array_like
+        A square matrix, or a stack of them.
+    e : array_like
+        The direction, of the same shape.
     method : "block" or "complex_step"
         "block" applies f to a matrix of twice the order. The complex step needs real matrices, and
         an f that uses no complex arithmetic of its own: `expm`, `cosm`, `sinm` or a polynomial.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrices are not square, or a step overflows.
+
+    Examples
+    --------
+    >>> a, e = np.array([[[1, 2], [0, 3]], [[1, 0], [0, 1]]], lp.fp16)
+    >>> lp.linalg.frechet(lambda x: x @ x, a, e).tolist()
+    [[2.0, 4.0], [0.0, 6.0]]
     """
     require_square(a)
     if e.shape != a.shape:
@@ -94,6 +111,25 @@ def funm_cond(f: _MatrixFunction, a: Any) -> Any:
 
     It is the power method on the derivative, for at most 20 steps of O(n**3), and so a lower bound.
     `f` is as in `frechet`.
+
+    Parameters
+    ----------
+    f : callable
+        A function of a matrix, or a ufunc.
+    a : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> round(float(lp.linalg.funm_cond(lp.linalg.expm, np.array([[0, 1], [2, 3]], lp.fp16))), 1)
+    3.8
     """
     require_square(a)
     size = length(_applied(f, a).ravel())

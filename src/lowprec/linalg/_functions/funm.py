@@ -127,6 +127,8 @@ def funm(
 
     Parameters
     ----------
+    A : array_like
+        A square matrix, or a stack of them.
     func : callable
         It works elementwise on an array, which may be complex.
     disp : bool
@@ -134,6 +136,18 @@ def funm(
     derivatives : callable, optional
         ``derivatives(z, k)`` is the kth derivative, for k from 1. Without it, they come from the
         values of `func` on a circle.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.funm(np.array([[0, 1], [0, 0]], lp.fp16), np.sin).tolist()
+    [[0.0, 1.0], [0.0, 0.0]]
     """
     if not callable(func) or not (derivatives is None or callable(derivatives)):
         raise TypeError(f"func and derivatives must be callable, not {func!r} and {derivatives!r}")

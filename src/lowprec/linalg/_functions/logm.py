@@ -130,6 +130,23 @@ def logm(A: Any) -> Any:
     """Return the principal logarithm, by Al-Mohy and Higham's (2012) inverse scaling and squaring.
 
     That of a real matrix is real unless it has a negative eigenvalue, which gives the angle +pi.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square or is singular, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.logm(np.array([[1, 2], [0, 1]], lp.fp16)).tolist()
+    [[0.0, 2.0], [0.0, 0.0]]
     """
     return checked_function(_logarithm, A, np.log)[0]
 
@@ -182,7 +199,28 @@ def _power(p: float, a: Array) -> Array:
 
 @routine("A", stacks=one_at_a_time)
 def fractional_matrix_power(A: Any, t: float) -> Any:
-    """Return the principal power ``expm(t * logm(A))`` for a real t, by the Schur-Padé method."""
+    """Return the principal power ``expm(t * logm(A))`` for a real t, by the Schur-Padé method.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+    t : float
+        The power.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, has no such power, or a step overflows.
+
+    Examples
+    --------
+    >>> a = np.array([[16, 0], [0, 81]], lp.fp16)
+    >>> lp.linalg.fractional_matrix_power(a, 0.25).tolist()
+    [[2.0, 0.0], [0.0, 3.0]]
+    """
     if not isinstance(t, Real) or not math.isfinite(t):
         raise ValueError(f"t must be a finite real number, not {t!r}")
     return checked_function(partial(_power, float(t)), A, lambda z: z ** float(t))[0]

@@ -76,7 +76,25 @@ def _sign(a: Array) -> Array:
 
 @routine("A", stacks=one_at_a_time)
 def signm(A: Any) -> Any:
-    """Return the matrix sign function, which takes each eigenvalue to the sign of its real part."""
+    """Return the matrix sign function, which takes each eigenvalue to the sign of its real part.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.signm(np.array([[3, 4], [0, -1]], lp.fp16)).tolist()
+    [[1.0, 2.0], [0.0, -1.0]]
+    """
     return checked_function(_sign, A, lambda z: np.sign(z.real))[0]
 
 
@@ -85,7 +103,18 @@ def _turns(z: Array) -> Any:
 
 
 def unwinding_number(z: ArrayLike) -> Any:
-    """Return the integer k with ``z = log(exp(z)) + 2j * pi * k``, for each element."""
+    """Return the integer k with ``z = log(exp(z)) + 2j * pi * k``, for each element.
+
+    Parameters
+    ----------
+    z : array_like
+        Real or complex numbers.
+
+    Examples
+    --------
+    >>> lp.linalg.unwinding_number(np.array([1j, 7j], lp.complex_type(lp.fp16))).tolist()
+    [0, 1]
+    """
     values = np.asarray(z)
     if values.dtype.kind not in "biufc":
         raise ValueError(f"z must hold numbers, not {values.dtype}")
@@ -112,5 +141,23 @@ def unwindm(A: Any) -> Any:
     """Return the matrix unwinding function, ``(A - logm(expm(A))) / (2j * pi)``, without either.
 
     It is complex: that of a real matrix is imaginary.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> a = np.diag([1j, 7j]).astype(lp.complex_type(lp.fp16))
+    >>> lp.linalg.unwindm(a).real.diagonal().tolist()
+    [0.0, 1.0]
     """
     return checked_function(unwinding, A, _turns)[0]

@@ -68,5 +68,22 @@ def sqrtm(A: Any) -> Any:
     """Return the principal square root, whose eigenvalues have real parts of at least zero.
 
     That of a real matrix is real unless it has a negative eigenvalue.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, has no square root, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.sqrtm(np.array([[4, 5], [0, 9]], lp.fp16)).tolist()
+    [[2.0, 1.0], [0.0, 3.0]]
     """
     return checked_function(_square_root, A, np.sqrt)[0]

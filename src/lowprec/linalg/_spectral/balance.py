@@ -87,6 +87,32 @@ def matrix_balance(
     """Return B and T with ``B = inv(T) @ A @ T``, whose rows and columns have similar norms.
 
     As in SciPy, `separate` returns the scale factors and the permutation in place of T.
+
+    Parameters
+    ----------
+    A : array_like
+        A square matrix, or a stack of them.
+    permute : bool
+        Whether to permute rows and columns, to set eigenvalues apart.
+    scale : bool
+        Whether to scale them, by powers of two.
+    separate : bool
+        Return the scale factors and the permutation in place of T.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square.
+
+    Examples
+    --------
+    >>> b, t = lp.linalg.matrix_balance(np.array([[1, 64], [1 / 64, 1]], lp.fp16))
+    >>> b.tolist()
+    [[1.0, 2.0], [0.5, 1.0]]
     """
     require_square(A)
     b, exponents, order = balanced(A, permute=permute, scale=scale)

@@ -99,6 +99,31 @@ def cossin(
     that is left out is 1. Without either, X is the four blocks. CS holds the cosines and sines of
     ascending angles, with minus signs in its upper right, or its lower left with `swap_sign`.
     `separate` returns ``(U1, U2), angles, (V1h, V2h)``. Factors that are not computed are empty.
+
+    Parameters
+    ----------
+    X : array_like, or four of them
+        A unitary matrix, or its blocks X11, X12, X21 and X22.
+    p, q : int, optional
+        The rows and the columns of the first block.
+    separate : bool
+        Return the blocks of U and Vh, and the angles.
+    swap_sign : bool
+        Put the minus signs in the lower left of CS.
+    compute_u, compute_vh : bool
+        Whether to compute U, and Vh.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN, or the blocks do not fit the matrix.
+
+    Examples
+    --------
+    >>> x = np.array([[0.6, -0.8], [0.8, 0.6]], lp.fp16)
+    >>> _, angles, _ = lp.linalg.cossin(x, 1, 1, separate=True)
+    >>> round(float(angles[0]), 2)
+    0.93
     """
     if p is None and q is None:
         X, p, q = _joined(X)

@@ -11,6 +11,7 @@ from lowprec._dtypes.types import info
 from lowprec.linalg._spectral.balance import balanced
 from lowprec.linalg._spectral.references import check_eigenvalues, check_eigenvectors
 from lowprec.linalg._spectral.schur_form import Schur, triangular_form
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import identity, length, total
 from lowprec.linalg._support.products import BLOCK, multiply
 from lowprec.linalg._support.routine import require_square, routine
@@ -106,7 +107,7 @@ def eigenproblem(
     return [as_complex(x) for x in results] if is_complex(a) else results
 
 
-@routine("a", stacks=one_at_a_time)
+@routine("a", stacks=one_at_a_time, short_cut=direct.eig, result_class=EigResult)
 def eig(
     a: Any,
     *,
@@ -121,6 +122,32 @@ def eig(
     Both are real if the matrix and all its eigenvalues are. Complex ones of a real matrix come in
     conjugate pairs. `left` and `right` are SciPy's: the eigenvalues are followed by the vectors
     that are asked for. `balance` first scales rows and columns by powers of two.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    left, right : bool
+        Whether to return the left eigenvectors, and the right ones.
+    balance : bool
+        Whether to scale the matrix first.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the QR iteration does not converge.
+
+    Examples
+    --------
+    >>> values, vectors = lp.linalg.eig(np.array([[0, -2], [2, 0]], lp.fp16))
+    >>> values.imag.tolist()
+    [2.0, -2.0]
     """
     require_square(a)
     left, right, balance = bool(left), bool(right), checks.boolean("balance", balance)
@@ -136,5 +163,25 @@ def eig(
 
 
 def eigvals(a: Any, **options: Any) -> Any:
-    """Return the eigenvalues. The options are those of `eig`."""
+    """Return the eigenvalues. The options are those of `eig`.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    **options
+        As for `eig`.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the QR iteration does not converge.
+
+    Examples
+    --------
+    >>> lp.linalg.eigvals(np.array([[1, 5], [0, 3]], lp.bfloat16)).tolist()
+    [1.0, 3.0]
+    """
     return eig(a, right=False, **options)

@@ -11,6 +11,7 @@ from lowprec.linalg._factor.cholesky import lower_cholesky
 from lowprec.linalg._factor.householder import bordered_product
 from lowprec.linalg._factor.triangular import solve_and_check
 from lowprec.linalg._spectral.deflation import diagonalise
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import hermitian_from
 from lowprec.linalg._support.compiled import Routine
 from lowprec.linalg._support.complex_steps import run
@@ -93,7 +94,7 @@ def _subset(values: Array, by_index: Any, by_value: Any) -> slice:
     return slice(n)
 
 
-@routine("a", "b")
+@routine("a", "b", short_cut=direct.eigh, result_class=EighResult)
 def eigh(
     a: Any,
     UPLO: str = "L",
@@ -114,6 +115,47 @@ def eigh(
     The keywords are SciPy's. `UPLO` or `lower` says which triangle is read. With a positive
     definite `b`, `type` 1 solves ``a @ v = w * b @ v``, 2 solves ``a @ b @ v = w * v``, and 3
     solves ``b @ a @ v = w * v``. A subset is picked from all of the results.
+
+    Parameters
+    ----------
+    a : array_like
+        A Hermitian matrix, or a stack of them.
+    UPLO : "L" or "U"
+        Which triangle of the matrix is read.
+    b : array_like, optional
+        The second matrix of a generalised problem.
+    type : 1, 2 or 3
+        Which generalised problem to solve.
+    lower : bool, optional
+        SciPy's way to give `UPLO`.
+    eigvals_only : bool
+        Return only the eigenvalues.
+    subset_by_index : pair of int, optional
+        The places of the first and the last eigenvalue to return.
+    subset_by_value : pair of float, optional
+        Return the eigenvalues above the first, up to the second.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    overwrite_b : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    driver : str, optional
+        Accepted for SciPy's sake, with no effect.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, `b` is not positive definite, or the iteration does not
+        converge.
+
+    Examples
+    --------
+    >>> values, vectors = lp.linalg.eigh(np.array([[2, 1], [1, 2]], lp.fp16))
+    >>> values.tolist()
+    [1.0, 3.0]
     """
     require_square(a)
     from_lower = checks.one_of("UPLO", UPLO, "LUlu") in "Ll" if lower is None else bool(lower)
@@ -131,5 +173,27 @@ def eigh(
 
 
 def eigvalsh(a: Any, UPLO: str = "L", **options: Any) -> Any:
-    """Return the eigenvalues of a Hermitian matrix, ascending. The options are those of `eigh`."""
+    """Return the eigenvalues of a Hermitian matrix, ascending. The options are those of `eigh`.
+
+    Parameters
+    ----------
+    a : array_like
+        A Hermitian matrix, or a stack of them.
+    UPLO : "L" or "U"
+        Which triangle of the matrix is read.
+    **options
+        As for `eigh`.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the iteration does not converge.
+
+    Examples
+    --------
+    >>> lp.linalg.eigvalsh(np.array([[2, 1], [1, 2]], lp.fp16)).tolist()
+    [1.0, 3.0]
+    """
     return eigh(a, UPLO, eigvals_only=True, **options)

@@ -79,6 +79,29 @@ def norm(
 
     Sums are pairwise. Infinities and NaN pass through, except into singular values or with
     `check_finite`.
+
+    Parameters
+    ----------
+    x : array_like
+        A vector, a matrix, or a stack of either.
+    ord : int, float, "fro" or "nuc", optional
+        Which norm. The default is the square root of the sum of squares.
+    axis : int or pair of int, optional
+        The axis of the vectors, or the two axes of the matrices.
+    keepdims : bool
+        Keep those axes, with length 1.
+    check_finite : bool
+        Refuse infinities and NaN.
+
+    Raises
+    ------
+    ValueError
+        If there is no such norm, or an infinity or NaN is refused.
+
+    Examples
+    --------
+    >>> float(lp.linalg.norm(np.array([3000, 4000], lp.fp16)))
+    5000.0
     """
     arrays, dtype = in_one_type({"x": x})
     if check_finite:
@@ -101,6 +124,25 @@ def cond(x: Any, p: Any = None) -> Any:
     """Return the condition number in the norm `p`, as in NumPy.
 
     It is infinite for a singular matrix, and where it is beyond the type's range.
+
+    Parameters
+    ----------
+    x : array_like
+        A matrix, or a stack of them. It must be square, except for the 2-norm.
+    p : None, 1, -1, 2, -2, inf, -inf or "fro"
+        The norm. The default is the 2-norm.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix has the wrong shape.
+
+    Examples
+    --------
+    >>> float(lp.linalg.cond(np.array([[8, 0], [0, 0.5]], lp.fp16)))
+    16.0
     """
     if not min(x.shape[-2:]):
         raise LinAlgError("an empty matrix has no condition number")

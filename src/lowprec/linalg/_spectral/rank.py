@@ -7,7 +7,7 @@ import numpy as np
 from lowprec._dtypes.registry import exact
 from lowprec._dtypes.types import info
 from lowprec.linalg._spectral.svd import ScaledSVD, decompose
-from lowprec.linalg._support.estimates import own_error, size
+from lowprec.linalg._support.estimates import default_cutoff, own_error, size
 from lowprec.linalg._support.scaling import COLUMNS, MATRIX, ROWS, exponents_of, ldexp
 from lowprec.linalg._support.stacks import Array
 from lowprec.linalg._support.warning import warn_at_end
@@ -46,10 +46,9 @@ def rank_of(a: Array, svd: ScaledSVD, *, rtol: Any = None, atol: Any = None) -> 
     return (values > cutoff).sum(-1)
 
 
-def default_cutoff(a: Array) -> float:
-    """NumPy's max(m, n) * eps passes 1 at modest sizes in low precision, hence the cap."""
-    eps = info(a).eps
-    return float(min(max(a.shape[-2:]) * eps, eps**0.875))
+def _picked(a: Array, which: Array) -> Array:
+    """Of a stack. A lone matrix keeps its layout."""
+    return a[which] if a.ndim > 2 else a
 
 
 def _default_rank(a: Array, values: Array) -> Any:
@@ -60,14 +59,15 @@ def _default_rank(a: Array, values: Array) -> Any:
     # A value within reach of the algorithm's own errors counts only if the matrix has it.
     suspect = (kept & (values <= own_error(a) * steps**0.5 * values[..., :1])).any(-1)
     if suspect.any():
-        true = decompose(exact(a[suspect]), vectors=False).s
-        floor = max(cutoff, _FLOAT64_ERROR)
+        floor, wide = max(cutoff, _FLOAT64_ERROR), exact(_picked(a, suspect))
+        # Near float64's own errors, LAPACK would make the rank depend on the machine.
+        true = np.linalg.svdvals(wide) if floor > 1e-9 else decompose(wide, vectors=False).s
         rank[suspect] = np.minimum(rank[suspect], (true > floor * true[..., :1]).sum(-1))
 
     short = rank < steps
     if short.any():
-        ranks = [_rank_of_data(a[short], axes) for axes in ([MATRIX], [COLUMNS, ROWS])]
-        extra = (ranks - rank[short]).max()
+        ranks = [_rank_of_data(_picked(a, short), axes) for axes in ([MATRIX], [COLUMNS, ROWS])]
+        extra = np.subtract(ranks, rank[short]).max()
         if extra > 0:
             warn_at_end(
                 f"drops {extra} of {steps} singular values that the data determines, because they "
@@ -84,9 +84,9 @@ def _rank_of_data(a: Array, scaled_along: list[Any]) -> Any:
     noise = np.where(x == 0, 0, np.maximum(limits.eps * abs(x), limits.smallest_subnormal))
     for axis in scaled_along:
         exponents = exponents_of(x, axis)
-        x, noise = ldexp(x, -exponents), np.ldexp(noise, -exponents)
+        x, noise = ldexp(x, -exponents), ldexp(noise, -exponents)
     # Independent errors have about the 2-norm of their longest row and column together.
     reach = np.minimum(sum(size(noise, axis).max(-1) for axis in (COLUMNS, ROWS)), size(noise))
-    values = decompose(x, vectors=False).values()
+    values = np.linalg.svdvals(x)
     floor = max(a.shape[-2:]) * _FLOAT64_ERROR * values[..., :1]
     return (values > np.maximum(reach[..., None], floor)).sum(-1)

@@ -35,6 +35,30 @@ def hessenberg(
     """Return H, which is zero under its subdiagonal, and with `calc_q` a unitary Q too.
 
     Then ``a = Q @ H @ Q.conj().T``, as in SciPy.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    calc_q : bool
+        Whether to return Q too.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> h = lp.linalg.hessenberg(lp.gallery.hilbert(3, dtype=lp.fp16))
+    >>> float(h[2, 0])
+    0.0
     """
     require_square(a)
 
@@ -82,12 +106,33 @@ def schur(
 
     Parameters
     ----------
+    a : array_like
+        A square matrix, or a stack of them.
     output : "real" or "complex"
         T is triangular, but a real one has a block of order 2 for each pair of complex eigenvalues.
+    lwork : optional
+        Accepted for SciPy's sake, with no effect.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
     sort : "lhp", "rhp", "iuc", "ouc" or callable, optional
         The eigenvalues to put first: in the left or right half-plane, inside or outside the unit
         circle, or those for which ``sort(z)`` is true. For a real T it may be ``sort(x, y)``.
         Their number is then a third result.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the QR iteration does not converge.
+
+    Examples
+    --------
+    >>> t, z, count = lp.linalg.schur(np.array([[2, 1], [0, -1]], lp.fp16), sort="lhp")
+    >>> t.diagonal().tolist(), int(count)
+    ([-1.0, 2.0], 1)
     """
     require_square(a)
     wants_complex = checks.one_of("output", output, ("real", "complex", "r", "c"))[0] == "c"
@@ -106,7 +151,28 @@ def schur(
 
 @routine("T", "Z", stacks=one_at_a_time)
 def rsf2csf(T: Any, Z: Any, check_finite: bool = True) -> tuple[Array, Array]:
-    """Turn a real Schur form into a complex one, whose T is triangular."""
+    """Turn a real Schur form into a complex one, whose T is triangular.
+
+    Parameters
+    ----------
+    T, Z : array_like
+        The real Schur form and its vectors, as `schur` returns them.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrices are not square.
+
+    Examples
+    --------
+    >>> t, z = lp.linalg.rsf2csf(*lp.linalg.schur(np.array([[0, -1], [1, 0]], lp.fp16)))
+    >>> sorted(round(x) for x in t.diagonal().imag.tolist())
+    [-1, 1]
+    """
     require_square(T)
     if Z.shape != T.shape:
         raise ValueError(f"Z must have the shape of T, {T.shape}, not {Z.shape}")

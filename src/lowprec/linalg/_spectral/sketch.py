@@ -43,6 +43,35 @@ def svdsketch(
     A basis for the range grows by `block_size` random vectors at a time, each block sharpened by
     `power_iterations`. The default `tol` is ``eps**0.25``. It is an error if `max_rank`, or the
     type's precision, puts it out of reach. `rng` is a seed or a NumPy generator.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix.
+    tol : float, optional
+        The relative error to reach.
+    max_rank : int, optional
+        The largest rank to try.
+    block_size : int
+        How many random vectors to add at a time.
+    power_iterations : int
+        How often each block is multiplied by the matrix and its transpose.
+    rng : int or numpy.random.Generator, optional
+        The source of the random vectors.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the tolerance is out of reach.
+
+    Examples
+    --------
+    >>> a = np.outer(np.arange(30), np.ones(20)).astype(lp.fp16)
+    >>> u, s, vh = lp.linalg.svdsketch(a, rng=0)
+    >>> u.shape, vh.shape
+    ((30, 1), (1, 20))
     """
     tol = info(a).eps ** 0.25 if tol is None else tol
     if not 0 < tol < 1:

@@ -22,6 +22,23 @@ def departure_from_normality(a: Any) -> Any:
     """Return Henrici's measure: the Frobenius norm of the complex Schur form off its diagonal.
 
     Its error is relative to the norm of `a`, so that of a normal matrix is a rounding error.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or the QR iteration does not converge.
+
+    Examples
+    --------
+    >>> float(lp.linalg.departure_from_normality(np.array([[1, 3], [0, 2]], lp.fp16)))
+    3.0
     """
     require_square(a)
     t, z, exponent = triangular_form(a)
@@ -34,6 +51,26 @@ def field_of_values(a: Any, points: int = 64) -> Any:
     """Return points on the boundary of the set of all ``x.conj() @ a @ x`` with ``norm(x) = 1``.
 
     Point k is the furthest in the direction ``exp(2j * pi * k / points)``, by Johnson's method.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+    points : int
+        How many points to find.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or an iteration does not converge.
+
+    Examples
+    --------
+    >>> edge = lp.linalg.field_of_values(np.array([[0, 2], [0, 0]], lp.fp16), 4)
+    >>> bool(np.allclose(edge, [1, 1j, -1, -1j], atol=0.01))
+    True
     """
     require_square(a)
     count = checks.integer("points", points, 1)
@@ -85,6 +122,23 @@ def charpoly(a: Any) -> Any:
     """Return the coefficients of ``det(z * I - a)``, the highest first, as `np.poly` does.
 
     They come from the Hessenberg form, and not from the eigenvalues.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> lp.linalg.charpoly(np.array([[1, 2], [3, 4]], lp.fp16)).tolist()
+    [1.0, -5.0, -2.0]
     """
     require_square(a)
     x, reference = _coefficients(a), aside(_coefficients, nudged(a))

@@ -14,13 +14,21 @@ from lowprec.linalg._factor.householder import (
 )
 from lowprec.linalg._factor.triangular import triangle_of
 from lowprec.linalg._spectral.deflation import diagonalise
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import hermitian_from, identity
 from lowprec.linalg._support.compiled import Routine
 from lowprec.linalg._support.complex_steps import run
 from lowprec.linalg._support.estimates import check_spectral, check_spectrum
 from lowprec.linalg._support.routine import require_square, routine
 from lowprec.linalg._support.scaling import MATRIX, ROWS, fitted, peaks, scaled, with_headroom
-from lowprec.linalg._support.stacks import Array, diagonal, is_complex, rows_in_order, rows_put_back
+from lowprec.linalg._support.stacks import (
+    Array,
+    diagonal,
+    is_complex,
+    is_stochastic,
+    rows_in_order,
+    rows_put_back,
+)
 
 
 class SVDResult(NamedTuple):
@@ -73,11 +81,13 @@ def _preconditioned(a: Array) -> tuple[Array, Reflectors, Array, Array]:
     Sorted rows and pivoted columns grade R, so that small values are not lost beside large ones.
     """
     m, n = a.shape[-2:]
-    rows = np.argsort(-peaks(a, ROWS)[..., 0], stable=True)
+    sizes = -peaks(a, ROWS)[..., 0]
+    # Where the type holds them and takes no draws, it sorts them faster.
+    is_own = m > 1000 and not is_complex(a) and not is_stochastic(a)
+    rows = np.argsort(sizes.astype(a.dtype) if is_own else sizes, stable=True)
     q, columns = triangularise_with_pivots(rows_in_order(a, rows))
     r = triangle_of(q.packed[..., :n, :], lower=False)
-    is_upper = _has_only(a, 1)
-    if m == n and (kept := is_upper | _has_only(a, -1)).any():
+    if m == n and (kept := (is_upper := _has_only(a, 1)) | _has_only(a, -1)).any():
         # A bidiagonal matrix loses nothing as it is. R.T must be upper, so that kind is reversed.
         order = np.where(is_upper, np.arange(n)[::-1], np.arange(n))
         rows, columns = np.where(kept, order, rows), np.where(kept, order, columns)
@@ -121,7 +131,7 @@ def as_hermitian(a: Array, hermitian: bool) -> Array:
     return hermitian_from(a, lower=True)
 
 
-@routine("a")
+@routine("a", short_cut=direct.svd, result_class=SVDResult)
 def svd(
     a: Any,
     full_matrices: bool = True,
@@ -132,7 +142,38 @@ def svd(
     check_finite: bool = True,
     lapack_driver: str = "gesdd",
 ) -> Any:
-    """Return U, S, Vh with ``a = U * S @ Vh`` and S descending, or S alone, as in NumPy."""
+    """Return U, S, Vh with ``a = U * S @ Vh`` and S descending, or S alone, as in NumPy.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    full_matrices : bool
+        Whether U and Vh are square.
+    compute_uv : bool
+        Whether to return U and Vh.
+    hermitian : bool
+        Whether the matrix is known to be Hermitian.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    lapack_driver : str, optional
+        Accepted for SciPy's sake, with no effect.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the iteration does not converge, or a singular value overflows.
+
+    Examples
+    --------
+    >>> u, s, vh = lp.linalg.svd(np.array([[0, 2], [3, 0]], lp.fp16))
+    >>> s.tolist()
+    [3.0, 2.0]
+    """
     checks.one_of("lapack_driver", lapack_driver, ("gesdd", "gesvd"))
     found = decompose(as_hermitian(a, hermitian), vectors=compute_uv, full=full_matrices)
     return SVDResult(found.u, found.values(), found.vh) if compute_uv else found.values()

@@ -52,7 +52,28 @@ def _solution(a: Array, b: Array, q: Array) -> Any:
 
 @routine("a", "b", "q", stacks=one_at_a_time)
 def solve_sylvester(a: Any, b: Any, q: Any) -> Any:
-    """Solve ``a @ x + x @ b = q``, as in SciPy."""
+    """Solve ``a @ x + x @ b = q``, as in SciPy.
+
+    Parameters
+    ----------
+    a, b : array_like
+        Square matrices, of orders m and n.
+    q : array_like
+        The right-hand side, m by n.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not fit, or the input holds an infinity or NaN.
+    LinAlgError
+        If a matrix is not square, or the solution overflows.
+
+    Examples
+    --------
+    >>> a = np.array([[1, 0], [0, 3]], lp.fp16)
+    >>> lp.linalg.solve_sylvester(a, a, [[2, 2], [2, 3]]).tolist()
+    [[1.0, 0.5], [0.5, 0.5]]
+    """
     require_square(a)
     if b.ndim != 2 or b.shape[0] != b.shape[1] or q.shape != (len(a), len(b)):
         raise ValueError(

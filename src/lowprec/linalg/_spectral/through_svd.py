@@ -10,14 +10,16 @@ from lowprec._dtypes.registry import exact
 from lowprec.linalg._factor.householder import triangularise
 from lowprec.linalg._factor.lu import factor
 from lowprec.linalg._factor.triangular import substitute, triangle_of
-from lowprec.linalg._spectral.rank import default_cutoff, rank_of
+from lowprec.linalg._spectral.rank import rank_of
 from lowprec.linalg._spectral.svd import ScaledSVD, as_hermitian, decompose
+from lowprec.linalg._support import direct
 from lowprec.linalg._support.basics import hermitian_from, length, phase_of_product, product_apart
 from lowprec.linalg._support.estimates import (
     check_fit,
     check_orthonormal,
     check_product,
     check_pseudoinverse,
+    default_cutoff,
     solved,
 )
 from lowprec.linalg._support.products import multiply
@@ -42,6 +44,7 @@ from lowprec.linalg._support.stacks import (
     adjoint,
     diagonal,
     is_complex,
+    is_stochastic,
     one_at_a_time,
     replaced,
 )
@@ -52,6 +55,30 @@ def matrix_rank(A: Any, tol: Any = None, hermitian: bool = False, *, rtol: Any =
     """Count the singular values over `tol`, or over `rtol` times the largest. See `pinv`.
 
     A stack may have a tolerance for each matrix. A vector has rank 1 unless it is zero.
+
+    Parameters
+    ----------
+    A : array_like
+        A vector, a matrix, or a stack of matrices.
+    tol : float or array_like, optional
+        Singular values up to this count as zero.
+    hermitian : bool
+        Whether the matrix is known to be Hermitian.
+    rtol : float or array_like, optional
+        The same, as a multiple of the largest singular value.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the iteration does not converge.
+
+    Examples
+    --------
+    >>> a = np.array([[1, 1], [1, 1.01]])
+    >>> [int(lp.linalg.matrix_rank(a.astype(t))) for t in (lp.bfloat16, lp.fp32)]
+    [1, 2]
     """
     if tol is not None and rtol is not None:
         raise ValueError("give tol or rtol, not both")
@@ -84,7 +111,7 @@ def _through_values(svd: ScaledSVD, rank: Any, c: Array, exponents: Any, axis: A
     return _with_gains(adjoint(svd.vh), quotients, -own, svd.shift[..., None] + exponents, axis)
 
 
-@routine("a")
+@routine("a", short_cut=direct.pinv)
 def pinv(
     a: Any,
     rcond: Any = None,
@@ -100,6 +127,33 @@ def pinv(
     Singular values up to `atol` plus `rtol` times the largest count as zero. `rcond` is another
     name for `rtol`, whose default is ``min(max(m, n) * eps, eps**0.875)``. A stack may have a
     tolerance for each matrix.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    rcond, rtol : float or array_like, optional
+        The cutoff, as a multiple of the largest singular value.
+    hermitian : bool
+        Whether the matrix is known to be Hermitian.
+    atol : float or array_like, optional
+        An amount that is added to the cutoff.
+    return_rank : bool
+        Whether to return the rank too.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the iteration does not converge, or the result overflows.
+
+    Examples
+    --------
+    >>> abs(lp.linalg.pinv(np.array([[4, 0], [0, 0]], lp.fp16))).tolist()
+    [[0.25, 0.0], [0.0, 0.0]]
     """
     if rcond is not None and rtol is not None:
         raise ValueError("give rcond or rtol, not both")
@@ -145,6 +199,8 @@ def _fit_by_svd(a: Array, b: Array, rank: Any, top: int) -> Array:
 
 def _fit(a: Array, b: Array, rtol: Any, *, in_stack: bool) -> tuple[Array, Array, int, Array]:
     (m, n), sides = a.shape, b[:, None] if b.ndim == 1 else b
+    # NumPy's loops are long if the long axis lies along memory. But that would change the draws.
+    a = np.asfortranarray(a) if m > 8 * n and not is_stochastic(a) else a
     svd = decompose(a, vectors=False)
     rank = rank_of(a, svd, rtol=rtol)
     if rank == n:
@@ -176,6 +232,37 @@ def lstsq(
     The other results are the squared residuals, the rank and the singular values. Householder QR
     solves a problem of full column rank, and the SVD any other. `rcond`, which SciPy calls `cond`,
     is as in `pinv`.
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    b : array_like
+        The right-hand side: a vector, or a matrix with one in each column.
+    rcond, cond : float, optional
+        Singular values up to this times the largest count as zero.
+    overwrite_a : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    overwrite_b : bool
+        Accepted for SciPy's sake. The input is never overwritten.
+    check_finite : bool
+        Accepted for SciPy's sake. The input is always checked.
+    lapack_driver : str, optional
+        Accepted for SciPy's sake, with no effect.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the shapes do not fit, or a step overflows.
+
+    Examples
+    --------
+    >>> a = np.array([[1, 0], [1, 1], [1, 2]], lp.fp16)
+    >>> x, residuals, rank, values = lp.linalg.lstsq(a, [1, 3, 5])
+    >>> [round(float(t), 2) for t in x], int(rank)
+    ([1.0, 2.0], 2)
     """
     require_rows("b", b, a.shape[-2])
     if rcond is not None and cond is not None:
@@ -188,7 +275,28 @@ def lstsq(
 
 @routine("a")
 def polar(a: Any, side: str = "right") -> tuple[Array, Array]:
-    """Return U and a Hermitian P with ``a = U @ P``, or ``a = P @ U`` for side="left"."""
+    """Return U and a Hermitian P with ``a = U @ P``, or ``a = P @ U`` for side="left".
+
+    Parameters
+    ----------
+    a : array_like
+        A matrix, or a stack of them.
+    side : "right" or "left"
+        The side of U on which P stands.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the iteration does not converge, or a step overflows.
+
+    Examples
+    --------
+    >>> u, p = lp.linalg.polar(np.array([[0, 2], [3, 0]], lp.fp16))
+    >>> p.diagonal().tolist()
+    [3.0, 2.0]
+    """
     u, s, vh, shift = decompose(a)
     basis = adjoint(vh) if checks.one_of("side", side, ("right", "left")) == "right" else u
     p = hermitian_from(multiply(basis * s[..., None, :], adjoint(basis)), lower=True)
@@ -207,7 +315,26 @@ def _phase_of_determinant(q: Array) -> Any:
 
 @routine("a")
 def adjugate(a: Any) -> Any:
-    """Return the transposed matrix of cofactors. Nothing is inverted, so `a` may be singular."""
+    """Return the transposed matrix of cofactors. Nothing is inverted, so `a` may be singular.
+
+    Parameters
+    ----------
+    a : array_like
+        A square matrix, or a stack of them.
+
+    Raises
+    ------
+    ValueError
+        If the input holds an infinity or NaN.
+    LinAlgError
+        If the matrix is not square, or a step overflows.
+
+    Examples
+    --------
+    >>> a = np.array([[2, 0], [0, 0]], lp.fp16)
+    >>> abs(lp.linalg.adjugate(a)).tolist()
+    [[0.0, 0.0], [0.0, 2.0]]
+    """
     require_square(a)
     (u, s, vh, shift), n = decompose(a), a.shape[-1]
     # Row k has every value but the kth, which gives way to the sign.

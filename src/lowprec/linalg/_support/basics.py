@@ -83,6 +83,14 @@ def product_apart(factors: Array) -> tuple[Any, Any]:
     result = np.ones(factors.shape[:-1], dtype)[()]
     fractions, powers = _split(factors)
     exponent = powers.sum(-1)
+    if factors.ndim == 1 and not is_complex(factors) and not is_stochastic(factors):
+        # So many fractions have a product that is still normal, and it rounds as it would near 1.
+        for start in range(0, len(fractions), most := max(-format_of_parts(dtype).emin - 1, 1)):
+            result, carry = _split(
+                np.multiply.reduce(fractions[start : start + most], initial=result)
+            )
+            exponent = exponent + carry
+        return result, exponent
     for fraction in np.moveaxis(fractions, -1, 0):
         result, carry = _split(result * fraction)
         exponent = exponent + carry

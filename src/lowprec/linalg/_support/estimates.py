@@ -30,14 +30,14 @@ _PROBES = 4
 _quietly = np.errstate(all="ignore")
 
 
-@lru_cache(8)
-def _normal_numbers(rows: int, columns: int = _PROBES) -> Array:
+@lru_cache(40)
+def normal_numbers(rows: int, columns: int = _PROBES) -> Array:
     return np.random.default_rng(rows).standard_normal((rows, columns))
 
 
 def probes(rows: int, count: int = _PROBES) -> Array:
     """Columns g for which norm(a @ g) is near norm(a), whatever the matrix."""
-    return np.eye(rows) if rows <= 2 * count else _normal_numbers(rows, count) / count**0.5
+    return np.eye(rows) if rows <= 2 * count else normal_numbers(rows, count) / count**0.5
 
 
 def _probed(error: Callable[[Array], Any], rows: int) -> Any:
@@ -149,6 +149,12 @@ def own_error(a: Array) -> float:
     return float((multiple + 4 * math.log2(2 * long + 1)) * limits.unit_roundoff + underflow)
 
 
+def default_cutoff(a: Array) -> float:
+    """NumPy's max(m, n) * eps passes 1 at modest sizes in low precision, hence the cap."""
+    eps = info(a).eps
+    return float(min(max(a.shape[-2:]) * eps, eps**0.875))
+
+
 def check_spectrum(a: Array, values: Array, shift: Array, again: Callable[[Array], Any]) -> None:
     """With no vectors to check, suspect values are found `again` in float64, with their shift."""
     if own_error(a) > 2 * MEANINGLESS and is_ours(a.dtype):
@@ -179,6 +185,16 @@ class System(NamedTuple):
     factors: Sequence[Array]
     solve: Callable[[Array], Array]
 
+    @property
+    def peak(self) -> Any:
+        return peaks(self.factors[-1], MATRIX)
+
+    def times(self, x: Array) -> Any:
+        return times(*self.factors, x)
+
+    def spread(self, x: Array) -> Any:
+        return _spread(self.factors, x)
+
 
 def _few_columns(x: Array, b: Array, scale: Array) -> tuple[Array, Array]:
     """Columns over their scales, mixed into a few if they are many."""
@@ -196,11 +212,13 @@ def _typical_roundoff(like: Array) -> float:
 
 def _spread(factors: Sequence[Array], x: Array) -> Any:
     """The typical change in each row of the product, if all entries move by their own size."""
-    variance, scale = _squares(x).sum(-1, keepdims=True), np.ones(1)
+    variance, scale = _squares(x).sum(-1, keepdims=True), None
     for factor in reversed(factors):
-        factor = factor * scale.reshape(*scale.shape[:-2], 1, -1)
-        scale = ldexp(1.0, exponents_of(factor, -1) - 1)
-        variance = times(_squares(factor / scale), variance)
+        factor = factor if scale is None else factor * scale.reshape(*scale.shape[:-2], 1, -1)
+        sizes = abs(factor)
+        scale = ldexp(1.0, np.frexp(sizes.max(-1, initial=0, keepdims=True))[1] - 1)
+        sizes /= scale
+        variance = times(np.square(sizes, out=sizes), variance)
     return np.sqrt(variance) * scale
 
 
@@ -212,16 +230,16 @@ def check_solution(system: System, x: Array, b: Array) -> None:
     roundoff, x = _typical_roundoff(x), widened(x)
     lost = ((peaks(x, COLUMNS) == 0) & (peaks(b, COLUMNS) > 0)).any(MATRIX)
     # The square root of the matrix's size goes into the scale, so that no product overflows.
-    half = np.sqrt(np.maximum(peaks(system.factors[-1], MATRIX), 1e-300))
+    half = np.sqrt(np.maximum(system.peak, 1e-300))
     x, b = _few_columns(x, widened(b), peaks(x, COLUMNS))
-    noise = _spread(system.factors, x) / half * _normal_numbers(x.shape[-2]) / _PROBES**0.5
+    noise = system.spread(x) / half * normal_numbers(x.shape[-2]) / _PROBES**0.5
     x, b = x / half, b / half
-    both = system.solve(np.concatenate([noise, b - times(*system.factors, x)], -1))
+    both = system.solve(np.concatenate([noise, b - system.times(x)], -1))
     wobble, correction = both[..., :_PROBES], both[..., _PROBES:]
 
     # Where the matrix is nearer to singular than its factors are, both estimates fall short.
     direction = wobble / peaks(wobble, MATRIX)
-    returned = system.solve(times(*system.factors, direction / half)) * half
+    returned = system.solve(system.times(direction / half)) * half
     shortfall = _squares(direction).sum(MATRIX) / abs((conjugate(direction) * returned).sum(MATRIX))
     error = np.maximum(size(correction), roundoff * size(wobble)) * np.fmax(shortfall, 1)
     warn_if_large(
@@ -245,7 +263,7 @@ def check_fit(a: Array, x: Array, shift: Array, b: Array, root: Callable[..., Ar
     x, b = _few_columns(x, b, natural[None])
     residual = ldexp(b - a @ x, -2 * exponent)
     weights = ldexp(root(ldexp(adjoint(a), -exponent) @ residual, transposed=True), 3 * exponent)
-    noise = size(_spread([a], x)) / len(a) ** 0.5 * _normal_numbers(len(weights)) / _PROBES**0.5
+    noise = size(_spread([a], x)) / len(a) ** 0.5 * normal_numbers(len(weights)) / _PROBES**0.5
     error = np.maximum(size(root(weights)), roundoff * size(root(noise)))
     warn_if_large(
         _ratio(error, np.sqrt(np.count_nonzero(natural))),

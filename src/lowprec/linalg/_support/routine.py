@@ -14,6 +14,7 @@ from lowprec._base.containers import mapped
 from lowprec._base.context import holding
 from lowprec._dtypes.registry import as_ours, complex_if, dtype_of, is_ours, part_of, type_name
 from lowprec._operations.matmul import linalg_options
+from lowprec.linalg._support.direct import through_stack
 from lowprec.linalg._support.products import unit_options
 from lowprec.linalg._support.stacks import Array, broadcast, is_complex
 from lowprec.linalg._support.warning import one_warning
@@ -33,11 +34,14 @@ def routine(
     checks_finite: bool = True,
     takes_vectors: bool = False,
     public_name: str | None = None,
+    short_cut: Callable[..., Any] | None = None,
+    result_class: Any = None,
 ) -> Callable[[_Routine[_Arguments, _Result]], _Routine[_Arguments, _Result]]:
     """Decorate a function whose arguments of these names are arrays, the first a matrix.
 
     They arrive checked, in one lowprec type. `stacks` runs the function over their leading axes.
-    `public_name` is for messages, if the function is not the public one.
+    `public_name` is for messages, if the function is not the public one. `short_cut` is from
+    `direct`, and a tuple that it gives becomes a `result_class`.
     """
 
     def decorate(function: _Routine[_Arguments, _Result]) -> _Routine[_Arguments, _Result]:
@@ -46,6 +50,8 @@ def routine(
 
         @functools.wraps(function)
         def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+            if short_cut and args and (result := short_cut(*args, **kwargs)) is not None:
+                return cast(_Result, result_class(*result) if type(result) is tuple else result)
             given = signature.bind(*args, **kwargs).arguments
             present = [x for x in names if given.get(x) is not None or x not in optional]
             arrays, dtype = in_one_type({name: given[name] for name in present})
@@ -58,7 +64,12 @@ def routine(
                 return cast(Any, function)(**(given | dict(zip(present, operands, strict=True))))
 
             with guarded(public_name or function.__name__, dtype):
-                result = (stacks or in_step)(run, *broadcast(*arrays.values()))
+                operands = broadcast(*arrays.values())
+                if (
+                    len(given) > len(names)
+                    or (result := through_stack(short_cut, run, *operands)) is None
+                ):
+                    result = (stacks or in_step)(run, *operands)
                 return cast(_Result, viewed_as(dtype, result))
 
         return checked

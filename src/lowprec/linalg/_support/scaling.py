@@ -9,7 +9,7 @@ import numpy as np
 from lowprec._base.context import tentatively
 from lowprec._dtypes.registry import exact, format_of_parts, unbounded
 from lowprec._operations.matmul import linalg_options
-from lowprec.linalg._support.stacks import Array, from_parts, is_complex
+from lowprec.linalg._support.stacks import Array, from_parts, is_complex, is_stochastic
 
 _Result = TypeVar("_Result")
 
@@ -17,10 +17,14 @@ MATRIX, COLUMNS, ROWS = (-2, -1), -2, -1
 
 # Nothing is scaled up past this exponent, so that squares in float64 stay finite.
 _HIGHEST_LIFT = 400
+_FEW, _SHORT_ROW, _EXACT_POWERS = 4096, 32, 1023
 
 
 def ldexp(x: Any, exponents: Any) -> Any:
     """np.ldexp, for complex numbers too."""
+    is_long = type(x) is np.ndarray and x.size > _FEW and x.dtype == np.float64
+    if is_long and np.size(exponents) < x.size and np.abs(exponents).max() < _EXACT_POWERS:
+        return x * np.ldexp(1.0, exponents)  # the same, and faster
     if not np.iscomplexobj(x):
         return np.ldexp(x, exponents)
     return from_parts(np.ldexp(x.real, exponents), np.ldexp(x.imag, exponents))[()]
@@ -35,12 +39,17 @@ def magnitudes(x: Any) -> Any:
 
 
 def largest(x: Array) -> float:
-    return float(magnitudes(x).max(initial=0))
+    return float(peaks(x, None).item() if x.size > _FEW else magnitudes(x).max(initial=0))
 
 
 def peaks(x: Array, axis: Any) -> Array:
     """The largest magnitudes, in float64, with the axes kept."""
-    return exact(magnitudes(x).max(axis, initial=0, keepdims=True))
+    is_long = x.ndim == 2 and x.size > _FEW and x.dtype.kind == "f"
+    # In the type itself there is less to read. But a stochastic one might take draws.
+    sizes = abs(x) if is_long and not is_stochastic(x) else magnitudes(x)
+    # NumPy is slow along short rows.
+    sizes = np.asfortranarray(sizes) if is_long and x.shape[1] < _SHORT_ROW else sizes
+    return exact(sizes.max(axis, initial=0, keepdims=True))
 
 
 def exponents_of(x: Array, axis: Any) -> Array:
@@ -51,7 +60,8 @@ def exponents_of(x: Array, axis: Any) -> Array:
 def norm_exponents(x: Array, axis: Any) -> Array:
     """The same for 2-norms."""
     exponents = exponents_of(x, axis)
-    squares = np.square(np.ldexp(magnitudes(x), -exponents)).sum(axis, keepdims=True)
+    units = ldexp(magnitudes(x) if is_complex(x) else exact(x), -exponents)
+    squares = np.square(units, out=units).sum(axis, keepdims=True)
     return np.add(exponents, np.frexp(np.sqrt(squares))[1])
 
 

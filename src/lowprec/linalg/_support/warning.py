@@ -20,7 +20,16 @@ _is_quiet = ContextVar("lowprec.linalg.quiet", default=False)
 
 
 class LinAlgWarning(RuntimeWarning):
-    """A result may have no correct digit, or a default cutoff dropped what the data determines."""
+    """A result may have no correct digit, or a default cutoff dropped what the data determines.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     x = lp.linalg.inv(lp.gallery.hilbert(5, dtype=lp.bfloat16))
+    >>> caught[0].category.__name__
+    'LinAlgWarning'
+    """
 
     __module__ = "lowprec.linalg"
 
@@ -29,6 +38,11 @@ def warn_at_end(reason: str) -> None:
     reasons = _reasons.get()
     if reasons is not None and not _is_quiet.get():
         reasons.append(reason)
+
+
+def is_settled() -> bool:
+    """Whether no further reason would be given."""
+    return _reasons.get() != [] or _is_quiet.get()
 
 
 def warn_if_large(errors: Any, what: str, remedy: str = "Use more precision.") -> None:

@@ -8,6 +8,7 @@ import lowprec as lp
 from lowprec import linalg
 
 from support.matrices import in_units, size, wide
+from support.systems import measurable
 
 TURN = np.array([[1, 1], [-1, 1]])
 NARROW = [lp.fp16, lp.fp16_sr, lp.float_type("fp16", saturate=True), np.float16]
@@ -45,7 +46,7 @@ def test_singular_values_beyond_the_range(dtype):
         linalg.svd(a)
 
 
-@pytest.mark.parametrize("dtype", [*NARROW, lp.bfloat16, np.float64])
+@pytest.mark.parametrize("dtype", measurable(*NARROW, lp.bfloat16, np.float64))
 def test_pivots_beyond_the_range(dtype):
     top = 1.25 * 2.0 ** lp.info(dtype).emax
     a = (top * TURN).astype(dtype)

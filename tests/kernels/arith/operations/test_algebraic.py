@@ -23,6 +23,8 @@ AS_FLOAT16 = [
 @pytest.mark.parametrize("ufunc", AS_FLOAT16, ids=lambda x: x.__name__)
 def test_fp16_gives_float16s_bits(ufunc, rng):
     x = [every_value(lp.fp16)] if ufunc.nin == 1 else hard_operands(rng, lp.fp16, 2, 50_000)
+    if ufunc is np.frexp:  # C leaves the exponent of the others open
+        x = [x[0][np.isfinite(x[0])]]
     assert_same(ufunc(*x), ufunc(*(v.view(np.float16) for v in x)))
 
 

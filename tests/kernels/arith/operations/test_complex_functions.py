@@ -11,6 +11,7 @@ import lowprec as lp
 from support.checks import assert_same, with_flags
 from support.oracle import DETERMINISTIC_MODES, rounded
 from support.samples import hard_complex, joined, normal_complex, parts, seeds, twin_parts
+from support.systems import IS_WINDOWS
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -109,6 +110,8 @@ def test_branch_cuts_and_special_values_are_those_of_cmath(name):
 @pytest.mark.parametrize("name", [*IN_C99, "exp2", "log2", "log10", "sign", "rint", "absolute"])
 def test_special_values_are_those_of_complex128(name):
     ufunc, z = getattr(np, name), special_values(lp.complex_type("fp16"))
+    # There NumPy picks other signs where C99 leaves them open. test_same_bits.py has ours.
+    z = z[np.isfinite(z)] if IS_WINDOWS else z
     assert_same(ufunc(z), ufunc(z.astype(complex)).astype(ufunc(z).dtype), z)
 
 

@@ -11,6 +11,7 @@ import lowprec as lp
 
 from support.checks import assert_same, run_python
 from support.samples import PRESETS
+from support.systems import IS_WINDOWS
 
 LARGE = 2**18 + 1
 NUMBERS = [np.dtype(code) for code in "?bBhHiIlLefdgFD"]
@@ -48,8 +49,8 @@ def documented(dtype, other):
         nearest = lp.info(dtype).rounding == "nearest_even"
         return np.promote_types(holder(dtype), holder(other)) if nearest else None
     wins = {1: "?bBe", 2: "?bBe", 4: "?bBehH", 8: "?bBehHiIf"}[np.dtype(dtype).itemsize]
-    wins += "f" * holds(dtype, np.float32) + "dlL" * holds(dtype, np.float64)
-    return dtype if other.char in wins else np.promote_types(holder(dtype), other)
+    wins += "f" * holds(dtype, np.float32) + "dqQ" * holds(dtype, np.float64)
+    return dtype if other in [*map(np.dtype, wins)] else np.promote_types(holder(dtype), other)
 
 
 @pytest.mark.parametrize("dtype", TYPES)
@@ -94,6 +95,7 @@ def test_lists_of_integers_beside_fp64():
     assert np.histogram(a, [0, 2, 4])[0].tolist() == [1, 1]
 
 
+@pytest.mark.skipif(IS_WINDOWS, reason="there NumPy reuses none")
 @pytest.mark.parametrize("disabled", ["", "elision"])
 def test_numpy_still_reuses_its_own_temporaries(disabled):
     code = """

@@ -61,7 +61,7 @@ def test_comparisons_with_arrays_round_neither_side():
 def test_a_type_behaves_as_the_numpy_float_of_its_width(dtype, other):
     stand_in = np.dtype(f"f{max(np.dtype(dtype).itemsize, 2)}")
     expected = np.promote_types(stand_in, other)
-    if expected == stand_in and (other != np.float32 or lp.info(dtype).precision >= 24):
+    if expected.char == stand_in.char and (other != np.float32 or lp.info(dtype).precision >= 24):
         expected = dtype
     a, b = np.ones(2, dtype), np.ones(2, other)
     assert np.promote_types(dtype, other) == np.promote_types(other, dtype) == expected
@@ -145,7 +145,7 @@ def test_importing_lowprec_changes_no_promotion_of_numpys_own():
 
 
 def test_an_exponent_that_could_wrap_round_is_refused():
-    for wide in (np.ulong, np.ulonglong):
+    for wide in (np.uint64, np.ulonglong):
         with pytest.raises(TypeError, match="Cast it to int64"):
             np.ldexp(lp.fp16(1), wide(2**63 + 5))
     assert np.ldexp(lp.fp16(1), np.uint32(5)) == 32

@@ -6,6 +6,7 @@ import pytest
 import lowprec as lp
 
 from support.checks import assert_same
+from support.oracle import DETERMINISTIC_MODES, rounded
 from support.samples import PRESETS, hard_values
 
 
@@ -60,6 +61,14 @@ def test_ranges():
     for arguments in [(3000,), (0, 10, 0.1), (5, -5, -0.3)]:
         assert_same(np.arange(*arguments, dtype=lp.fp16), np.arange(*arguments, dtype=np.float16))
     assert_same(np.linspace(0, 1, 50, dtype=lp.fp16), np.linspace(0, 1, 50, dtype=np.float16))
+
+
+@pytest.mark.parametrize("mode", DETERMINISTIC_MODES)
+@pytest.mark.parametrize(("start", "step"), [(0, 1), (-3, 2**-5), (96, -0.5), (2**-20, 2**-20)])
+def test_each_point_of_a_range_is_rounded_once(start, step, mode):
+    dtype, count = lp.float_type("bfloat16", rounding=mode), 2500
+    found = np.arange(start, start + count * step, step, dtype=dtype)
+    assert found.tolist() == rounded(dtype, start + step * np.arange(float(count))).tolist()
 
 
 def test_testing_helpers():

@@ -102,7 +102,7 @@ def test_every_ufunc_takes_a_twin_if_and_only_if_it_takes_complex64(twin):
 def test_the_parts_promote_as_real_numbers(other, expected):
     z = np.ones(3, BFLOAT16)
     results = z * other, other + z, z[0] / other, other - z[0], np.where([1, 0, 1], other, z)
-    assert {x.dtype.type for x in results} == {expected}
+    assert [x.dtype for x in results] == [expected] * len(results)
     assert np.result_type(other, z, 1j) == expected
 
 

@@ -166,6 +166,14 @@ def test_a_python_number_is_exact_beside_a_stochastic_twin():
     assert not (np.full(100, 0.1j, z.dtype) == 0.1j).any()
 
 
+@pytest.mark.parametrize("number", [0.1j, -3j, 0.1 + 0j, 0.1 + 0.3j])
+@pytest.mark.parametrize("dtype", [lp.bfloat16_sr, lp.fp16_sr])
+def test_a_python_number_draws_alike_on_every_instruction_set(dtype, number, rng):
+    z = normal_complex(rng, dtype, 3000)
+    z[::97] = hard_complex(rng, dtype, 31)
+    assert_levels_agree(lambda: np.stack([number * z, z * number]))
+
+
 def test_threads_change_no_bit(rng):
     z, w = normal_complex(rng, lp.bfloat16_sr, 2, 300, 1000)
 

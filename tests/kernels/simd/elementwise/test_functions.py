@@ -52,7 +52,8 @@ def check_everything(dtype, rng, count):
         for exponents in (
             rng.integers(-5, 5, a.size, np.int32),
             rng.integers(-300, 300, a.size),
-            1 << 40,
+            np.int64(1 << 40),
+            1 << 30,
         ):
             check(np.ldexp, a, exponents)
 

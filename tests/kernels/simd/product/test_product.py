@@ -176,3 +176,14 @@ def test_every_pair_of_significands_multiplies_and_adds_correctly(dtype):
             y = x * (sign * 2.0**-gap)
             a, b = np.stack([x, np.ones_like(x)], 1), np.stack([np.ones_like(x), y])
             assert_same(a @ b, x[:, None] + y)
+
+
+@pytest.mark.parametrize("dtype", [lp.bfloat16, lp.tf32, lp.float_type(precision=3, emax=127)])
+def test_a_sliding_scale_at_every_magnitude(dtype, rng):
+    """Sums and factors that overflow on the way must fall back, and tiny ones must stay exact."""
+    for of_a, of_b in [(-60, -60), (0, 0), (20, 22), (25, 25), (-100, 100), (100, -120), (60, 62)]:
+        a = (rng.uniform(-2, 8, (8, 43)) * 2.0**of_a).astype(dtype)
+        b = (rng.uniform(-1, 8, (43, 16)) * 2.0**of_b).astype(dtype)
+        assert_same(a @ b, written_out(a, b))
+        for start in (2.0**-130, 2.0**70, 2.0**127):
+            assert_levels_agree(partial(lp.matmul, a, b, np.full((8, 16), start).astype(dtype)))

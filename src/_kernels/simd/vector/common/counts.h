@@ -40,8 +40,9 @@ LP_INLINE void count_sums(lane_counts *counts, mask wanted, reals a, reals b, re
     const reals greater = larger(magnitude_of(a), magnitude_of(b));
 #endif
     const reals size = magnitude_of(sum), binade = (reals)((words)greater & (words)all(INFINITY));
-    wanted &= less(all(0), lesser);
-    counts->absorbed = counted(counts->absorbed, wanted & equal(size, greater));
+    counts->absorbed =
+        counted(counts->absorbed, wanted & less(all(0), lesser) & equal(size, greater));
+    /* A sum with zero is never so small. */
     counts->cancelled = counted(counts->cancelled, wanted & at_most(least_normal, greater) &
                                                        less(size, binade * fraction));
 }

@@ -22,9 +22,12 @@ const lp_kernels VARIANT(kernels) = {
 #endif
     .find_peaks = VARIANT(find_peaks),
     .quantize = VARIANT(quantize),
+    .survey_carriers = VARIANT(survey_carriers),
+    .round_carriers = VARIANT(round_carriers),
     .workspace = &VARIANT(workspace),
     .multiply_block = VARIANT(multiply_block),
     .multiply_batch = VARIANT(multiply_batch),
     .multiply_entry = VARIANT(multiply_entry),
+    .multiply_sparse = VARIANT(multiply_sparse),
     .scratch_bytes = VARIANT(scratch_bytes),
 };

@@ -23,11 +23,19 @@ void VARIANT(look_up)(const lp_table_job *job, size_t start, size_t stop, unsign
 size_t VARIANT(chop)(const lp_chop_job *job, size_t start, size_t stop);
 void VARIANT(find_peaks)(const lp_blocked *x, void *peaks);
 void VARIANT(quantize)(const lp_quantize_job *job, size_t start, size_t stop);
+void VARIANT(survey_carriers)(const lp_carrier_job *job, size_t start, size_t stop,
+                              unsigned *findings);
+void VARIANT(round_carriers)(const lp_carrier_job *job, size_t start, size_t stop,
+                             unsigned *findings);
 unsigned VARIANT(map_grid_plainly)(const lp_grid_job *job);
 unsigned VARIANT(map_fused)(const lp_fused_job *job);
 unsigned VARIANT(map_grid)(const lp_grid_job *job);
+void VARIANT(transform)(const struct lp_fourier_job *job, size_t first, size_t lines,
+                        lp_worker *worker);
 extern const lp_workspace_kernels VARIANT(workspace);
 bool VARIANT(multiply_block)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_batch)(const lp_product_job *job, lp_block block, lp_worker *worker);
 bool VARIANT(multiply_entry)(const lp_product_job *job, lp_block block, lp_worker *worker);
+bool VARIANT(multiply_sparse)(const lp_sparse_job *job, size_t start, size_t stop,
+                              lp_worker *worker);
 size_t VARIANT(scratch_bytes)(const lp_product_job *job, lp_block block, bool batched);

@@ -233,6 +233,18 @@ LP_INLINE void store_first(lane *to, reals x, size_t count) {
 #endif
 }
 
+/* The same for any count. */
+LP_INLINE reals load_some(const lane *from, size_t count) {
+    return count >= LANES ? load(from) : load_first(from, count);
+}
+
+LP_INLINE void store_some(lane *to, reals x, size_t count) {
+    if (count >= LANES)
+        store(to, x);
+    else
+        store_first(to, x, count);
+}
+
 /* One lane of `into` takes a value. Writing it by index would push the vector out to memory. */
 LP_INLINE words with_lane(words into, int index, lane_bits value) {
     words numbers;
@@ -336,13 +348,19 @@ LP_INLINE reals multiply_add(reals a, reals b, reals c) {
 LP_INLINE reals multiply_add(reals a, reals b, reals c) { return a * b + c; }
 #endif
 
+LP_INLINE words widened_words(random_words x) {
+#if LP_LANE_BITS == 64 && VECTOR_BYTES == 64
+    return (words)_mm512_cvtepu32_epi64((__m256i)x);
+#elif LP_LANE_BITS == 64 && VECTOR_BYTES == 32
+    return (words)_mm256_cvtepu32_epi64((__m128i)x);
+#else
+    return __builtin_convertvector(x, words);
+#endif
+}
+
 /* Each lane's 32 random bits, moved to the top of its word. */
 LP_INLINE words top_aligned(random_words draws) {
-#if LP_LANE_BITS == 64 && VECTOR_BYTES == 64
-    return (words)_mm512_cvtepu32_epi64((__m256i)draws) << 32;
-#else
-    return __builtin_convertvector(draws, words) << (LP_LANE_BITS - 32);
-#endif
+    return widened_words(draws) << (LP_LANE_BITS - 32);
 }
 
 LP_INLINE random_words load_words32(const uint32_t *from) {

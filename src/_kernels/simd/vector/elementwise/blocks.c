@@ -7,10 +7,6 @@
 /* The usual length of a block, for which loops are unrolled. */
 #define MX_BLOCK 32
 
-LP_INLINE reals load_some(const lane *from, size_t count) {
-    return count >= LANES ? load(from) : load_first(from, count);
-}
-
 LP_INLINE reals with_peak(reals peak, reals x) {
     return larger(smaller(magnitude_of(x), all(INFINITY)), peak);
 }

@@ -26,17 +26,6 @@ LP_INLINE reals rounded_sum(plain_rules rules, reals x) {
     return rules.native ? x : round_by_splitting(x, rules.shift);
 }
 
-LP_INLINE reals load_some(const lane *from, size_t count) {
-    return count >= LANES ? load(from) : load_first(from, count);
-}
-
-LP_INLINE void store_some(lane *to, reals x, size_t count) {
-    if (count >= LANES)
-        store(to, x);
-    else
-        store_first(to, x, count);
-}
-
 /* One row of each operand. The first three forms are the fused ones. */
 typedef enum { ADD = LP_ROTATION + 1, SUBTRACT, MULTIPLY } form;
 

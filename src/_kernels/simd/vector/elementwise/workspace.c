@@ -88,6 +88,76 @@ static void choose_each(lp_chunk truths, lp_chunk a, lp_chunk b, size_t count, v
     }
 }
 
+#if LP_LANE_BITS == 32
+/* Step s of a product's formula: x times a float64. False if a result may be out of the range. */
+static bool times_constant(const lp_workspace *on, size_t s, const lane *x, double constant,
+                           lane *out) {
+    const lp_format *format = on->format;
+    const int spare_bits = LANE_PRECISION - format->precision;
+    const words dropped = all_bits(((lane_bits)1 << spare_bits) - 1);
+    const window ordinary = window_between((words)all((lane)format->least_normal * 2),
+                                           (words)all((lane)format->largest / 4));
+    ALIGNED uint32_t draws[CHUNK];
+    if (constant != 0)
+        draw_chunk(format, on->call_key, s * CHUNK, on->count, draws);
+    for (size_t i = 0; constant == 0 && i < on->count; i += LANES)
+        store(out + i, load(x + i) * (lane)constant);
+    for (size_t i = 0; constant != 0 && i < on->count; i += LANES) {
+        const reals given = load(x + i), estimate = given * (lane)constant;
+        const words sum = (words)estimate + ((words)load_words32(draws + i) >> (32 - spare_bits));
+        store(out + i, (reals)(sum & ~dropped));
+        /* The estimate is off by under two units, and the draw by under one. */
+        const mask odd = is_outside(ordinary, estimate) | no_common_bits(sum + 4, dropped - 7);
+        if (LP_LIKELY(!any(odd)))
+            continue;
+        const mask is_exact = is_zero(given);
+        store(out + i, choose(is_exact, estimate, load(out + i)));
+        for (unsigned set = leading_lane_set(odd & ~is_exact, on->count - i); set; set &= set - 1) {
+            const size_t j = i + (size_t)__builtin_ctz(set);
+            const lp_number factors[] = {lp_from_double(x[j]), lp_from_double(constant)};
+            lp_context context = {format, 0};
+            const uint64_t code = lp_evaluate(LP_MULTIPLY, factors, draws[j], &context);
+            out[j] = (lane)lp_decode_double(format, code);
+            if (context.flags)
+                return false;
+        }
+    }
+    return true;
+}
+
+static bool scale_directly(lp_workspace *on, lp_run z, lp_run w, lp_run out) {
+    const bool is_first = z.format != on->format;
+    ALIGNED lane x[2][CHUNK], products[4][CHUNK];
+    double constant[2];
+    memcpy(constant, (is_first ? z : w).data, sizeof constant);
+    read_pairs(is_first ? w : z, on->count, x[0], x[1]);
+    mask special = no_lanes();
+    for (size_t i = 0; i < on->count; i += LANES)
+        special |= ~is_finite(load(x[0] + i)) | ~is_finite(load(x[1] + i));
+    if (any(special))
+        return false;
+    for (size_t s = 0; s < 4; s++) {
+        const size_t of_z = s % 2, of_w = of_z ^ s / 2;
+        if (!times_constant(on, s, x[is_first ? of_w : of_z], constant[is_first ? of_z : of_w],
+                            products[s]))
+            return false;
+    }
+    /* To add a zero rounds nothing. */
+    const bool is_on_axis = constant[0] == 0 || constant[1] == 0;
+    for (size_t i = 0; is_on_axis && i < on->count; i += LANES) {
+        store(x[0] + i, load(products[0] + i) - load(products[1] + i));
+        store(x[1] + i, load(products[2] + i) + load(products[3] + i));
+    }
+    for (size_t part = 0; !is_on_axis && part < 2; part++) {
+        on->steps = 4 + part;
+        operate(on, part ? LP_ADD : LP_SUBTRACT, products[2 * part], products[2 * part + 1],
+                x[part]);
+    }
+    write_pairs(x[0], x[1], on->count, out);
+    return true;
+}
+#endif
+
 const lp_workspace_kernels VARIANT(workspace) = {
     sizeof(lane),
     prepare,
@@ -97,7 +167,10 @@ const lp_workspace_kernels VARIANT(workspace) = {
     choose_each,
 #if LP_LANE_BITS == 32
     VARIANT(multiply_pairs_directly),
+    scale_directly,
 #else
     NULL,
+    NULL,
 #endif
+    VARIANT(transform),
 };

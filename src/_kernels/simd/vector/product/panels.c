@@ -74,7 +74,7 @@ static void widen_transposing(lp_run first_column, ptrdiff_t column_stride, size
 
 void widen_rows(lp_run first_row, ptrdiff_t row_stride, size_t rows, size_t columns, lane *to,
                 size_t to_stride) {
-    const bool along_rows = labs(first_row.stride) <= labs(row_stride) && columns > 2;
+    const bool along_rows = llabs(first_row.stride) <= llabs(row_stride) && columns > 2;
     if (along_rows || rows < LANES) {
         for (size_t i = 0; i < rows; i++, first_row.data += row_stride)
             widen(first_row, columns, to + i * to_stride);

@@ -10,14 +10,18 @@ void mend_term(const tile_context *context, const tile *at, size_t row, size_t k
     for (; lanes; lanes &= lanes - 1) {
         const size_t i = (size_t)__builtin_ctz(lanes);
         const size_t number =
-            at->first_number + row * at->numbers_per_row + i * at->numbers_per_lane;
+            at->scattered ? at->scattered->entries[row * LANES + i]
+                          : at->first_number + row * at->numbers_per_row + i * at->numbers_per_lane;
         lp_term_draws draws[2];
         lp_number a[2], b[2];
         for (size_t j = 0; j < 1u + (job->pairing != 0); j++) {
             a[j] = lp_from_double(factor_of_a(at, ANY_SHAPE, row, k + j)[i]);
             b[j] = lp_from_double(factor_of_b(at, ANY_SHAPE, row, k + j)[i]);
-            draws[j] = lp_draws_for_term(job->call_key, at->first_term + k + j,
-                                         lp_entry_key((uint32_t)number));
+            const bool has_own_term = at->scattered && lp_is_stochastic(job->out.format);
+            const size_t term = has_own_term
+                                    ? at->scattered->terms[(k + j) * at->b_step + row * LANES + i]
+                                    : at->first_term + k + j;
+            draws[j] = lp_draws_for_term(job->call_key, term, lp_entry_key((uint32_t)number));
         }
         const lp_number sum = lp_from_double((*before)[i]);
         at->sums[row][i] = (lane)lp_to_double(
@@ -26,6 +30,17 @@ void mend_term(const tile_context *context, const tile *at, size_t row, size_t k
                          : lp_add_term(job->model->unit, job->out.format, a[0], b[0], sum, draws[0],
                                        flags, context->counts));
     }
+}
+
+/* As leading_draws, where `key` is that of term k in a dense product. */
+LP_INLINE words draws_for(const tile *at, random_words entry_keys, size_t row, size_t k,
+                          uint64_t key) {
+    if (!at->scattered)
+        return leading_draws(entry_keys, key);
+    const size_t place = k * at->b_step + row * LANES;
+    random_words x = LP_FIRST_ROUND(entry_keys, load_words32(at->scattered->keys[0] + place));
+    x = LP_SECOND_ROUND(x, load_words32(at->scattered->keys[1] + place));
+    return top_aligned(LP_LAST_ROUND(x));
 }
 
 LP_INLINE void accumulate_any(const tile_context *context, const tile *at, bool stochastic,
@@ -43,7 +58,7 @@ LP_INLINE void accumulate_any(const tile_context *context, const tile *at, bool 
         const uint64_t key =
             stochastic ? lp_leading_key(context->job->call_key, at->first_term + k) : 0;
         for (size_t r = 0; r < at->rows; r++) {
-            const words draws = stochastic ? leading_draws(entry_keys[r], key) : all_bits(0);
+            const words draws = stochastic ? draws_for(at, entry_keys[r], r, k, key) : all_bits(0);
             const words sum_draws = draws << LEADING_DRAW_BITS;
             const reals x[] = {factor_of_a(at, ANY_SHAPE, r, k), factor_of_b(at, ANY_SHAPE, r, k),
                                at->sums[r]};
@@ -93,8 +108,9 @@ static void accumulate_pairs(const tile_context *context, const tile *at) {
             events.doubtful = no_lanes();
             for (size_t j = 0; j < 2; j++) {
                 if (stochastic)
-                    draws[j] = leading_draws(entry_keys[r], lp_leading_key(context->job->call_key,
-                                                                           at->first_term + k + j));
+                    draws[j] =
+                        draws_for(at, entry_keys[r], r, k + j,
+                                  lp_leading_key(context->job->call_key, at->first_term + k + j));
                 const reals x[] = {factor_of_a(at, ANY_SHAPE, r, k + j),
                                    factor_of_b(at, ANY_SHAPE, r, k + j)};
                 addends[0][j] = evaluate(LP_MULTIPLY, rules, stochastic, x, draws[j], &events);
@@ -132,10 +148,12 @@ void accumulate_tile(const tile_context *context, const tile *at) {
         return;
     }
 #endif
-    if (try_nearest(context, at) ||
-        (!context->counts && (try_stochastic(context, at) || try_bounded(context, at))))
-        return;
     const bool stochastic = lp_is_stochastic(context->rules.format);
+    /* Those two kernels take one key for all the lanes of a term. */
+    const bool is_plain = !context->counts && !(stochastic && at->scattered);
+    if (try_nearest(context, at) ||
+        (is_plain && (try_stochastic(context, at) || try_bounded(context, at))))
+        return;
     if (context->job->pairing)
         accumulate_pairs(context, at);
     else if (context->counts)

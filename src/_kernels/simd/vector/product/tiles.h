@@ -25,6 +25,13 @@ typedef struct {
     uint32_t keys[LP_BLOCK_TERMS][2]; /* the halves of each term's leading key, in this pass */
 } tile_context;
 
+/* In a sparse product, each lane has its own entry and terms. Those and their keys lie as `b`. */
+typedef struct {
+    const uint32_t *entries;
+    const uint64_t *terms;
+    const uint32_t *keys[2];
+} scattered_terms;
+
 /*
  * A tile is up to TILE_ROWS vectors of sums. Term k of sum r is a factor from `a` times the vector
  * at b[k * b_step + r * b_row_step]. The factor is a[k + r * a_row_step] in every lane or, if
@@ -36,6 +43,7 @@ typedef struct {
     reals *sums;
     size_t rows, lanes, first_term, terms;
     size_t first_number, numbers_per_row, numbers_per_lane;
+    const scattered_terms *scattered; /* if set, it takes the place of those numbers */
 } tile;
 
 /* The layouts that get a kernel of their own. */
@@ -72,7 +80,8 @@ LP_INLINE void make_entry_keys(const tile *at, random_words keys[]) {
     for (size_t i = 0; i < LANES; i++)
         numbers[i] = (uint32_t)(at->first_number + i * at->numbers_per_lane);
     for (size_t r = 0; r < at->rows; r++) {
-        keys[r] = numbers + (uint32_t)(r * at->numbers_per_row);
+        keys[r] = at->scattered ? load_words32(at->scattered->entries + r * LANES)
+                                : numbers + (uint32_t)(r * at->numbers_per_row);
         LP_SCRAMBLE(keys[r], LP_GOLDEN_GAMMA);
     }
 }

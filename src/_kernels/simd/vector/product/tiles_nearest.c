@@ -6,6 +6,7 @@ typedef enum {
     NATIVE,       /* the format is the lane's own */
     NATIVE_FUSED, /* the same, where a fused multiply-add gives the right result */
     NORMAL,       /* no product underflows */
+    SLIDING,      /* the same, in a range so wide that the scale can change from term to term */
     UNDERFLOWING,
     WATCHFUL, /* products may underflow, and the flag is not yet raised, or they are counted */
 } method;
@@ -13,6 +14,39 @@ typedef enum {
 /* A sum under the least normal number is exact, and splitting leaves it alone. */
 LP_INLINE reals sum_of(method how, reals a, reals b, reals shift) {
     return how < NORMAL ? a + b : round_by_splitting(a + b, shift);
+}
+
+/* The terms after which a sliding scale is back at 1. */
+#define SLIDE 4
+
+/*
+ * Splitting x gives x * 2**s - RN(x * (2**s - 1)). On a sum that is held 2**s times too large, the
+ * first product is the sum itself, and the result comes out 2**s times smaller. That turns a
+ * multiplication into an addition, for which CPUs have pipes to spare. No scale is under 1, so
+ * nothing new underflows, and an overflow leaves a NaN. Returns the number of terms done.
+ */
+LP_INLINE size_t add_sliding(const tile *at, int dropped, reals sums[TILE_ROWS]) {
+    const reals shift = all(power_of_two(dropped)), top = all(power_of_two(SLIDE * dropped));
+    const reals most = 1 - 1 / shift;
+    reals to_shifted[SLIDE];
+    for (int j = 0; j < SLIDE; j++)
+        to_shifted[j] = all(power_of_two((SLIDE + 1 - j) * dropped));
+    size_t k = 0;
+    for (; k + SLIDE <= at->terms; k += SLIDE) {
+#pragma GCC unroll 4
+        for (size_t j = 0; j < SLIDE; j++) {
+            const reals shifted = factor_of_b(at, OUTER, 0, k + j) * to_shifted[j];
+            const reals split = shifted * most;
+#pragma GCC unroll 8
+            for (size_t r = 0; r < TILE_ROWS; r++) {
+                const reals a = factor_of_a(at, OUTER, r, k + j);
+                const reals product = multiply_add(a, shifted, -(a * split));
+                const reals sum = j ? sums[r] + product : multiply_add(sums[r], top, product);
+                sums[r] = sum - sum * most;
+            }
+        }
+    }
+    return k;
 }
 
 /*
@@ -41,7 +75,8 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
     for (size_t r = 0; r < rows; r++)
         sums[r] = at->sums[r] * scale;
 
-    for (size_t k = 0; k < at->terms; k += 1u + paired) {
+    for (size_t k = how == SLIDING ? add_sliding(at, dropped, sums) : 0; k < at->terms;
+         k += 1u + paired) {
 #pragma GCC unroll 8
         for (size_t r = 0; r < rows; r++) {
             reals a, b, products[2];
@@ -54,7 +89,7 @@ LP_INLINE bool accumulate(const tile_context *context, const tile *at, tile_shap
                 const reals shared = j ? (reals)((words)either ^ negates) : either;
                 if (how < NORMAL) {
                     products[j] = own * shared;
-                } else if (how == NORMAL) {
+                } else if (how <= SLIDING) {
                     /* As round_by_splitting. A factor times 2**s - 1 is exact. */
                     products[j] =
                         multiply_add(own, shared * to_shifted, -(own * (shared * to_split)));
@@ -136,6 +171,14 @@ static bool try_native(const tile_context *context, const tile *at) {
     return !fused && accumulate_shaped(context, at, NATIVE);
 }
 
+/* The format's overflow must be the lane's, and the terms far from it. */
+static bool can_slide(const tile_context *context, const tile *at) {
+    const int dropped = LANE_PRECISION - context->rules.format->precision;
+    return shape_of(at) == OUTER && !context->counts && !context->job->pairing &&
+           context->rules.format->emax + dropped > LANE_EMAX &&
+           context->products.greatest < power_of_two(LANE_EMAX - (SLIDE + 1) * dropped);
+}
+
 bool try_nearest(const tile_context *context, const tile *at) {
     const lp_format *format = context->rules.format;
     if (context->rules.native)
@@ -148,7 +191,8 @@ bool try_nearest(const tile_context *context, const tile *at) {
     if (*context->flags & LP_OVERFLOW && context->products.greatest * 16 > format->largest)
         return false;
     if (context->products.least >= format->least_normal)
-        return accumulate_shaped(context, at, NORMAL);
+        return (can_slide(context, at) && accumulate(context, at, OUTER, SLIDING, false, false)) ||
+               accumulate_shaped(context, at, NORMAL);
     return *context->flags & LP_UNDERFLOW && !context->counts
                ? accumulate_shaped(context, at, UNDERFLOWING)
                : accumulate_shaped(context, at, WATCHFUL);

@@ -1,6 +1,6 @@
 /*
- * A route is what `lowprec run` calls in place of a function or operator. Its plan(function, args,
- * kwargs) gives None, to call the function as it is, or else a tuple:
+ * A route is what `lowprec run` calls in place of a function or operator. Unless a short cut
+ * serves, it asks its planner, which gives None to call the function as it is, or else a tuple:
  *
  *   - a function, its args and its kwargs;
  *   - None, or a function to pass the result through;
@@ -16,23 +16,13 @@
 /* Which calls need no plan. */
 typedef enum {
     LP_ALWAYS_PLAN,
-    LP_LIKE_ADDITION, /* no operand of NumPy's or a library's, ours with Python numbers, or integers
-                       */
+    LP_LIKE_ADDITION, /* nothing of NumPy's or a library's; ours with Python numbers; integers */
     LP_LIKE_DIVISION, /* the first two of those */
     LP_LIKE_UFUNC,    /* ours with Python numbers */
     LP_LIKE_MATH,     /* all */
     LP_LIKE_LIBRARY,  /* no argument is an array of NumPy's floats, or begins with one */
     LP_LIKE_STANDARD, /* every argument is a Python number or text */
 } lp_shortcut;
-
-/* The type of the run, or NULL outside one. Its scalars, and its twin's, pass for NumPy's default.
- */
-extern const lp_type *lp_type_for_float;
-PyObject *lp_get_class(PyObject *scalar, void *closure);
-
-/* Set if that type is float64 itself. Those scalars are then written as NumPy writes its own. */
-extern bool lp_float_is_float64;
-PyObject *lp_write_scalar(PyObject *scalar, reprfunc ours, reprfunc numpys);
 
 /* Set if values are kept in float64, and each line has a type of its own. */
 extern bool lp_stores_float64;
@@ -43,9 +33,17 @@ extern PyTypeObject lp_route_type;
 
 /*
  * If an operator or a function like math's gives a Python float with no plan, that is counted.
- * Given a rounder, the result is rounder(function, args, result) instead.
+ * Given a rounder, it is done again in the type: by `ufunc`, which does to our numbers what the
+ * function does to Python's, or else by rounder(function, args, result). Either may be None.
  */
-PyObject *lp_new_route(PyObject *function, PyObject *plan, lp_shortcut shortcut, PyObject *rounder);
+PyObject *lp_new_route(PyObject *function, PyObject *planner, lp_shortcut shortcut, PyObject *ufunc,
+                       PyObject *rounder);
 
-/* A route as a built-in function, which Python calls faster and compilers of bytecode can name. */
-PyObject *lp_as_builtin(PyObject *route);
+/*
+ * A route as a built-in function, which Python calls faster and compilers of bytecode can name.
+ * `name` is that of its function in the module `operator`, if it is there.
+ */
+PyObject *lp_as_builtin(PyObject *route, const char *name);
+
+/* A built-in function that says whether all its arguments are of exactly Python's class `int`. */
+PyObject *lp_new_integer_test(void);

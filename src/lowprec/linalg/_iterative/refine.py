@@ -10,11 +10,11 @@ from lowprec._base import checks
 from lowprec._dtypes.registry import as_ours, complex_if, dtype_of, exact, part_of, type_name
 from lowprec._dtypes.types import info
 from lowprec._operations.matmul import matmul
-from lowprec.linalg._factor.equilibrated import Equilibrated
-from lowprec.linalg._factor.gmres import gmres
-from lowprec.linalg._factor.lu import factor
-from lowprec.linalg._factor.triangular import require_nonsingular
+from lowprec._sparse.array import as_sparse, assembled, is_sparse
+from lowprec.linalg._iterative.gmres import gmres_steps
+from lowprec.linalg._iterative.matrices import kind_of
 from lowprec.linalg._support.estimates import System, check_solution
+from lowprec.linalg._support.products import product_by_halves
 from lowprec.linalg._support.routine import (
     arithmetic_of,
     guarded,
@@ -24,19 +24,15 @@ from lowprec.linalg._support.routine import (
     require_square,
 )
 from lowprec.linalg._support.scaling import (
-    MATRIX,
-    ROWS,
     as_given_if_possible,
-    exponents_of,
     is_tiny,
     largest,
     ldexp,
-    peaks,
     scaled,
     solve_in_range,
     with_headroom,
 )
-from lowprec.linalg._support.stacks import Array, is_complex
+from lowprec.linalg._support.stacks import Array, conjugate, is_complex
 from lowprec.linalg._support.warning import MEANINGLESS
 
 # Steps without a new least error, after which refinement gives up.
@@ -52,7 +48,24 @@ class RefineResult(NamedTuple):
 
 
 class ConvergenceError(LinAlgError):
-    """Refinement did not converge. `result` has the last iterate and the error history."""
+    """Refinement did not converge. `result` has the last iterate and the error history.
+
+    Parameters
+    ----------
+    message : str
+        What went wrong.
+    result : tuple, optional
+        What `refine` would have returned.
+
+    Examples
+    --------
+    >>> try:
+    ...     lp.linalg.refine(lp.gallery.hilbert(6), np.ones(6), factorization=lp.bfloat16)
+    ... except lp.linalg.ConvergenceError as error:
+    ...     x, errors, steps = error.result
+    >>> x.shape
+    (6,)
+    """
 
     def __init__(self, message: str, result: RefineResult | None = None) -> None:
         super().__init__(message)
@@ -62,20 +75,18 @@ class ConvergenceError(LinAlgError):
 class _Solver:
     """Solves approximately, through low precision factors of the matrix after scaling."""
 
-    def __init__(self, a: Array, low: np.dtype[Any], high: np.dtype[Any], scale: bool) -> None:
-        self.working = a.dtype
-        self.rows = self.columns = np.zeros(len(a), int)
+    def __init__(self, a: Any, low: np.dtype[Any], high: np.dtype[Any], scale: bool) -> None:
+        self.kind, self.working = kind_of(a), a.dtype
+        self.rows = self.columns = np.zeros(a.shape[0], int)
         self.lift = 0
         if scale:
             # Each row and column peaks near 1 (Higham, Pranesh and Zounon, 2019). The lift then
             # moves small entries off the subnormals, and leaves as much room again for growth.
-            self.rows = -np.frexp(abs(exact(a)).max(1, initial=0))[1]
-            self.columns = -np.frexp(abs(ldexp(exact(a), self.rows[:, None])).max(0, initial=0))[1]
-            self.lift = min(info(low).emax, info(a).emax, 15) // 2
-        balanced = scaled(a, self.rows[:, None] + self.columns + self.lift)
+            self.rows, self.columns = self.kind.balancing_exponents(a)
+            self.lift = min(info(low).emax, info(a.dtype).emax, 15) // 2
+        balanced = self.kind.scaled(a, self.rows, self.columns + self.lift)
         with arithmetic_of("the factorisation", low):
-            self.factors = factor(balanced.astype(as_ours(low)))
-        require_nonsingular(self.factors.lu)
+            self.factors = self.kind.factor(balanced.astype(as_ours(low)))
         self.balanced = balanced.astype(high)
 
     def solve(self, r: Array, method: str, shifts: Any = 0) -> tuple[Array, int]:
@@ -90,25 +101,35 @@ class _Solver:
         if method == "gmres":
             y, steps = self._gmres(side)
             return scaled(y, self.columns + self.lift + exponent), steps
-        factors = self.factors._replace(lu=self.factors.lu.astype(self.working))
+        solve = self.kind.solver(self.factors, self.working)
         side, after = side.astype(self.working), self.columns + self.lift + exponent
         return as_given_if_possible(
-            lambda: scaled(factors.solve(side), after),
-            lambda: solve_in_range(factors.solve, side, 0, after),
+            lambda: scaled(solve(side), after),
+            lambda: solve_in_range(solve, side, 0, after),
         ), 0
 
-    def system(self, a: Array) -> System:
-        rows, columns = (self.rows + self.lift)[:, None], self.columns[None]
-        return Equilibrated(self.factors, self.balanced, rows, columns).system(a)
+    def system(self, a: Any) -> System:
+        scaling = self.rows + self.lift, self.columns
+        system: System = self.kind.system(a, self.factors, self.balanced, *scaling)
+        return system
 
     def _gmres(self, side: Array) -> tuple[Array, int]:
-        high = self.balanced.dtype
-        factors = self.factors._replace(lu=self.factors.lu.astype(high))
-        return gmres(
-            lambda v: factors.solve(self.balanced @ v.astype(high)).astype(self.working),
-            factors.solve(side.astype(high)).astype(self.working),
-            math.sqrt(info(self.working).unit_roundoff),
+        high, roundoff = self.balanced.dtype, info(self.working).unit_roundoff
+        solve = self.kind.solver(self.factors, high)
+        b = solve(side.astype(high)).astype(self.working)
+        # A sum that is far too short to stagnate takes the quicker way.
+        product = np.matmul if len(b) * roundoff < 2.0**-8 else product_by_halves
+        steps = gmres_steps(
+            lambda v: solve(self.balanced @ v.astype(high)).astype(self.working),
+            b,
+            lambda v, w: product(conjugate(v), w),
+            product,
         )
+        count, solution = 0, None
+        for count, (left, size, solution) in enumerate(steps, 1):  # noqa: B007
+            if left <= math.sqrt(roundoff) * size or count == self.kind.longest_cycle:
+                break
+        return solution() if solution else b, count
 
 
 def refine(
@@ -127,6 +148,10 @@ def refine(
 
     Parameters
     ----------
+    a : array_like or sparse matrix
+        A sparse one, SciPy's or ours, stays sparse: its factors are those of `lowprec.sparse.splu`.
+    b : array_like
+        The right-hand side.
     factorization, working, residual : types
         For the LU factors; for `a`, `b` and x (by default their own); and for ``b - a @ x``
         (by default the working type).
@@ -138,26 +163,44 @@ def refine(
     tol : float, optional
         Stop at this backward error. By default, refinement goes on until the error is under
         ``sqrt(n) * eps`` of the working type and the corrections have stopped shrinking.
+    max_iterations : int
+        The most corrections to make.
+
+    Returns
+    -------
+    tuple
+        The solution, the backward error of each iterate, and the GMRES steps of each correction.
 
     Raises
     ------
     ConvergenceError
         A LinAlgError, whose `result` holds the history so far.
+    ValueError
+        If the input holds an infinity or NaN.
+
+    Examples
+    --------
+    >>> a = lp.gallery.randsvd(50, 10, rng=0)
+    >>> x, errors, _ = lp.linalg.refine(a, np.ones(50), factorization=lp.fp16)
+    >>> bool(errors[0] > 1e-5), bool(errors[-1] < 1e-15)
+    (True, True)
     """
     checks.one_of("method", method, ("lu", "gmres"))
     checks.integer("max_iterations", max_iterations, 0)
     if tol is not None and not tol >= 0:
         raise ValueError(f"tol must be a number of at least 0, not {tol!r}")
-    arrays, dtype = in_one_type({"a": a, "b": b})
+    sparse = as_sparse(a) if is_sparse(a) else None
+    arrays, dtype = in_one_type({"a": a if sparse is None else sparse.data, "b": b})
     require_finite(**arrays)
     a, b = arrays.values()
+    a = a if sparse is None else assembled(sparse._pattern, a)
     require_matrix("a", a)
     require_square(a)
-    if b.shape != (len(a),):
-        raise ValueError(f"b must be a vector of length {len(a)}, not of shape {b.shape}")
+    if b.shape != a.shape[:1]:
+        raise ValueError(f"b must be a vector of length {a.shape[0]}, not of shape {b.shape}")
 
     def named(name: str, value: Any) -> np.dtype[Any]:
-        return complex_if(is_complex(a), dtype_of(name, part_of(value)))
+        return complex_if(is_complex(b), dtype_of(name, part_of(value)))
 
     dtype = dtype if working is None else named("working", working)
     low = named("factorization", factorization)
@@ -180,17 +223,17 @@ def refine(
     return result
 
 
-def _residual(minus_a: Array, x: Array, b: Array) -> tuple[Array, Any]:
+def _residual(minus_a: Any, x: Array, b: Array) -> tuple[Array, Any]:
     """Return (b - a @ x) * 2**shifts, and the shifts, which keep the terms of each row in range."""
-    x, b = x.astype(minus_a.dtype), b.astype(minus_a.dtype)
+    kind, x, b = kind_of(minus_a), x.astype(minus_a.dtype), b.astype(minus_a.dtype)
     with np.errstate(over="ignore"):
-        terms = np.maximum(peaks(abs(exact(minus_a)) * abs(exact(x)), ROWS)[:, 0], abs(exact(b)))
+        terms = np.maximum(kind.row_peaks(minus_a, x), abs(exact(b)))
 
     def attempt(top: int) -> tuple[Array, Array]:
         # A row cannot be lifted past its own largest entry.
         sizes = np.frexp(np.minimum(terms, np.finfo(float).max))[1]
-        shifts = top - np.maximum(sizes, exponents_of(minus_a, ROWS)[:, 0])
-        return matmul(scaled(minus_a, shifts[:, None]), x, scaled(b, shifts)), shifts
+        shifts = top - np.maximum(sizes, np.frexp(kind.row_peaks(minus_a))[1])
+        return matmul(kind.scaled(minus_a, shifts), x, scaled(b, shifts)), shifts
 
     return as_given_if_possible(
         lambda: (matmul(minus_a, x, b), 0),
@@ -200,13 +243,13 @@ def _residual(minus_a: Array, x: Array, b: Array) -> tuple[Array, Any]:
 
 
 def _iterate(
-    a: Array, b: Array, solver: _Solver, method: str, tol: float | None, max_iterations: int
+    a: Any, b: Array, solver: _Solver, method: str, tol: float | None, max_iterations: int
 ) -> tuple[RefineResult, bool]:
-    eps, minus_a = info(a).eps, -a.astype(solver.balanced.dtype)
+    eps, minus_a = info(b).eps, -a.astype(solver.balanced.dtype)
     # The norm of `a` is size * peak, which float64 may not hold.
-    exponent = exponents_of(a, MATRIX).item() - 1
+    exponent = math.frexp(solver.kind.largest(a))[1] - 1
     peak = math.ldexp(1, exponent)
-    size = float(abs(ldexp(exact(a), -exponent)).sum(1).max(initial=0))
+    size = float(solver.kind.row_sums(a, -exponent).max(initial=0))
     x, _ = solver.solve(b, "lu")
     errors: list[float] = []
     steps, changes = [0], [math.inf, largest(x)]
@@ -217,7 +260,7 @@ def _iterate(
         # Any huge x has a small backward error. A solution also holds still, and explains b.
         solves = not misfit or (misfit < largest(b) and changes[-1] <= MEANINGLESS * largest(x))
         if tol is None:
-            good = solves and errors[-1] <= math.sqrt(len(a)) * eps
+            good = solves and errors[-1] <= math.sqrt(len(b)) * eps
             done = not misfit or changes[-1] <= eps * largest(x) or changes[-1] >= changes[-2]
         else:
             good, done = errors[-1] <= tol and misfit <= largest(b), True

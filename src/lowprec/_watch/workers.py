@@ -1,4 +1,4 @@
-"""Carrying a run into the processes that it starts, and their records back."""
+"""Carrying a run or a simulation into the processes that it starts, and their records back."""
 
 import os
 import shutil
@@ -9,13 +9,10 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
-from lowprec import _core
+from lowprec._base import system
 from lowprec._base.frames import users_frame
-from lowprec._dtypes.random import seed
 from lowprec._hooks.diversion import divert
 from lowprec._hooks.registry import Hook, register, states
-from lowprec._runner.config import Config
-from lowprec._runner.places import Places
 from lowprec._watch.blocks import Scope
 from lowprec._watch.journal import Journal, merge_journals
 from lowprec._watch.recorder import Recorder
@@ -32,7 +29,7 @@ _SPAWNERS = {
 class Family:
     """A run's processes, as one of them knows them."""
 
-    config: Config
+    config: Any
     #: Puts the configuration in force in a fresh process, given this and a lineage.
     join: Callable[..., Any]
     #: For the workers' journals. It is made when the first one starts.
@@ -41,7 +38,6 @@ class Family:
     lineage: tuple[int, ...] = ()
     births: Iterator[int] = field(default_factory=count)
     latest: tuple[int, ...] = ()
-    places: Places | None = None
 
     def next_lineage(self) -> tuple[int, ...]:
         self.folder = self.folder or tempfile.mkdtemp(prefix="lowprec-")
@@ -49,16 +45,12 @@ class Family:
         return self.latest
 
     def become(self, lineage: tuple[int, ...], scope: Scope) -> None:
-        """Gives a new worker its own records, and its own stream if the run is seeded."""
+        """Gives a new worker its own records."""
         self.lineage, self.births = lineage, count()
         if os.path.isdir(self.folder):
-            scope.recorder = Recorder(Journal(self.folder))
-        if self.places:
-            self.places.restart_streams(lineage)
-        if self.config.seed is not None:
-            # A stream's key takes in 64 bits at a time.
-            words = (*(x + 1 for x in lineage), _core.stream_key(self.config.seed))
-            seed(sum(word << 64 * place for place, word in enumerate(words)))
+            before, scope.recorder = scope.recorder, Recorder(Journal(self.folder))
+            if before:
+                scope.recorder.counts = before.counts
 
 
 _open: list[tuple[Family, Scope]] = []
@@ -83,16 +75,16 @@ def following_workers(family: Family, scope: Scope) -> Iterator[None]:
 
 
 def _before_fork() -> None:
-    for family, _ in _open[-1:]:
+    for family, _ in _open:
         family.next_lineage()
 
 
 def _in_forked_child() -> None:
-    for family, scope in _open[-1:]:
+    for family, scope in _open:
         family.become(family.latest, scope)
 
 
-os.register_at_fork(before=_before_fork, after_in_child=_in_forked_child)
+system.at_fork(before=_before_fork, after_in_child=_in_forked_child)
 
 
 class _Joining:
@@ -112,7 +104,7 @@ def _with_run(theirs: Callable[..., Any], name: str, *args: Any, **kwargs: Any) 
         # That is for the fork server, which would import the program before it knew of the run.
         data.pop("init_main_from_path", None)
     elif _open:
-        data["lowprec"] = *passengers, _Joining(_open[-1][0])
+        data["lowprec"] = *passengers, *(_Joining(family) for family, _ in _open)
     return data
 
 

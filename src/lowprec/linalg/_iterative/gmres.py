@@ -1,15 +1,16 @@
-"""GMRES, without restarts."""
+"""One cycle of GMRES, for `lowprec.sparse.gmres` and for refinement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from lowprec._dtypes.types import info
 from lowprec.linalg._factor.triangular import substitute
 from lowprec.linalg._support.basics import length
-from lowprec.linalg._support.products import product_by_halves
 from lowprec.linalg._support.stacks import Array, conjugate
+
+_Product = Callable[[Array, Array], Any]
 
 
 def _rotation(f: Any, g: Any) -> tuple[Any, Any, Any]:
@@ -20,19 +21,23 @@ def _rotation(f: Any, g: Any) -> tuple[Any, Any, Any]:
     return f / r, g / r, r
 
 
-def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tuple[Array, int]:
-    """Return the solution, and the steps taken: until the relative residual is met, at most n."""
+def gmres_steps(
+    multiply: Callable[[Array], Array], b: Array, inner: _Product, combine: _Product
+) -> Iterator[tuple[float, float, Callable[[], Array]]]:
+    """After each step: its residual's estimate, the norm of b, and what works out its solution.
+
+    It orthogonalises by modified Gram-Schmidt. `inner` conjugates its first vector, and `combine`
+    is a vector times a matrix. There are no steps if b is zero.
+    """
     size = length(b)
     if not size:
-        return b, 0
-    # A sum that is far too short to stagnate takes the quicker way.
-    inner = np.matmul if len(b) * info(b).unit_roundoff < 2.0**-8 else product_by_halves
+        return
     basis, columns, projected = [b / size], [], [size]
     rotations: list[tuple[Any, Any]] = []
     for k in range(len(b)):
         w, column = multiply(basis[k]), []
         for v in basis:
-            column.append(inner(conjugate(v), w))
+            column.append(inner(v, w))
             w = w - column[-1] * v
         below = length(w)
         for i, (c, s) in enumerate(rotations):
@@ -44,13 +49,17 @@ def gmres(multiply: Callable[[Array], Array], b: Array, tolerance: float) -> tup
         rotations.append((c, s))
         columns.append(column)
         projected[k:] = conjugate(c) * projected[k], -s * projected[k]
-        if abs(complex(projected[-1])) <= tolerance * float(size):
-            break
+        solution = partial(_solution, basis, columns, projected, combine)
+        yield abs(complex(projected[-1])), float(size), solution
         basis.append(w / below)
 
+
+def _solution(
+    basis: list[Array], columns: list[list[Any]], projected: list[Any], combine: _Product
+) -> Any:
     steps = len(columns)
-    triangle = np.zeros((steps, steps), b.dtype)
+    triangle = np.zeros((steps, steps), basis[0].dtype)
     for k, column in enumerate(columns):
         triangle[: k + 1, k] = column
     weights = substitute(triangle, np.array(projected[:steps]), lower=False)
-    return inner(weights, np.array(basis[:steps])), steps
+    return combine(weights, np.array(basis[:steps]))

@@ -1,0 +1,1 @@
+"""Sparse arrays in the types, and their products."""

@@ -1,0 +1,1 @@
+"""Krylov solvers and iterative refinement, for dense and sparse matrices."""
