@@ -1,0 +1,1 @@
+"""Kernels that are split into steps which each round, for every="operation"."""
