@@ -11,7 +11,6 @@ import lowprec as lp
 from timing import print_header, print_row, ratio
 
 TYPES = (lp.bfloat16, lp.fp16, lp.bfloat16_sr)
-ELIMINATIONS = ("cholesky", "solve", "inv", "det")
 
 
 def problems(rng):
@@ -38,12 +37,7 @@ def run():
     for name, operands in problems(np.random.default_rng(0)):
         peer = np.linalg if name != "eig" and hasattr(np.linalg, name) else scipy.linalg
         theirs = partial(getattr(peer, name), *(x.astype(np.float32) for x in operands))
-        ratios = []
-        for dtype in TYPES:
-            # Stochastic elimination is a loop, so a hundredth of the stack is timed.
-            loops = dtype is lp.bfloat16_sr and operands[0].ndim > 2 and name in ELIMINATIONS
-            cast = (x[: 100 if loops else None].astype(dtype) for x in operands)
-            ours = partial(getattr(lp.linalg, name), *cast)
-            ratios.append(ratio(ours, theirs) * (100 if loops else 1))
+        ours = [partial(getattr(lp.linalg, name), *(x.astype(y) for x in operands)) for y in TYPES]
+        ratios = [ratio(x, theirs) for x in ours]
         shape = " by ".join(f"{x:,}" for x in operands[0].shape)
         print_row(f"`{name}`", shape, *ratios)

@@ -46,8 +46,8 @@ def awkward_operands():
             print_row(f"`a {sign} b`, {name}", *ratios)
 
 
-def convolve_by_product(x, taps):
-    return np.lib.stride_tricks.sliding_window_view(x, len(taps)) @ taps[::-1]
+def accumulated(a, b):
+    return a @ b if a.dtype == np.float32 else lp.matmul(a, b, accumulate=np.float32)
 
 
 def other_shapes():
@@ -63,7 +63,11 @@ def other_shapes():
         ("`np.dot`, two vectors of 2^20", np.dot, [(2**20,)] * 2),
         ("`np.dot`, n = 128", np.dot, [(128, 128)] * 2),
         ("`np.convolve`, 2^16 by 5", np.convolve, [(2**16,), (5,)]),
-        ("the same, as windows @ taps", convolve_by_product, [(2**16,), (5,)]),
+        ("`np.convolve`, 2^16 by 200", np.convolve, [(2**16,), (200,)]),
+        ("`np.tensordot`, n = 128", partial(np.tensordot, axes=1), [(128, 128)] * 2),
+        ("`lp.matmul` of 8 by 8, with `accumulate=`", accumulated, [(8, 8)] * 2),
+        ("`np.arange(100_000)`", lambda a: np.arange(100_000, dtype=a.dtype), [(1,)]),
+        ("`a.sum(axis=1)`, n = 512", partial(np.sum, axis=1), [(512, 512)]),
         ("`a + b`, 100 elements", np.add, [(100,)] * 2),
         ("`0.9 * a`, 2^20 elements", partial(np.multiply, 0.9), [(2**20,)]),
         ("`a.sum()`, 100 elements", np.sum, [(100,)]),

@@ -1,4 +1,4 @@
-"""Prints the tables of docs/speed.md. Name sections to run only those."""
+"""Prints every table of speeds; docs/speed.md quotes some. Name sections to run only those."""
 
 import argparse
 import os
@@ -16,6 +16,7 @@ import peers
 SECTIONS = {
     "growth": ("cliffs", "run_growth"),
     "programs": ("programs", "run"),
+    "running": ("running", "run"),
     "operations": ("operations", "run"),
     "headlines": ("headlines", "run"),
     "cliffs": ("cliffs", "run"),
@@ -24,6 +25,8 @@ SECTIONS = {
     "linalg": ("algebra", "run"),
     "complex": ("twins", "run"),
     "blocks": ("blocks", "run"),
+    "sparse": ("sparse_work", "run"),
+    "torch": ("models", "run"),
 }
 
 
