@@ -1,3 +1,5 @@
+import gc
+import os
 import re
 
 import numpy as np
@@ -7,6 +9,9 @@ from hypothesis import HealthCheck, settings
 import lowprec as lp
 
 pytest.register_assert_rewrite("support")
+
+# For the workers and the hundreds of processes that tests start. Idle threads of BLAS would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "lowprec", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
@@ -35,6 +40,11 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SANITIZED.search(item.nodeid):
             item.add_marker(pytest.mark.sanitize)
+
+
+def pytest_collection_finish():
+    """Each full collection of garbage would visit all the tests and modules again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

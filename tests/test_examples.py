@@ -13,7 +13,7 @@ EXAMPLES = sorted(
 )
 
 
-SLOW = ("lu_growth", "training_stall")
+LONG = ("lu_growth", "training_stall")
 # What the manual says of the figures that an example prints.
 CLAIMS = {
     "training_stall": lambda single, stalled, rescued: (
@@ -26,9 +26,10 @@ CLAIMS = {
 
 @pytest.mark.parametrize(
     "example",
-    [pytest.param(x, marks=[pytest.mark.exhaustive] * (x.stem in SLOW)) for x in EXAMPLES],
+    [pytest.param(x, marks=[pytest.mark.exhaustive] * (x.stem in LONG)) for x in EXAMPLES],
     ids=lambda path: path.stem,
 )
+@pytest.mark.slow
 def test_each_example_draws_coloured_lines(example, tmp_path):
     if "import torch" in example.read_text("utf-8") and not find_spec("torch"):
         pytest.skip("needs PyTorch")

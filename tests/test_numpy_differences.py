@@ -64,6 +64,7 @@ def test_the_page_lists_every_difference_and_no_other(dtype):
     "name",
     ["bfloat16_sr", *(pytest.param(x, marks=pytest.mark.exhaustive) for x in ("fp16", "tf32"))],
 )
+@pytest.mark.slow
 def test_twins_differ_from_complex64_only_as_the_page_says(name):
     findings, own = sweep(lp.complex_type(name)), listed("Raises for complex twins")
     assert len(findings) > 550

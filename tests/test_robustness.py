@@ -46,6 +46,7 @@ def exercise_twin(twin, number):
 @pytest.mark.parametrize(
     ("make", "operate"), [(lp.float_type, exercise), (lp.complex_type, exercise_twin)]
 )
+@pytest.mark.slow
 def test_operations_leak_nothing(make, operate, rounds):
     types, number = (make("bfloat16"), make("bfloat16_sr")), 1.25
     watched = [number, *types, *map(np.dtype, types), *(type(np.dtype(x)) for x in types)]

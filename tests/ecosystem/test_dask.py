@@ -24,7 +24,7 @@ def client():
         yield client
 
 
-pytestmark = [pytest.mark.usefixtures("client"), pytest.mark.xdist_group("dask")]
+pytestmark = pytest.mark.usefixtures("client")
 
 
 @pytest.mark.parametrize("dtype", [lp.bfloat16, lp.float_type(precision=9, emax=30, rounding="up")])

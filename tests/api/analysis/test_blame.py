@@ -22,6 +22,7 @@ from support.checks import ROOT
         ("muller", "fp32", ["61 / 11", "c = 111"], "rounding"),
     ],
 )
+@pytest.mark.slow
 def test_the_known_culprits_come_first(name, dtype, worst, reason):
     sites = lp.blame(ROOT / "tests" / "programs" / f"{name}.py", dtype=dtype)["sites"]
     assert all(text in site["source"] for text, site in zip(worst, sites, strict=False))
@@ -69,6 +70,7 @@ def test_the_remedies_that_it_prints_work_as_it_says(lowprec, tmp_path):
     assert found["remedied_error"] < 0.1
 
 
+@pytest.mark.slow
 def test_runs_grow_with_the_harmful_lines_and_not_with_the_length(script):
     for module in "ab":
         lines = [

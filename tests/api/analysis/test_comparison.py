@@ -94,6 +94,7 @@ def test_times_are_dropped_and_residuals_and_counts_are_not_judged(script):
     assert 0 < found["error"] < 1e-6
 
 
+@pytest.mark.slow
 def test_signs_and_order_of_vectors_are_no_errors(script):
     source = """
         import scipy.linalg
@@ -218,6 +219,7 @@ def test_a_result_displays_in_a_notebook_and_can_be_stored(script):
     )
 
 
+@pytest.mark.slow
 def test_trials_go_to_a_dask_cluster(script, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("WHERE", "2")

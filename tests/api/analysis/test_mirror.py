@@ -93,7 +93,9 @@ def ways(kind):
     """Windows' way is slow where each trial has much to import."""
     is_long = kind in ("libraries", "workers") and not IS_WINDOWS
     yield pytest.param("as on Windows", kind, marks=[pytest.mark.exhaustive] * is_long)
-    yield pytest.param("forked, with links", kind, marks=needs_posix)
+    yield pytest.param(
+        "forked, with links", kind, marks=[needs_posix, *[pytest.mark.slow] * is_long]
+    )
 
 
 @pytest.mark.parametrize(("way", "kind"), [x for kind in WRITES for x in ways(kind)])

@@ -15,7 +15,7 @@ from support.checks import ROOT
 from support.systems import needs_posix
 
 PROGRAMS = ROOT / "tests" / "programs"
-SLOW = pytest.mark.exhaustive
+LONG = pytest.mark.exhaustive
 SUMS = """
     import sys
     a = np.ones(int(sys.argv[1])) * 3
@@ -33,12 +33,13 @@ def types_of(found):
     ("name", "rtol", "share", "wide"),
     [
         ("heat", 1e-3, 0.75, {"u[1:-1] += change": "fp32", "error =": "fp64", "exact =": "fp64"}),
-        pytest.param("refinement", 1e-12, 0.89, {"r = b": "fp64", "x + d": "fp64"}, marks=SLOW),
-        pytest.param("network", 1e-2, 0.99, {"w -=": "fp32"}, marks=SLOW),
+        pytest.param("refinement", 1e-12, 0.89, {"r = b": "fp64", "x + d": "fp64"}, marks=LONG),
+        pytest.param("network", 1e-2, 0.99, {"w -=": "fp32"}, marks=LONG),
         ("softmax", 1e-2, 1, {"np.exp(z)": "bfloat16", "e.sum": "bfloat16"}),
         ("multigrid", 1e-9, 0.89, {"u += size": "fp64"}),
     ],
 )
+@pytest.mark.slow
 def test_most_of_the_work_goes_to_16_bits(name, rtol, share, wide, tmp_path):
     path, plan = PROGRAMS / f"{name}.py", tmp_path / "plan.toml"
     found = lp.tune(path, rtol=rtol, plan=plan)
@@ -56,10 +57,11 @@ def test_most_of_the_work_goes_to_16_bits(name, rtol, share, wide, tmp_path):
         pytest.param(
             *("arc_length", [10**6], 3e-4),
             ["total = total + math.sin(power * x) / power", "length = length + piece"],
-            marks=SLOW,
+            marks=LONG,
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_published_lines_stay_double(name, args, rtol, wide):
     found = lp.tune(PROGRAMS / f"{name}.py", *args, rtol=rtol, types=["fp64", "fp32"])
     assert [x["source"] for x in found["sites"] if x["dtype"] == "fp64"] == wide
@@ -128,6 +130,7 @@ def test_a_plan_that_was_lucky_with_its_seed_is_taken_back(script):
     assert (site["dtype"], "stagnation in fp16" in site["reason"]) == ("fp32", True)
 
 
+@pytest.mark.slow
 def test_twenty_sites_take_at_most_40_runs(script):
     lines = [
         f"print(np.random.rand() + np.ones({3000 + i if i % 2 else 99}).sum())" for i in range(20)
@@ -166,6 +169,7 @@ def test_a_budget_leaves_the_best_plan_so_far(script, tmp_path):
 
 
 @needs_posix
+@pytest.mark.slow
 def test_so_does_ctrl_c_and_no_process_is_left(script, tmp_path):
     psutil = pytest.importorskip("psutil")
     script("import os\nx = np.ones(3000).sum()\nif x < 3000: os.system('sleep 60')\nprint(x)")

@@ -222,6 +222,7 @@ def test_hooks_for_other_packages_wait_for_them():
 
 
 @pytest.mark.parametrize("name", FALLBACKS)
+@pytest.mark.slow
 def test_each_fallback(name):
     if name in ABSENT:
         pytest.skip(f"{AWAITED[name]} is not installed")

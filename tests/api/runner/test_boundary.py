@@ -75,6 +75,7 @@ def test_a_line_gives_what_it_does_under_python(line, escapes, dtype, tmp_path):
     assert escapes is None or bool(report.totals["escaped"]) == escapes
 
 
+@pytest.mark.slow
 def test_torch_compiles_the_programs_functions_whole(lowprec):
     pytest.importorskip("torch")
     source = """

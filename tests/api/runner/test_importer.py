@@ -47,6 +47,7 @@ def test_a_folder_or_zip_file_runs_as_under_python(program, python, lowprec, tmp
     assert lowprec(f"run --dtype bfloat16 {program} x").stdout == expected.replace("1000.", "256.")
 
 
+@pytest.mark.slow
 def test_pytests_tests_and_conftest_run_in_the_type_with_their_messages(python, lowprec):
     files = {
         "conftest.py": """

@@ -177,6 +177,7 @@ print(y)
 """
 
 
+@pytest.mark.slow
 def test_tune_finds_that_the_factors_can_be_low(script):
     found = lp.tune(script(START + REFINING), rtol=1e-10, types=["fp64", "bfloat16"], jobs=1)
     types = {x["source"]: x["dtype"] for x in found["sites"]}
@@ -184,6 +185,7 @@ def test_tune_finds_that_the_factors_can_be_low(script):
     assert types["r = b - line @ y"] == "fp64"
 
 
+@pytest.mark.slow
 def test_blame_finds_a_sparse_line(script):
     source = "row = sp.csr_array(np.ones((1, 999)))\ny = row @ row.T\nprint(y.toarray())"
     assert (

@@ -120,6 +120,7 @@ def test_a_context_that_outlives_the_block_is_no_longer_in_it():
     assert sum(map(float, iterator.copy())) == 300
 
 
+@pytest.mark.slow
 def test_memory_grows_with_lines_and_not_with_operations():
     def work(rounds):
         for _ in range(rounds):

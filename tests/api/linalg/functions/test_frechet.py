@@ -18,6 +18,7 @@ def test_the_published_derivative(method):
 
 
 @pytest.mark.parametrize("dtype", [lp.fp16, *exhaustive(lp.bfloat16_sr, np.complex128)])
+@pytest.mark.slow
 def test_derivatives_and_condition_numbers_of_every_function(dtype, rng):
     a = (drawn(rng, (3, 3), dtype) / 4 + [[1, 5, 0], [-5, 1, 0], [0, 0, -2]]).astype(dtype)
     a[2, 2] += 2j if np.iscomplexobj(a) else 0

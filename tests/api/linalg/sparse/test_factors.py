@@ -165,6 +165,7 @@ def test_errors_name_the_cause(work, message):
 
 
 @pytest.mark.parametrize("method", ["lu", "gmres"])
+@pytest.mark.slow
 def test_refinement_keeps_a_large_matrix_sparse(method):
     """Dense, it would take 320 GB."""
     n = 200_000
