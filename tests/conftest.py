@@ -12,6 +12,8 @@ pytest.register_assert_rewrite("support")
 
 # For the workers and the hundreds of processes that tests start. Idle threads of BLAS would spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Each full collection of garbage visits all the tests and modules.
+gc.set_threshold(50_000)
 
 settings.register_profile(
     "lowprec", derandomize=True, database=None, deadline=None, suppress_health_check=HealthCheck
@@ -40,11 +42,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SANITIZED.search(item.nodeid):
             item.add_marker(pytest.mark.sanitize)
-
-
-def pytest_collection_finish():
-    """Each full collection of garbage would visit all the tests and modules again."""
-    gc.freeze()
 
 
 @pytest.fixture(autouse=True)

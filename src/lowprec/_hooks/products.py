@@ -3,6 +3,7 @@
 Each helper returns None to leave a call to NumPy, or else its result and the flags to report.
 """
 
+import gc
 import math
 from functools import cache
 from importlib import import_module
@@ -22,6 +23,7 @@ _Found = tuple[NDArray[Any], int] | None
 _MODES = {"valid": 0, "same": 1, "full": 2, 0: 0, 1: 1, 2: 2}
 # With fewer entries, NumPy's way is as fast.
 _FEW = 4
+_DEPRECATES_STACKS = np.lib.NumpyVersion(np.__version__) >= "2.6.0.dev0"
 
 
 @cache
@@ -57,6 +59,8 @@ def _rows_by_rows(a: NDArray[Any], b: NDArray[Any], out: Any = None) -> _Found:
 
 
 def _dot(a: NDArray[Any], b: NDArray[Any], out: Any = None) -> _Found:
+    if _DEPRECATES_STACKS and a.ndim > 1 and b.ndim > 2:
+        return None
     return _rows_by_rows(a, b.mT if b.ndim > 1 else b, out)
 
 
@@ -97,7 +101,9 @@ def _hook_products(_: Any) -> None:
 
 def _hook_sums(_: Any) -> None:
     methods = import_module("numpy._core._methods")
-    _core.hook_sums((np.ufunc.reduce, methods.umr_sum), methods._NoValue)
+    # NumPy bound the method before we came: for ndarray.sum, and since 2.6 inside np.sum.
+    bound = [x for x in (methods.umr_sum, *gc.get_referents(np.sum)) if x == np.add.reduce]
+    _core.hook_sums((np.ufunc.reduce, *bound), methods._NoValue)
 
 
 def _serves(*works: Any) -> bool:

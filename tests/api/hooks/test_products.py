@@ -42,7 +42,7 @@ for T in [lp.bfloat16, lp.fp16, lp.fp16_sr, lp.float_type("fp16", rounding="down
                 with np.errstate(all="call", call=lambda name, _: seen.add(name)):
                     x = eval(call)
                 print(call, x.dtype, x.strides, x.astype(complex).tolist(), sorted(seen))
-            except ValueError as error:
+            except (ValueError, DeprecationWarning) as error:
                 print(call, error)
 """
 

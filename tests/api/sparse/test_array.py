@@ -210,11 +210,11 @@ def test_without_scipy_products_and_solvers_work_and_the_rest_says_so():
         sys.modules["scipy"] = None
         import lowprec as lp
         a = lp.sparse.csr_array([[2, 0], [0, 4]], dtype=lp.fp16)
-        print(lp.sparse.cg(a, [2, 2]).x)
+        print(lp.sparse.cg(a, [2, 2]).x.tolist())
         try:
             a.T
         except ImportError as error:
             print(error)
     """
     solution, message = run_python(code).splitlines()
-    assert (solution, "pip install scipy" in message) == ("[1.  0.5]", True)
+    assert (solution, "pip install scipy" in message) == ("[1.0, 0.5]", True)
