@@ -25,7 +25,7 @@ autodoc_default_options = {"members": True, "undoc-members": True}
 autodoc_mock_imports = [] if find_spec("torch") else ["torch"]
 autodoc_typehints = "none"
 autosummary_generate = False
-napoleon_use_ivar = True
+napoleon_use_ivar, napoleon_use_param = True, False
 toc_object_entries_show_parents = "hide"
 
 html_theme, html_title, html_show_copyright = "furo", "lowprec", False

@@ -55,8 +55,8 @@ def simulate(
     model : torch.nn.Module, optional
         The module that names are relative to. The default is the first one that is called.
     modules : mapping, optional
-        From a module's name, or a pattern such as "*.mlp.*", to a type or a `Scaled`. It holds for
-        the modules inside too, in the backward pass as well.
+        From a module's name, or a pattern such as ``*.mlp.*``, to a type or a `Scaled`. It holds
+        for the modules inside too, in the backward pass as well.
     optimizer : type or str, optional
         The type of the update and of its state. "fp32" means master weights. The default is the
         type of each parameter's module.
